@@ -1,0 +1,1 @@
+"""Robust placement and control of phase-shifting transformers."""

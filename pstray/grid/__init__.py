@@ -1,0 +1,1 @@
+"""The network, its sensitivities, and one reader for each format."""

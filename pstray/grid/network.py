@@ -1,0 +1,98 @@
+"""The grid as data: one connected DC network. N buses, L branches, G generators."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pstray.arrays import Bools, Floats, Ints
+from pstray.errors import InputError, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    number: Ints  # (N,) as in the file
+    name: tuple[str, ...]  # the user's own, or ""
+    area: tuple[str, ...]
+    demand_mw: Floats  # (N,) Pd
+    fixed_load_mw: Floats  # (N,) Gs, and whatever is held at its set point
+    coordinates: Floats | None = None  # (N, 2) x and y
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """The branches in service. Flow = susceptance · (θfrom − θto − shift), with angles in radians."""
+
+    number: Ints  # (L,) 1-based row in the file, ascending
+    name: tuple[str, ...]  # the user's own, or ""
+    from_bus: Ints  # (L,) index into the buses
+    to_bus: Ints  # (L,)
+    susceptance: Floats  # (L,) MW per radian: base / (x · tap)
+    shift_deg: Floats  # (L,)
+    rating_mw: Floats  # (L, 3) rates A, B and C; inf where there is no limit
+
+
+@dataclass(frozen=True, eq=False)
+class Generators:
+    """Generators with Pmax > 0. Those out of service are kept, because a profile may switch them on."""
+
+    number: Ints  # (G,) 1-based row in the file, ascending
+    name: tuple[str, ...]  # the user's own, or ""
+    bus: Ints  # (G,) index into the buses
+    in_service: Bools  # (G,)
+    output_mw: Floats  # (G,) the file's own dispatch
+    min_mw: Floats  # (G,)
+    max_mw: Floats  # (G,)
+    cost: Floats  # (G,) per MWh; nan where the file gives none
+    renewable: Bools  # (G,) wind or solar
+
+
+@dataclass(frozen=True, eq=False)
+class GridSeries:
+    """Time series that came with the grid file. S hours."""
+
+    time: tuple[str, ...]
+    demand_mw: Floats  # (S, N) zero wherever `Buses.demand_mw` is
+    available_mw: Floats  # (S, G) the most that each generator can give
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A connected DC network. `notes` name whatever the reader dropped, held or assumed."""
+
+    name: str
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    generators: Generators
+    notes: tuple[str, ...] = ()
+    series: GridSeries | None = None
+
+    @property
+    def n_buses(self) -> int:
+        return len(self.buses.number)
+
+    @property
+    def n_branches(self) -> int:
+        return len(self.branches.number)
+
+    @cached_property
+    def _branch_index(self) -> dict[int, int]:
+        return {int(number): index for index, number in enumerate(self.branches.number)}
+
+    def branch_indices(self, numbers: list[int] | tuple[int, ...], key: str = "branches") -> Ints:
+        """Where the numbered branches stand in the arrays. `key` names the numbers' source in an error."""
+        unknown = [number for number in numbers if number not in self._branch_index]
+        if unknown:
+            raise InputError(
+                f"{key}: {self.name} has no branch {listing(unknown)} in service. "
+                "Use 1-based rows of the file's branch table."
+            )
+        return np.array([self._branch_index[number] for number in numbers], dtype=np.int64)
+
+    def branch_label(self, index: int) -> str:
+        """`from-to`, and the user's own name where there is one."""
+        ends = (self.branches.from_bus[index], self.branches.to_bus[index])
+        label = "-".join(str(self.buses.number[bus]) for bus in ends)
+        own = self.branches.name[index] or " - ".join(filter(None, (self.buses.name[bus] for bus in ends)))
+        return f"{label} ({own})" if own else label

@@ -1,0 +1,1 @@
+"""Exact search, greedy searches and screening."""

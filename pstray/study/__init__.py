@@ -1,0 +1,1 @@
+"""Configuration, sweeps, executors and the result store."""

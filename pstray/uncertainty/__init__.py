@@ -1,0 +1,1 @@
+"""Uncertainty sets, their support functions, and policy features."""

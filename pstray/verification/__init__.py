@@ -1,0 +1,1 @@
+"""Checks of a policy that share no algebra with the solvers."""
