@@ -1,0 +1,96 @@
+"""The sections `[scenarios]` and `[scenarios.format]` of a study."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from pstray.ceilings import MAX_SCENARIOS
+from pstray.errors import InputError
+from pstray.section import Section
+
+SYNTHETIC = "synthetic"
+
+
+class TableOptions(Section):
+    """How to read the study's tables. Each key settles something that a file can leave ambiguous."""
+
+    encoding: str = ""
+    """The encoding of text files, such as "cp1252". Default: detected."""
+    delimiter: str = Field(default="", max_length=1)
+    """The character between columns. Default: detected."""
+    decimal: Literal["auto", ".", ","] = "auto"
+    """The decimal mark. The other mark then separates thousands."""
+    sheet: str = ""
+    """The sheet of a workbook that has several."""
+    header_row: int | None = Field(default=None, ge=1)
+    """The row with the column names, counted from 1. Default: detected."""
+    time_columns: list[str] | None = None
+    """The columns that give the time. Default: detected. With [], rows are taken as they stand."""
+    date_order: Literal["auto", "dmy", "mdy"] = "auto"
+    """Whether 01/02/2024 is 1 February ("dmy") or 2 January ("mdy")."""
+    time_zone: str = ""
+    """The zone of times that name none, such as "Europe/Copenhagen"."""
+    gaps: Literal["refuse", "interpolate", "drop"] = "refuse"
+    """What to do with empty cells and missing hours."""
+    where: dict[str, str | int] = Field(default_factory=dict)
+    """Keep only the rows with these values, such as { PriceArea = "DK2" }."""
+    sum_over: str = ""
+    """Add up the rows of each hour that differ in this column, such as "PriceArea"."""
+    ignore_columns: list[str] = Field(default_factory=list)
+    """Columns to leave out."""
+
+
+class ScenarioOptions(Section):
+    file: str = ""
+    """A table of set points in MW, with a column for each unit."""
+    load_profile: str = ""
+    """A table with the load curve of equation (18), or "synthetic" for a model of the Danish year."""
+    column: str = ""
+    """The load curve's column, where its table has several with numbers."""
+    area_profiles: list[str] = Field(default_factory=list)
+    """Tables of demand in MW, with a column for each area. It is spread over the area's loads in proportion to Pd."""
+    unit_profiles: list[str] = Field(default_factory=list)
+    """Tables in MW, with a column for some units: what a generator can give, or what a load draws."""
+    grid_series: bool = False
+    """Use the series in the grid file. This is the default where no other source is named."""
+    hours: int | None = Field(default=None, ge=1, le=MAX_SCENARIOS)
+    """Use only the first so many rows, in order of time."""
+    noise: float = Field(default=0.0, ge=0, le=1)
+    """Each load varies independently by up to this share of its Pd, as in equation (18)."""
+    seed: int = Field(default=0, ge=0)
+    """The seed of the noise."""
+    tolerance_mw: float = Field(default=0.01, ge=0)
+    """The largest imbalance, or excess over a unit's limit, that is put down to rounding and removed."""
+    format: TableOptions = Field(default_factory=TableOptions)
+    """How to read the tables."""
+
+    @model_validator(mode="after")
+    def _refuse_conflicting_sources(self) -> Self:
+        sources = ("file", "grid_series", "load_profile", "area_profiles", "unit_profiles")
+        named = [key for key in sources if getattr(self, key)]
+        if len(named) > 1 and named not in (["load_profile", "unit_profiles"], ["area_profiles", "unit_profiles"]):
+            raise InputError(f"scenarios.{named[0]} and scenarios.{named[1]} both set the loads. Remove one.")
+        if self.file and self.noise:
+            raise InputError("scenarios.noise applies to profiles, not to the set points in scenarios.file. Remove it.")
+        return self
+
+    def files(self) -> list[Path]:
+        """Every file that the scenarios are read from."""
+        curve = "" if self.load_profile == SYNTHETIC else self.load_profile
+        return [Path(name) for name in (self.file, curve, *self.area_profiles, *self.unit_profiles) if name]
+
+    def resolved(self, base: Path) -> "ScenarioOptions":
+        """The same options, with relative paths made absolute against the folder `base`."""
+
+        def absolute(name: str) -> str:
+            return str((base / Path(name).expanduser()).absolute()) if name else name
+
+        return self.model_copy(
+            update={
+                "file": absolute(self.file),
+                "load_profile": SYNTHETIC if self.load_profile == SYNTHETIC else absolute(self.load_profile),
+                "area_profiles": [absolute(name) for name in self.area_profiles],
+                "unit_profiles": [absolute(name) for name in self.unit_profiles],
+            }
+        )
