@@ -1,0 +1,109 @@
+"""Cut a network down to the one island that is studied."""
+
+from dataclasses import fields, replace
+from itertools import compress
+from typing import TypeVar
+
+import numpy as np
+
+from pstray.arrays import Bools, Ints
+from pstray.errors import InputError, listing
+from pstray.grid.network import Branches, Buses, Generators, Grid, GridSeries
+
+Table = TypeVar("Table", Buses, Branches, Generators)
+
+
+def keep_one_island(grid: Grid, chosen_bus: int | None) -> Grid:
+    """The island of `chosen_bus`, or else the only live one. The notes say what was dropped."""
+    island = _island_of_each_bus(grid)
+    kept = _only_live_island(grid, island) if chosen_bus is None else _island_of(grid, island, chosen_bus)
+    return _restricted(grid, island == kept)
+
+
+def _island_of_each_bus(grid: Grid) -> Ints:
+    """(N,) the least bus index in each bus's island."""
+    parent = list(range(grid.n_buses))
+
+    def root(bus: int) -> int:
+        while parent[bus] != bus:
+            parent[bus] = parent[parent[bus]]
+            bus = parent[bus]
+        return bus
+
+    for start, end in zip(grid.branches.from_bus.tolist(), grid.branches.to_bus.tolist(), strict=True):
+        low, high = sorted((root(start), root(end)))
+        parent[high] = low
+    return np.array([root(bus) for bus in range(grid.n_buses)], dtype=np.int64)
+
+
+def _only_live_island(grid: Grid, island: Ints) -> int:
+    """A live island has a branch, something that feeds in and something that draws."""
+    size = np.bincount(island)
+    wired = np.flatnonzero(size > 1)
+    if not len(wired):
+        raise InputError(f"{grid.name}: no branch in service joins two buses. Check the branches and their status.")
+    loads = np.stack([grid.buses.demand_mw, grid.buses.fixed_load_mw])
+    feeds = (loads < 0).any(axis=0)
+    feeds[grid.generators.bus[grid.generators.in_service]] = True
+    live = wired[np.isin(wired, island[feeds]) & np.isin(wired, island[(loads > 0).any(axis=0)])]
+    candidates = live if len(live) else wired
+    if len(candidates) > 1:
+        largest_first = sorted(candidates, key=lambda first: -size[first])
+        choices = listing(f"{grid.buses.number[first]} ({size[first]:,} buses)" for first in largest_first)
+        raise InputError(
+            f"{grid.name}: the grid falls into {len(candidates)} islands. "
+            f"Set grid.island to a bus of the one to study: {choices}."
+        )
+    return int(candidates[0])
+
+
+def _island_of(grid: Grid, island: Ints, number: int) -> int:
+    found = island[grid.buses.number == number]
+    if not len(found):
+        raise InputError(f"grid.island: {grid.name} has no bus {number}. Give the number of a bus in the island.")
+    if np.count_nonzero(island == found[0]) == 1:
+        raise InputError(f"grid.island: bus {number} of {grid.name} has no branch in service. Choose another bus.")
+    return int(found[0])
+
+
+def _restricted(grid: Grid, buses: Bools) -> Grid:
+    loops = grid.branches.from_bus == grid.branches.to_bus
+    notes = [] if buses.all() else [_dropped_note(grid, ~buses)]
+    if loops.any():
+        notes.append(f"Dropped branch {listing(grid.branches.number[loops])}: both ends are at one bus.")
+    if not notes:
+        return grid
+    new_index = np.cumsum(buses) - 1
+    branches = _rows(grid.branches, buses[grid.branches.from_bus] & ~loops)
+    kept_generators = buses[grid.generators.bus]
+    generators = _rows(grid.generators, kept_generators)
+    series = grid.series and GridSeries(
+        grid.series.time, grid.series.demand_mw[:, buses], grid.series.available_mw[:, kept_generators]
+    )
+    return replace(
+        grid,
+        buses=_rows(grid.buses, buses),
+        branches=replace(branches, from_bus=new_index[branches.from_bus], to_bus=new_index[branches.to_bus]),
+        generators=replace(generators, bus=new_index[generators.bus]),
+        notes=(*grid.notes, *notes),
+        series=series,
+    )
+
+
+def _dropped_note(grid: Grid, dropped: Bools) -> str:
+    load = (grid.buses.demand_mw + grid.buses.fixed_load_mw)[dropped].sum()
+    capacity = grid.generators.max_mw[dropped[grid.generators.bus] & grid.generators.in_service].sum()
+    return (
+        f"Dropped bus {listing(grid.buses.number[dropped])}: not connected to the studied network "
+        f"({load:,.1f} MW of load, {capacity:,.1f} MW of generating capacity)."
+    )
+
+
+def _rows(table: Table, keep: Bools) -> Table:
+    columns = {field.name: getattr(table, field.name) for field in fields(table)}
+    kept = {
+        name: tuple(compress(column, keep)) if isinstance(column, tuple) else column[keep]
+        for name, column in columns.items()
+        if column is not None
+    }
+    return replace(table, **kept)  # type: ignore[arg-type]
