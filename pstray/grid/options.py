@@ -1,4 +1,4 @@
-"""The sections `[grid]` and `[units.NAME]` of a study."""
+"""The sections of a study that describe the grid: `[grid]`, `[units.NAME]`, `[pst]` and `[security]`."""
 
 from typing import Literal
 
@@ -38,3 +38,38 @@ class UnitOptions(Section):
     """The lower bound of (7): constant + slope · set point."""
     max_redispatch: RedispatchBound | None = None
     """The upper bound of (7): constant + slope · set point."""
+
+
+class SiteOptions(Section):
+    cost_factor: float = Field(default=1.0, ge=0)
+    """A PST here costs this times μ."""
+    max_angle_deg: float | None = Field(default=None, ge=0, le=180)
+    """Its greatest angle."""
+    min_angle_deg: float | None = Field(default=None, le=0, ge=-180)
+    """Its least angle; minus the greatest by default."""
+
+
+class PstOptions(Section):
+    max_angle_deg: float = Field(default=30.0, gt=0, le=180)
+    """A PST moves within plus and minus this angle."""
+    candidates: list[int] | Literal["all"] = "all"
+    """The branches that may get a PST."""
+    existing: list[int] = Field(default_factory=list)
+    """Branches that have a PST, which is steered at no cost."""
+    max_count: int | None = Field(default=None, ge=0)
+    """The most new PSTs."""
+    tap_step_deg: float | None = Field(default=None, gt=0)
+    """Angles are rounded to multiples of this, and lines keep the margin that rounding needs."""
+    sites: dict[str, SiteOptions] = Field(default_factory=dict)
+    """Settings for single branches, by branch number."""
+
+
+class SecurityOptions(Section):
+    outages: list[int] | Literal["all"] = Field(default_factory=list)
+    """The same policy must hold after the loss of any one of these branches."""
+    outage_rating: Literal["A", "B", "C"] = "A"
+    """The rating that holds after an outage."""
+    margin: float = Field(default=0.0, ge=0, lt=1)
+    """The share of each rating that is kept free, against hours outside the set."""
+    overload_price: float | None = Field(default=None, gt=0)
+    """Allow overloads, at this cost for each MW and hour."""

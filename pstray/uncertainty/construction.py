@@ -1,0 +1,128 @@
+"""The polytopes (15) and (17) around scenarios, and a polytope given as Dx ≤ b."""
+
+import numpy as np
+
+from pstray.arrays import Floats
+from pstray.errors import InputError, listing
+from pstray.grid.units import Units
+from pstray.highs import Model
+from pstray.uncertainty.sets import FLAT_MW, Inequalities, Polytope
+
+# No real set point comes near this, so reaching it shows an open side.
+_OPEN_MW = 1e7
+
+
+def principal_axes(points: Floats) -> Floats:
+    """(d, P) the principal directions in which the points (S, P) are not flat, the widest spread first."""
+    varying = np.flatnonzero(np.ptp(points, axis=0) > FLAT_MW)
+    centred = points[:, varying] - points[:, varying].mean(axis=0)
+    # The covariance matrix would square the rounding errors, and blur which directions are flat.
+    directions = np.linalg.svd(np.linalg.qr(centred, mode="r"), full_matrices=False)[2]
+    directions = directions[np.ptp(centred @ directions.T, axis=0) > FLAT_MW]
+    axes = np.zeros((len(directions), points.shape[1]))
+    axes[:, varying] = directions
+    return axes
+
+
+def pca_box(points: Floats) -> Polytope:
+    """(17): the box around the points, cut by the box along their principal directions."""
+    directions = principal_axes(points)
+    matrix = np.vstack([np.eye(points.shape[1]), directions, _complement(directions)])
+    values = points @ matrix.T
+    definition = Inequalities(matrix, values.min(axis=0), values.max(axis=0))
+    along = slice(points.shape[1], points.shape[1] + len(directions))
+    centre = points.mean(axis=0)
+    reach = np.array([definition.low[along], definition.high[along]]) - directions @ centre
+    return _reduced("pca-box", definition, centre, directions, reach, slice(points.shape[1]))
+
+
+def box(points: Floats, units: Units) -> Polytope:
+    """(15), less its unbalanced states, which have no power flow."""
+    low, high, centre = points.min(axis=0), points.max(axis=0), points.mean(axis=0)
+    identity, surplus = np.eye(len(centre)), units.sign @ centre
+    definition = Inequalities(np.vstack([identity, units.sign]), np.append(low, surplus), np.append(high, surplus))
+    return _within_ranges("box", definition, centre, definition.matrix[np.append(high - low <= FLAT_MW, True)], low, high)
+
+
+def given_polytope(matrix: Floats, bound: Floats, units: Units, fixed_load_mw: float, source: str) -> Polytope:
+    """The balanced states with `matrix @ x ≤ bound`. `source` names them in errors."""
+    lengths = np.linalg.norm(matrix, axis=1)
+    lengths[lengths == 0] = 1
+    definition = Inequalities(
+        np.vstack([matrix / lengths[:, None], units.sign]),
+        np.append(np.full(len(bound), -np.inf), fixed_load_mw),
+        np.append(bound / lengths, fixed_load_mw),
+    )
+    identity = np.eye(len(units))
+    corners = _minimisers(definition, np.vstack([identity, -identity, definition.matrix]), source)
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    _require_feasible_units(units, low, high, source)
+    tight = definition.high - (corners @ definition.matrix.T).min(axis=0) <= FLAT_MW
+    return _within_ranges("polytope", definition, corners.mean(axis=0), definition.matrix[tight], low, high)
+
+
+def _minimisers(definition: Inequalities, directions: Floats, source: str) -> Floats:
+    model = Model(primal_feasibility_tolerance=1e-9)
+    model.add_columns(np.zeros(directions.shape[1]), -_OPEN_MW, _OPEN_MW)
+    model.add_rows(definition.low, definition.high, definition.matrix)
+    corners = []
+    for direction in directions:
+        model.set_costs(direction)
+        if not model.solve():
+            raise InputError(f"{source}: no balanced state meets all rows of Dx ≤ b. Loosen a row.")
+        corners.append(model.values)
+    return np.array(corners)
+
+
+def _require_feasible_units(units: Units, low: Floats, high: Floats, source: str) -> None:
+    ends = np.array([low, high])
+    least, most = units.redispatch_range(ends)
+    for faulty, fault in (
+        (np.abs(ends) > _OPEN_MW / 2, "is unbounded in"),
+        ((ends < units.min_mw - FLAT_MW) | (ends > units.max_mw + FLAT_MW), "leaves the range of"),
+        ((least > FLAT_MW) | (most < -FLAT_MW), "has states where the redispatch bounds exclude 0 for"),
+    ):
+        if faulty.any():
+            names = listing(units.name[unit] for unit in np.flatnonzero(faulty.any(axis=0)))
+            raise InputError(f"{source}: the polytope {fault} {names}. Add rows that bound these units.")
+
+
+def _within_ranges(
+    name: str, definition: Inequalities, centre: Floats, flat: Floats, low: Floats, high: Floats
+) -> Polytope:
+    """The polytope in the directions that `flat` leaves, given each unit's range."""
+    directions = _complement(flat)
+    ends = np.array([directions * (low - centre), directions * (high - centre)])
+    reach = np.array([ends.min(axis=0).sum(axis=1), ends.max(axis=0).sum(axis=1)])
+    return _reduced(name, definition, centre, directions, reach, slice(None))
+
+
+def _reduced(
+    name: str, definition: Inequalities, centre: Floats, directions: Floats, reach: Floats, rows: slice
+) -> Polytope:
+    """Scale the directions to unit width, given their reach (2, d), and write the definition's rows in them."""
+    width = reach[1] - reach[0]
+    axes, ends = directions * width[:, None], reach / width
+    matrix = definition.matrix[rows]
+    faces, middle = matrix @ axes.T, matrix @ centre
+    box_ends = faces[None] * ends[:, None]
+    # The box bounds the open side of a one-sided row, which keeps every face two-sided.
+    low = np.maximum(definition.low[rows] - middle, box_ends.min(axis=0).sum(axis=1))
+    high = np.minimum(definition.high[rows] - middle, box_ends.max(axis=0).sum(axis=1))
+    kept = high - low > FLAT_MW
+    lengths = np.linalg.norm(faces[kept], axis=1)
+    return Polytope(
+        name=name,
+        definition=definition,
+        centre=centre,
+        axes=axes,
+        faces=faces[kept] / lengths[:, None],
+        low=np.concatenate([ends[0], low[kept] / lengths]),
+        high=np.concatenate([ends[1], high[kept] / lengths]),
+    )
+
+
+def _complement(rows: Floats) -> Floats:
+    """An orthonormal basis of the directions at right angles to all rows."""
+    _, sizes, right = np.linalg.svd(rows)
+    return np.asarray(right[int((sizes > 1e-9).sum()) :])

@@ -1,0 +1,148 @@
+"""The two kinds of uncertainty set, and their support functions.
+
+Solvers see an affine function of the set points as a vector of n values, one for each of the set's anchors:
+`constant · ones + anchors @ slope`. A hull's anchors are its scenarios. A polytope's are its centre and its axes.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pstray.arrays import Floats
+from pstray.errors import SolverError
+from pstray.highs import Model
+
+FLAT_MW = 1e-6
+"""A direction in which a set is narrower than this is flat."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inequalities:
+    """low ≤ matrix @ x ≤ high in unit terms, as the set was defined."""
+
+    matrix: Floats  # (M, P)
+    low: Floats  # (M,)
+    high: Floats  # (M,)
+
+
+@dataclass(frozen=True, eq=False)
+class Polytope:
+    """x = centre + z @ axes, where low ≤ (z, faces @ z) ≤ high. z has d entries, and z = 0 lies strictly inside."""
+
+    name: str
+    definition: Inequalities
+    centre: Floats  # (P,) MW
+    axes: Floats  # (d, P) orthogonal; flat directions are left out
+    faces: Floats  # (F, d) rows of length one
+    low: Floats  # (d + F,) finite
+    high: Floats  # (d + F,) finite
+
+    @cached_property
+    def anchors(self) -> Floats:
+        return np.vstack([self.centre, self.axes])
+
+    @cached_property
+    def ones(self) -> Floats:
+        return np.eye(1, len(self.axes) + 1)[0]
+
+    @cached_property
+    def coordinates(self) -> Floats:
+        """(d, P) takes x − centre to z."""
+        return np.asarray(self.axes / (self.axes**2).sum(axis=1, keepdims=True))
+
+    @cached_property
+    def cone(self) -> Floats:
+        """(M, d + 1) affine functions whose non-negative mixtures are all that are non-negative on the set."""
+        normals = np.vstack([np.eye(len(self.axes)), self.faces])
+        if not len(normals):
+            return np.ones((1, 1))
+        return np.block([[self.high[:, None], -normals], [-self.low[:, None], normals]])
+
+    @property
+    def inner_radius(self) -> float:
+        """A ball of this radius around z = 0 lies in the set."""
+        return float(self.cone[:, 0].min())
+
+    def upper_bounds(self, functions: Floats) -> Floats:
+        """A quick bound on the maximum of each function (J, n): its maximum over the box around the set."""
+        slopes, d = functions[:, 1:], len(self.axes)
+        return np.asarray(functions[:, 0] + np.maximum(slopes * self.low[:d], slopes * self.high[:d]).sum(axis=1))
+
+    def orthonormal(self, weights: Floats) -> Floats:
+        """Features (k, P) that span the same functions on the set and are orthonormal in z."""
+        return _row_basis(weights @ self.axes.T)[0] @ self.coordinates
+
+    def support(self) -> "PolytopeSupport":
+        return PolytopeSupport(self)
+
+
+class PolytopeSupport:
+    """Maximises over a polytope, by warm simplex."""
+
+    def __init__(self, polytope: Polytope) -> None:
+        self._set, d = polytope, len(polytope.axes)
+        self._model = Model(simplex_strategy=4, dual_feasibility_tolerance=1e-9, primal_feasibility_tolerance=1e-9)
+        self._model.add_columns(np.zeros(d), polytope.low[:d], polytope.high[:d])
+        self._model.add_rows(polytope.low[d:], polytope.high[d:], polytope.faces)
+
+    def _best(self, slope: Floats) -> Floats:
+        size = np.abs(slope).max(initial=0.0)
+        if size == 0:
+            return np.zeros(len(slope))
+        self._model.set_costs(-slope / size)
+        if not self._model.solve():
+            raise SolverError("HiGHS took the uncertainty set for empty.")
+        return self._model.values
+
+    def maximum(self, function: Floats) -> float:
+        return float(function[0] + function[1:] @ self._best(function[1:]))
+
+    def farthest(self, direction: Floats) -> Floats:
+        """The point (P,) of the set that lies farthest in a direction (P,)."""
+        return np.asarray(self._set.centre + self._best(self._set.axes @ direction) @ self._set.axes)
+
+
+@dataclass(frozen=True, eq=False)
+class Hull:
+    """The scenarios and all their mixtures."""
+
+    anchors: Floats  # (S, P) MW
+    name: str = "hull"
+
+    @cached_property
+    def centre(self) -> Floats:
+        return np.asarray(self.anchors.mean(axis=0))
+
+    @cached_property
+    def ones(self) -> Floats:
+        return np.ones(len(self.anchors))
+
+    def upper_bounds(self, functions: Floats) -> Floats:
+        """The maximum of each function (J, S)."""
+        return np.asarray(functions.max(axis=1))
+
+    def orthonormal(self, weights: Floats) -> Floats:
+        """Features (k, P) that span the same functions on the set, uncorrelated and of variance one."""
+        values = weights @ self.anchors.T - (weights @ self.centre)[:, None]
+        return _row_basis(values / np.sqrt(len(self.anchors)))[1] @ weights
+
+    def support(self) -> "Hull":
+        return self
+
+    def maximum(self, function: Floats) -> float:
+        return float(function.max())
+
+    def farthest(self, direction: Floats) -> Floats:
+        return np.asarray(self.anchors[np.argmax(self.anchors @ direction)])
+
+
+UncertaintySet = Polytope | Hull
+Support = PolytopeSupport | Hull
+
+
+def _row_basis(matrix: Floats) -> tuple[Floats, Floats]:
+    """An orthonormal basis of the rows, and the mixing matrix that makes it from them."""
+    left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
+    kept = sizes > max(1e-9 * sizes.max(initial=0.0), 1e-9)
+    return right[kept], (left[:, kept] / sizes[kept]).T
