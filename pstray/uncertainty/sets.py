@@ -69,6 +69,16 @@ class Polytope:
         slopes, d = functions[:, 1:], len(self.axes)
         return np.asarray(functions[:, 0] + np.maximum(slopes * self.low[:d], slopes * self.high[:d]).sum(axis=1))
 
+    def ranges(self, functions: Floats) -> tuple[Floats, Floats]:
+        """Quick bounds on the minimum and the maximum of each function."""
+        return -self.upper_bounds(-functions), self.upper_bounds(functions)
+
+    def state_at(self, weights: Floats) -> Floats:
+        """(J, P) the states that weights (J, n) on the anchors stand for, drawn into the set if rounding left it."""
+        z = weights[:, 1:] / weights[:, :1]
+        reach = (-(z @ self.cone[:, 1:].T) / self.cone[:, 0]).max(axis=1, initial=1.0)
+        return np.asarray(self.centre + (z / reach[:, None]) @ self.axes)
+
     def orthonormal(self, weights: Floats) -> Floats:
         """Features (k, P) that span the same functions on the set and are orthonormal in z."""
         return _row_basis(weights @ self.axes.T)[0] @ self.coordinates
@@ -121,6 +131,13 @@ class Hull:
     def upper_bounds(self, functions: Floats) -> Floats:
         """The maximum of each function (J, S)."""
         return np.asarray(functions.max(axis=1))
+
+    def ranges(self, functions: Floats) -> tuple[Floats, Floats]:
+        return functions.min(axis=1), functions.max(axis=1)
+
+    def state_at(self, weights: Floats) -> Floats:
+        """(J, P) the mixtures with these weights (J, S)."""
+        return np.asarray(weights @ self.anchors / weights.sum(axis=1, keepdims=True))
 
     def orthonormal(self, weights: Floats) -> Floats:
         """Features (k, P) that span the same functions on the set, uncorrelated and of variance one."""

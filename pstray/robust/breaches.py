@@ -1,0 +1,50 @@
+"""Finds the line limits that a policy breaks somewhere in the set."""
+
+from collections.abc import Container
+from typing import NamedTuple
+
+import numpy as np
+
+from pstray.arrays import Floats
+from pstray.deadline import Deadline
+from pstray.robust.limits import OVERLOAD_MW, Limit, identity
+from pstray.robust.problem import Problem
+from pstray.uncertainty.sets import Support
+
+
+class Breach(NamedTuple):
+    excess_mw: float
+    limit: Limit
+
+
+def breaches(
+    problem: Problem,
+    support: Support,
+    flows: Floats,
+    *,
+    allowance: Floats,
+    rounding: Floats,
+    known: Container[tuple[int, int, int]],
+    deadline: Deadline,
+) -> list[Breach]:
+    """One broken limit for each line and direction, leaving out the `known` ones; the worst first.
+
+    `flows` (L, n) are functions on the set. A line may exceed its rating by its `allowance` (L,), and `rounding`
+    (L, shifters) is the most that each shifter's taps can add to it. Quick bounds rule out most limits.
+    """
+    states, doubt = problem.states, np.abs(rounding).sum(axis=1)
+    low, high = states.ranges(flows)
+    suspects = problem.limits.suspects(low - doubt, high + doubt, allowance + OVERLOAD_MW)
+    bounds = []
+    for part in suspects.blocks(flows.shape[1]):
+        room = problem.limits.rating(part) + allowance[part.line] - np.abs(part.apply(rounding)).sum(axis=1)
+        excess = states.upper_bounds(part.apply(flows)) - room
+        bounds += [(excess[row], room[row], part.one(row)) for row in np.flatnonzero(excess > OVERLOAD_MW)]
+    found: dict[tuple[int, int], Breach] = {}
+    for _, most, limit in sorted(bounds, reverse=True):
+        if (limit.line, limit.sign) not in found and identity(limit) not in known:
+            deadline.check()
+            excess_mw = support.maximum(limit.sign * (flows[limit.line] + limit.factor * flows[limit.outage])) - most
+            if excess_mw > OVERLOAD_MW:
+                found[limit.line, limit.sign] = Breach(excess_mw, limit)
+    return sorted(found.values(), reverse=True)
