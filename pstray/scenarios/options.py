@@ -1,9 +1,11 @@
 """The sections `[scenarios]` and `[scenarios.format]` of a study."""
 
+import io
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from pstray.ceilings import MAX_SCENARIOS
 from pstray.errors import InputError
@@ -33,12 +35,38 @@ class TableOptions(Section):
     """The zone of times that name none, such as "Europe/Copenhagen"."""
     gaps: Literal["refuse", "interpolate", "drop"] = "refuse"
     """What to do with empty cells and missing hours."""
-    where: dict[str, str | int] = Field(default_factory=dict)
-    """Keep only the rows with these values, such as { PriceArea = "DK2" }."""
+    where: dict[str, str | int | Annotated[list[str | int], Field(min_length=1)]] = Field(default_factory=dict)
+    """Keep only the rows with these values, such as { PriceArea = "DK2" } or { PriceArea = ["DK1", "DK2"] }."""
     sum_over: str = ""
     """Add up the rows of each hour that differ in this column, such as "PriceArea"."""
     ignore_columns: list[str] = Field(default_factory=list)
     """Columns to leave out."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            io.TextIOWrapper(io.BytesIO(), encoding=name or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(f'\'{name}\' is not a text encoding. Use a name such as "cp1252" or "utf-16".') from None
+        return name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _usable_delimiter(cls, sign: str) -> str:
+        if sign.isalnum() or sign in ('"', "\n", "\r", "\0"):
+            raise InputError(f'{sign!r} cannot part columns. Use a sign such as ";".')
+        return sign
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key if name else name
+        except (KeyError, ValueError, OSError):
+            raise InputError(
+                f'\'{name}\' is not a time zone. Use a name such as "Europe/Copenhagen" or "UTC".'
+            ) from None
 
 
 class ScenarioOptions(Section):
