@@ -11,6 +11,9 @@ from pstray.grid.network import Grid
 from pstray.grid.options import GridOptions
 from pstray.grid.readers.islands import keep_one_island
 
+# The base of grid.min_reactance, and of written cases, for formats in physical units.
+COMMON_BASE_MVA = 100.0
+
 
 def require_bus_count(name: str, count: int) -> None:
     if count == 0:
@@ -29,8 +32,24 @@ def assemble(draft: Grid, options: GridOptions, tap: Floats | None = None) -> Gr
     """Turn a draft, which may have islands and zero reactances, into a Grid. `tap` (L,) scales a stand-in reactance."""
     ratio = np.ones(draft.n_branches) if tap is None else tap
     grid = keep_one_island(draft, options.island)
+    _require_numbers(grid)
     ratio = ratio[np.isin(draft.branches.number, grid.branches.number)]
     return _without_zero_reactance(grid, ratio, options.min_reactance)
+
+
+def _require_numbers(grid: Grid) -> None:
+    buses, branches, generators = grid.buses, grid.branches, grid.generators
+    checks = (
+        ("load", "bus", buses, np.isfinite(buses.demand_mw + buses.fixed_load_mw)),
+        ("reactance", "branch", branches, abs(branches.susceptance) > 0),
+        ("phase shift", "branch", branches, np.isfinite(branches.shift_deg)),
+        ("rating", "branch", branches, (branches.rating_mw > 0).all(axis=1)),
+        ("set point", "generator", generators, np.isfinite(generators.output_mw)),
+    )
+    for quantity, kind, table, valid in checks:
+        if not valid.all():
+            items = listing(f"{table.number[index]} {table.name[index]}".strip() for index in np.flatnonzero(~valid))
+            raise InputError(f"{grid.name}: the {quantity} is missing or out of range at {kind} {items}. Correct it.")
 
 
 def _without_zero_reactance(grid: Grid, tap: Floats, stand_in: float | None) -> Grid:

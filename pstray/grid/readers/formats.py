@@ -1,23 +1,56 @@
 """Choose the reader for a grid's source."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from pstray.ceilings import MAX_GRID_FILE_BYTES, require_file
+from pstray.errors import InputError
 from pstray.grid.network import Grid
 from pstray.grid.options import GridOptions
-from pstray.grid.readers.matpower_case import grid_from_matpower
-from pstray.grid.readers.matpower_m import read_m_case
+from pstray.grid.readers.matpower_m import read_matpower_m
+from pstray.grid.readers.matpower_mat import read_matpower_mat
+from pstray.grid.readers.pandapower_net import read_pandapower
 from pstray.grid.readers.pglib import PREFIX, pglib_path
+from pstray.grid.readers.pypsa_folder import folder_files
+from pstray.grid.readers.pypsa_network import read_pypsa
+
+_READERS: dict[str, Callable[[Path, GridOptions], Grid]] = {
+    ".m": read_matpower_m,
+    ".mat": read_matpower_mat,
+    ".json": read_pandapower,
+    ".nc": read_pypsa,
+}
+_FORMATS = "a MATPOWER .m or .mat file, a pandapower .json file, a PyPSA .nc file or CSV folder, or pglib:NAME"
 
 
 def read_grid(options: GridOptions) -> Grid:
     """Read `options.file`: a path, or `pglib:NAME`."""
-    (path,) = grid_files(options.file)
-    return grid_from_matpower(read_m_case(path), options, path.name)
+    try:
+        path = _located(options.file)
+        return (read_pypsa if path.is_dir() else _READERS[path.suffix.lower()])(path, options)
+    except OSError as error:
+        raise _unreadable(options.file, error) from None
 
 
 def grid_files(source: str) -> list[Path]:
     """Every file whose content decides the grid."""
+    try:
+        path = _located(source)
+        return folder_files(path) if path.is_dir() else [path]
+    except OSError as error:
+        raise _unreadable(source, error) from None
+
+
+def _located(source: str) -> Path:
+    if not source:
+        raise InputError(f"grid.file: no grid is named. Give {_FORMATS}.")
     path = pglib_path(source) if source.startswith(PREFIX) else Path(source)
-    require_file(path, MAX_GRID_FILE_BYTES)
-    return [path]
+    if not path.is_dir():
+        require_file(path, MAX_GRID_FILE_BYTES)
+        if path.suffix.lower() not in _READERS:
+            raise InputError(f"{path}: the name ends in no known grid format. Give {_FORMATS}.")
+    return path
+
+
+def _unreadable(source: str, error: OSError) -> InputError:
+    return InputError(f"{source}: cannot be read ({error.strerror}). Check the path and its permissions.")

@@ -15,14 +15,14 @@ Table = TypeVar("Table", Buses, Branches, Generators)
 
 def keep_one_island(grid: Grid, chosen_bus: int | None) -> Grid:
     """The island of `chosen_bus`, or else the only live one. The notes say what was dropped."""
-    island = _island_of_each_bus(grid)
+    island = connected_groups(grid.n_buses, grid.branches.from_bus, grid.branches.to_bus)
     kept = _only_live_island(grid, island) if chosen_bus is None else _island_of(grid, island, chosen_bus)
     return _restricted(grid, island == kept)
 
 
-def _island_of_each_bus(grid: Grid) -> Ints:
-    """(N,) the least bus index in each bus's island."""
-    parent = list(range(grid.n_buses))
+def connected_groups(n_buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
+    """(N,) for each bus, the least index among the buses connected to it."""
+    parent = list(range(n_buses))
 
     def root(bus: int) -> int:
         while parent[bus] != bus:
@@ -30,10 +30,10 @@ def _island_of_each_bus(grid: Grid) -> Ints:
             bus = parent[bus]
         return bus
 
-    for start, end in zip(grid.branches.from_bus.tolist(), grid.branches.to_bus.tolist(), strict=True):
+    for start, end in zip(from_bus.tolist(), to_bus.tolist(), strict=True):
         low, high = sorted((root(start), root(end)))
         parent[high] = low
-    return np.array([root(bus) for bus in range(grid.n_buses)], dtype=np.int64)
+    return np.array([root(bus) for bus in range(n_buses)], dtype=np.int64)
 
 
 def _only_live_island(grid: Grid, island: Ints) -> int:
@@ -43,7 +43,7 @@ def _only_live_island(grid: Grid, island: Ints) -> int:
     if not len(wired):
         raise InputError(f"{grid.name}: no branch in service joins two buses. Check the branches and their status.")
     loads = np.stack([grid.buses.demand_mw, grid.buses.fixed_load_mw])
-    feeds = (loads < 0).any(axis=0)
+    feeds = loads.min(axis=0) < 0
     feeds[grid.generators.bus[grid.generators.in_service]] = True
     live = wired[np.isin(wired, island[feeds]) & np.isin(wired, island[(loads > 0).any(axis=0)])]
     candidates = live if len(live) else wired

@@ -13,16 +13,17 @@ from pstray.grid.network import Branches, Buses, Generators, Grid
 from pstray.grid.options import GridOptions
 from pstray.grid.readers.assembly import assemble, require_bus_count, susceptance_of
 from pstray.grid.readers.matpower_costs import mean_slopes
-from pstray.grid.readers.matpower_labels import Labels
+from pstray.grid.readers.matpower_labels import COORDINATE_FIELDS, Labels
 from pstray.grid.readers.matpower_tables import Table, table_of
 
 ISOLATED = 4  # the bus type that switches a bus off, with all that is connected to it
 _DC_GRID_FIELDS = ("dcbus", "dcconv", "dcbranch", "busdc", "convdc", "branchdc")
 _THREE_PHASE_FIELDS = ("bus3p", "buslink", "line3p", "xfmr3p", "load3p", "gen3p", "shunt3p")
+_POWERMODELS_FIELDS = ("storage", "switch")
 _HARMLESS_FIELDS = frozenset(
     {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost", "areas", "dcpol"}
     | {"bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
-    | {"bus_coords", "bus_coord", "bus_coordinates", "bus_xy", "bus_geo"}
+    | set(COORDINATE_FIELDS)
 )
 
 
@@ -34,7 +35,7 @@ class _BusFinder:
     def indices(self, table: Table, column: str) -> Ints:
         wanted = table.whole(column)
         order = np.argsort(self.number)
-        found = order[np.searchsorted(self.number[order], wanted).clip(max=len(order) - 1)]
+        found: Ints = order[np.searchsorted(self.number[order], wanted).clip(max=len(order) - 1)]
         unknown = self.number[found] != wanted
         table.refuse(unknown, f"the unknown bus {listing(np.unique(wanted[unknown]))} is named", "Add it to bus.")
         return found
@@ -74,6 +75,8 @@ def _require_supported(case: Mapping[str, Any], name: str) -> None:
         )
     if found := [field for field in _THREE_PHASE_FIELDS if _has(case, field)]:
         raise InputError(f"{name}: three-phase parts ({listing(found)}) are not modelled. Replace them by loads.")
+    if found := [field for field in _POWERMODELS_FIELDS if _has(case, field)]:
+        raise InputError(f"{name}: the table {listing(found)} is not modelled. Replace it by loads or branches.")
 
 
 def _unread_fields(case: Mapping[str, Any]) -> list[str]:

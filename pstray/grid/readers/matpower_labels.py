@@ -9,7 +9,7 @@ import numpy as np
 from pstray.arrays import Bools, Floats
 from pstray.grid.readers.renewables import is_wind_or_solar
 
-_COORDINATE_FIELDS = ("bus_coords", "bus_coord", "bus_coordinates", "bus_xy", "bus_geo")
+COORDINATE_FIELDS = ("bus_coords", "bus_coord", "bus_coordinates", "bus_xy", "bus_geo")
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ class Labels:
 
     def coordinates(self, bus_numbers: Floats) -> Floats | None:
         """(N, 2) from rows of `x y`, or of `bus x y` in any order."""
-        name = next((name for name in _COORDINATE_FIELDS if name in self.case), None)
+        name = next((name for name in COORDINATE_FIELDS if name in self.case), None)
         rows = None if name is None else self._rows(name, len(bus_numbers))
         if rows is None:
             return None
         try:
-            values = np.array(rows, dtype=np.float64)
+            values = np.array(rows, dtype=np.float64).reshape(len(rows), -1)
         except (TypeError, ValueError):
             values = np.empty((0, 0))
         if values.shape[1:] == (3,) and np.array_equal(np.sort(values[:, 0]), np.sort(bus_numbers)):
@@ -53,7 +53,7 @@ class Labels:
 
     def _rows(self, name: str, count: int) -> list[list[Any]] | None:
         given = self.case.get(name)
-        if given is None or not count:
+        if not count or given is None or not _as_list(given):
             return None
         rows = [_as_list(row) for row in _as_list(given)]
         if len(rows) == 1 and len(rows[0]) == count > 1:
@@ -72,4 +72,6 @@ def _as_list(value: Any) -> list[Any]:
 
 
 def _text(cell: object) -> str:
+    if isinstance(cell, np.ndarray):
+        cell = cell.item() if cell.size == 1 else ""
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()

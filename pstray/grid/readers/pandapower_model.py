@@ -1,0 +1,44 @@
+"""The electrical values that pandapower itself derives: tap changers, transformer models, shunts and wards."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pstray.arrays import Floats
+
+BRANCH_KINDS = ("line", "trafo", "trafo3w", "impedance")
+HELD_KINDS = ("storage", "motor", "ward", "xward", "shunt", "asymmetric_load", "asymmetric_sgen")
+_CHARACTERISTICS = ("trafo_characteristic_table", "shunt_characteristic_table")
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """B branches in the order of BRANCH_KINDS. Of trafo3w come all hv windings, then all mv, then all lv."""
+
+    reactance: Floats  # (B,) per unit of 1 MVA
+    tap: Floats  # (B,)
+    shift_deg: Floats  # (B,)
+    held_load_mw: Floats  # (rows of net.bus,) what the HELD_KINDS draw
+
+
+def electrical_model(net: Any) -> Model:
+    """Convert a copy without switches and generators, so that neither topology nor slack can get in the way."""
+    import pandapower
+    from pandapower.converter.pypower import to_ppc
+    from pandapower.pypower.idx_brch import BR_X, SHIFT, TAP
+    from pandapower.pypower.idx_bus import GS, PD
+
+    bare = pandapower.create_empty_network(f_hz=net.f_hz, sn_mva=net.sn_mva, add_stdtypes=False)
+    for kind in ("bus", *BRANCH_KINDS, *HELD_KINDS, *_CHARACTERISTICS):
+        if kind in net:
+            bare[kind] = net[kind].copy()
+    bare.bus["in_service"] = True
+    pandapower.create_ext_grid(bare, bare.bus.index[0])
+    to_ppc(bare, calculate_voltage_angles=True, check_connectivity=False, init="flat", voltage_depend_loads=False)
+    # to_ppc returns what is in service only; the full tables stay on the network.
+    count = sum(len(net[kind]) * (3 if kind == "trafo3w" else 1) for kind in BRANCH_KINDS)
+    branch = bare["_ppc"]["branch"][:count].real
+    bus = bare["_ppc"]["bus"][bare["_pd2ppc_lookups"]["bus"][bare.bus.index.to_numpy()]]
+    tap = np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP])
+    return Model(branch[:, BR_X] / net.sn_mva, tap, branch[:, SHIFT], bus[:, PD] + bus[:, GS])

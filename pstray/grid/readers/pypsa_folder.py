@@ -1,0 +1,165 @@
+"""The files of a PyPSA CSV folder, and the faults in them that PyPSA would pass over.
+
+PyPSA gives a column that it does not recognise its default, and matches time series to snapshots by position alone.
+"""
+
+import csv
+import re
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from pathlib import Path
+
+from pstray.ceilings import MAX_GRID_FILE_BYTES, MAX_TABLE_FILE_BYTES, require_file
+from pstray.errors import InputError, listing
+
+COMPONENTS = (
+    "buses",
+    "lines",
+    "line_types",
+    "transformers",
+    "transformer_types",
+    "generators",
+    "loads",
+    "shunt_impedances",
+    "storage_units",
+    "stores",
+    "links",
+    "processes",
+)
+_OTHER_TABLES = ("network", "snapshots", "investment_periods", "scenarios", "global_constraints")
+_TRUTH_VALUES = ("True", "TRUE", "true", "False", "FALSE", "false")
+_FIX = "Write it as PyPSA does: UTF-8, commas between cells, decimal points, and the header in the first line."
+
+
+def folder_files(folder: Path) -> list[Path]:
+    """The tables that decide the grid."""
+    if not (folder / "buses.csv").is_file():
+        raise InputError(f"{folder}: there is no buses.csv, so this is no PyPSA folder. Name the grid's own file.")
+    files = []
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() == ".csv" and path.stem.lower().partition("-")[0] in (*COMPONENTS, *_OTHER_TABLES):
+            require_file(path, MAX_TABLE_FILE_BYTES if "-" in path.stem else MAX_GRID_FILE_BYTES)
+            files.append(path)
+    return files
+
+
+def check_folder(folder: Path, attribute_types: Mapping[str, Mapping[str, str]]) -> list[str]:
+    """Refuse what PyPSA would misread, and return notes. `attribute_types` is PyPSA's, for each component."""
+    files = folder_files(folder)
+    snapshots = folder / "snapshots.csv"
+    times = list(_rows(snapshots)) if snapshots in files else []
+    unknown = [path.name for path in sorted(folder.glob("*.csv")) if path not in files]
+    for path in files:
+        component, _, attribute = path.stem.partition("-")
+        if not path.name.endswith(".csv") or component != component.lower():
+            raise InputError(f"{_place(path)}: PyPSA would skip this file. Write its name in lower case.")
+        if component not in attribute_types or attribute.endswith("-pw"):
+            continue
+        if not attribute:
+            _check_static(path, attribute_types[component])
+            continue
+        _require_exact(path, attribute, attribute_types[component])
+        if not (folder / f"{component}.csv").is_file():
+            raise InputError(f"{_place(path)}: there is no {component}.csv to go with it. Add that file.")
+        _check_series(path, times)
+        if attribute not in attribute_types[component] and not re.search(r"\d$", attribute):
+            unknown.append(path.name)
+    unknown = [name for name in unknown if name not in ("carriers.csv", "sub_networks.csv", "shapes.csv")]
+    return [f"These files are not used: {listing(unknown)}."] if unknown else []
+
+
+def _place(path: Path) -> str:
+    return f"{path.parent.name}/{path.name}"
+
+
+def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
+    """The header and then each row, with their line numbers."""
+    width = 0
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            reader = csv.reader(file)
+            for cells in filter(None, reader):
+                place = f"{_place(path)}, line {reader.line_num}"
+                if not width and re.search(r"[;\t|\0]", cells[0]):
+                    raise InputError(f"{place}: the cells are not parted by commas. {_FIX}")
+                width = width or len(cells)
+                if len(cells) != width:
+                    raise InputError(f"{place}: {len(cells)} cells stand under a header of {width}. {_FIX}")
+                yield reader.line_num, cells
+    except (UnicodeDecodeError, csv.Error):
+        raise InputError(f"{_place(path)}: this is no CSV in UTF-8. {_FIX}") from None
+    if not width:
+        raise InputError(f"{_place(path)}: the file is empty. Fill or remove it.")
+
+
+def _require_exact(path: Path, name: str, types: Mapping[str, str]) -> None:
+    plain = re.sub(r"[\s-]+", "_", name.strip().lower())
+    if name not in types and plain in types:
+        raise InputError(f"{_place(path)}: PyPSA would ignore '{name}'. Write it as '{plain}'.")
+
+
+def _require_distinct(path: Path, names: list[str]) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"{_place(path)}: '{name}' appears twice. Give each its own name.")
+        seen.add(name)
+
+
+def _check_static(path: Path, types: Mapping[str, str]) -> None:
+    (_, header), *rows = _rows(path)
+    first = header[0].strip().lower()
+    if (first in types and first not in ("name", "bus")) or "name" in header[1:]:
+        raise InputError(f"{_place(path)}: PyPSA takes the first column for the names. Put the names there.")
+    for column in header[1:]:
+        _require_exact(path, column, types)
+    if rows and (missing := [name for name in ("bus", "bus0", "bus1") if name in types and name not in header[1:]]):
+        raise InputError(f"{_place(path)}: the column {listing(missing)} is missing. {_FIX}")
+    _require_distinct(path, header)
+    _require_distinct(path, [cells[0] for _, cells in rows])
+    for line, cells in rows:
+        if not cells[0].strip():
+            raise InputError(f"{_place(path)}, line {line}: the row has no name. Name or remove it.")
+        for column, cell in zip(header[1:], cells[1:], strict=True):
+            if cell and (needed := _lacking(cell, types.get(column, "string"))):
+                raise InputError(f"{_place(path)}, line {line}: {column} is '{cell}'. Give {needed}.")
+
+
+def _lacking(cell: str, kind: str) -> str:
+    """What the cell should hold, or "" where it does."""
+    if kind == "boolean":
+        return "" if cell in (*_TRUTH_VALUES, "0", "1", "0.0", "1.0") else "True or False"
+    try:
+        if kind != "string":
+            float(cell)
+    except ValueError:
+        return "a number such as 1234.5"
+    return ""
+
+
+def _check_series(path: Path, times: list[tuple[int, list[str]]]) -> None:
+    """Each row must be labelled as the snapshot at its position is: by its first cell or by its time."""
+    rows = _rows(path)
+    _require_distinct(path, next(rows)[1])
+    labels = [(line, cells[0]) for line, cells in rows]
+    if not times and len(labels) == 1:
+        return
+    if len(labels) != len(times[1:]):
+        raise InputError(
+            f"{_place(path)}: {len(labels)} rows do not match the {len(times[1:])} of snapshots.csv. "
+            "Give one row for each snapshot."
+        )
+    named = [0, *(index for index, name in enumerate(times[0][1]) if name in ("snapshot", "timestep", "period"))]
+    for position, ((line, label), (_, cells)) in enumerate(zip(labels, times[1:], strict=True)):
+        if label != str(position) and _instant(label) not in [_instant(cells[index]) for index in named]:
+            raise InputError(
+                f"{_place(path)}, line {line}: '{label}' is not the snapshot at that position, '{cells[named[-1]]}'. "
+                "Use the order and the labels of snapshots.csv."
+            )
+
+
+def _instant(label: str) -> datetime | str:
+    try:
+        return datetime.fromisoformat(label.strip())
+    except ValueError:
+        return label.strip()

@@ -1,0 +1,100 @@
+"""The components of a PyPSA network as arrays. S snapshots, N buses, C components of one kind."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pstray.arrays import Bools, Floats, Ints
+from pstray.errors import InputError, listing
+from pstray.grid.readers.frames import Frame, bus_rows, flags, numbers
+
+_CAPACITIES = {"generators": "p_nom", "lines": "s_nom", "transformers": "s_nom", "links": "p_nom"}
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """One kind of component, such as `generators`. `notes` is shared by all kinds."""
+
+    network: Any
+    kind: str
+    source: str
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def static(self) -> Frame:
+        return self.network.components[self.kind].static
+
+    @property
+    def active(self) -> Bools:
+        return flags(self.static, "active", True)
+
+    def other(self, kind: str) -> "Component":
+        return Component(self.network, kind, self.source, self.notes)
+
+    def buses(self, column: str = "bus", rows: Bools | slice = slice(None)) -> Ints:
+        return bus_rows(self.other("buses").static, self.static[rows], column, f"{self.source}: {self.kind}")
+
+    def has_series(self, attribute: str) -> Bools:
+        series = self.network.components[self.kind].dynamic.get(attribute)
+        return np.asarray(self.static.index.isin([] if series is None else series.columns), dtype=bool)
+
+    def curves(self, attribute: str) -> dict[str, Frame]:
+        """The breakpoints of each component whose `attribute` is piecewise."""
+        table = getattr(self.network.components[self.kind], "piecewise", {}).get(attribute)
+        return {} if table is None else {name: table[name].dropna() for name in table.columns.unique(0)}
+
+    def hourly(self, attribute: str, default: float = np.nan, gaps: bool = False) -> Floats:
+        """(S, C) the time series where there is one, else the static value. With `gaps`, nan may stay in a series."""
+        values = np.tile(numbers(self.static, attribute, default), (len(self.network.snapshots), 1))
+        series = self.network.components[self.kind].dynamic.get(attribute)
+        if series is None or series.empty:
+            return values
+        columns = self.static.index.get_indexer(series.columns)
+        place = f"{self.source}: the series {self.kind}-{attribute}"
+        if (columns < 0).any():
+            raise InputError(f"{place} has the unknown column {listing(series.columns[columns < 0])}. Correct it.")
+        values[:, columns] = series.to_numpy(dtype=np.float64)
+        missing = np.argwhere(~np.isfinite(values[:, columns]) & self.active[columns])
+        if len(missing) and not gaps:
+            snapshot, column = missing[0]
+            raise InputError(
+                f"{place} has no number for {series.columns[column]} at {series.index[snapshot]}. Fill it."
+            )
+        return values
+
+    def set_points(self, result: str = "p") -> Floats:
+        """(S, C) p_set where it is given, else the stored result of a solved network, else zero."""
+        given = self.hourly("p_set", gaps=True)
+        solved = self.hourly(result, 0.0)
+        gaps = np.isnan(given).any(axis=0) & ~np.isnan(given).all(axis=0) & ~self.has_series(result)
+        self.note(gaps & self.active, "Gaps in p_set count as zero")
+        return np.where(self.active, np.where(np.isnan(given), solved, given), 0.0)
+
+    def capacity(self) -> Floats:
+        """(C,) the nominal power. That of an extendable component is the optimised one, in a solved network."""
+        name = _CAPACITIES[self.kind]
+        extendable = flags(self.static, f"{name}_extendable", False)
+        solved = any(numbers(self.other(kind).static, f"{key}_opt", 0).any() for kind, key in _CAPACITIES.items())
+        used = f"{name}_opt" if solved else name
+        self.note(extendable & self.active, f"Extendable, and taken at {used}")
+        return np.where(extendable, numbers(self.static, used), numbers(self.static, name))
+
+    def at_buses(self, power_mw: Floats, buses: Ints) -> Floats:
+        """(S, N) the sum at each bus of `power_mw` (S, len(buses))."""
+        total = np.zeros((len(self.other("buses").static), len(power_mw)))
+        np.add.at(total, buses, power_mw.T)
+        return total.T
+
+    def note(self, which: Bools, remark: str) -> None:
+        if which.any():
+            self.notes.append(f"{remark} ({self.kind}): {listing(self.static.index[which])}.")
+
+    def refuse(self, which: Bools, fault: str, fix: str) -> None:
+        if which.any():
+            raise InputError(f"{self.source}: {fault} for {self.kind} {listing(self.static.index[which])}. {fix}")
+
+
+def varies(values: Floats) -> Bools:
+    """(C,) from (S, C)."""
+    return np.asarray((values != values[0]).any(axis=0))
