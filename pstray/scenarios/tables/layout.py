@@ -16,7 +16,7 @@ Row = tuple[int, list[str]]  # its 1-based number, and its cells without surroun
 
 HEAD_ROWS = 100
 _COLUMNS_TO_INSPECT = 40
-_CELLS_IN_BATCH = 500_000
+_ROWS_IN_BATCH = 128
 _UNIT = re.compile(r"[(\[]?(?:in )?([kMGT]?Wh?(?:/h)?|p\.?u\.?|%)[)\]]?", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand_)?totals?|sum|summe|gesamt|i_alt|totaal|totale")
 
@@ -136,7 +136,7 @@ def _without_footer(rows: Iterator[Row], width: int, notes: list[str]) -> Iterat
 def _pack_columns(path: Path, rows: Iterator[Row], width: int, delimiter: str) -> tuple[tuple[str, ...], list[int]]:
     pieces: list[list[str]] = [[] for _ in range(width)]
     numbers: list[int] = []
-    while batch := list(islice(rows, max(1, _CELLS_IN_BATCH // width))):
+    while batch := list(islice(rows, _ROWS_IN_BATCH)):
         numbers.extend(number for number, _ in batch)
         require_few_rows(path, len(numbers))
         fitted = [row[1] if len(row[1]) == width else _fit(path, row, width, delimiter) for row in batch]
