@@ -1,6 +1,6 @@
 """A program over the hull of the scenarios, by cuts of one scenario each on warm simplex."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -28,7 +28,7 @@ class CutSolver:
         self._cuts: dict[tuple[Hashable, int], int] = {}  # by row and scenario
         self._count_row = int(self._model.add_rows(-np.inf, np.inf, np.zeros((1, 0)))[0])
 
-    def solve(self, program: Program, deadline: Deadline) -> Solution:
+    def solutions(self, program: Program, deadline: Deadline) -> Iterator[Solution]:
         self._grow(program)
         gain_columns, scalar_columns = self._columns(program)
         while True:
@@ -37,7 +37,8 @@ class CutSolver:
             values = self._model.values
             gains, scalars = values[gain_columns], values[scalar_columns]
             if not self._cut(program, program.left_sides(gains, scalars)):
-                return Solution(gains, scalars, self._model.objective, self._duals(program), "highs")
+                yield Solution(gains, scalars, self._model.objective, self._duals(program), "highs")
+                return
 
     def _columns(self, program: Program) -> tuple[Ints, Ints]:
         gains = np.array([self._gains[key] for key in program.control_keys], dtype=np.int64)

@@ -1,5 +1,7 @@
 """A program over a polytope, dualised as in (14) and solved by HiGHS."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -21,7 +23,7 @@ class DualisedSolver:
     def __init__(self, states: Polytope) -> None:
         self._states = states
 
-    def solve(self, program: Program, deadline: Deadline) -> Solution:
+    def solutions(self, program: Program, deadline: Deadline) -> Iterator[Solution]:
         n_gains, n_scalars = program.gain_cost.size, len(program.scalars.cost)
         for options in _ATTEMPTS:
             model = self._model(program, options)
@@ -32,7 +34,8 @@ class DualisedSolver:
             multipliers = multipliers.reshape(len(program.state), -1)
             if worst_breach(program, self._states, gains, scalars, multipliers) <= ROW_TOLERANCE:
                 duals = -model.row_duals[: program.state.size].reshape(program.state.shape)
-                return Solution(gains, scalars, model.objective, duals, "highs")
+                yield Solution(gains, scalars, model.objective, duals, "highs")
+                return
         raise SolverError("HiGHS found no policy that its multipliers prove. Look for extreme ratings or costs.")
 
     def _model(self, program: Program, options: dict[str, object]) -> Model:

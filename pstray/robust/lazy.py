@@ -14,7 +14,7 @@ from pstray.robust.cuts import CutSolver
 from pstray.robust.dualised import DualisedSolver
 from pstray.robust.foresight import Foresight
 from pstray.robust.hard_states import by_demand, overloading_states
-from pstray.robust.interior_point import StructuredSolver
+from pstray.robust.structured.solver import Precision, StructuredSolver
 from pstray.robust.limits import OVERLOAD_MW
 from pstray.robust.policy import Policy
 from pstray.robust.problem import SMALLEST_GAP, Problem
@@ -109,20 +109,19 @@ class _Search:
         self._shifters = shifters_for(problem.sites, placement, relaxed=mu is not None)
         self._support = problem.states.support()
         self._shift_flows = problem.network.shift_flows(np.array([s.lead for s in self._shifters], dtype=np.int64))
-        self._solver, self._used = self._new_solver(), set[str]()
+        accept = min(max(settings.gap, SMALLEST_GAP), 1e-4) / 4
+        floor = problem.tolerance(0, 0) / problem.cost_scale / 4
+        self._solver = self._new_solver(Precision(aim=SMALLEST_GAP / 4, accept=accept, floor=floor))
+        self._used, self._bound = set[str](), -np.inf
         sample = problem.scenarios[:: max(1, len(problem.scenarios) // _SAMPLE)]
         guides = np.vstack([overloading_states(problem, self._support, deadline), sample])
         self.guides = guides[by_demand(problem, guides)]
         self._rows = self._first_rows()
 
-    def _new_solver(self, floor_share: float = 0.25) -> Solver:
-        states, gap = self.problem.states, max(self.settings.gap, SMALLEST_GAP)
-        if isinstance(states, Hull):
-            return CutSolver()
-        if self.settings.lp_solver == "highs":
-            return DualisedSolver(states)
-        floor = floor_share * self.problem.tolerance(0, gap) / self.problem.cost_scale
-        return StructuredSolver(states, DualisedSolver(states), aim=SMALLEST_GAP, accept=min(gap, 1e-4) / 4, floor=floor)
+    def _new_solver(self, precision: Precision) -> Solver:
+        states = self.problem.states
+        highs = CutSolver() if isinstance(states, Hull) else DualisedSolver(states)
+        return highs if self.settings.lp_solver == "highs" else StructuredSolver(states, precision, highs)
 
     def _first_rows(self) -> Rows:
         """The limits and the units that foresight needs at the guiding states."""
@@ -152,42 +151,50 @@ class _Search:
 
     def run(self, price: float, good_enough: float) -> Result:
         """Grow the rows and controls until the policy holds everywhere and no waiting control can improve it."""
-        rows, scale = self._rows, self.problem.cost_scale
-        best, bound = None, -np.inf
+        best, self._bound = None, -np.inf
         try:
             while True:
-                program = rows.program(price)
-                solution = self._solver.solve(program, self.deadline)
-                self._used.add(solution.solver)
-                value, waiting = program.objective(solution.gains, solution.scalars) * scale, rows.waiting
-                prices = rows.prices(solution)
-                result = self._result(program, solution, price)
-                complete = not self._add_broken_limits(program, solution)
-                overloaded = self.problem.security.overload_price is None and result.overload_mw.sum() > _INFEASIBLE_MW
-                if complete and not overloaded:
-                    best = result
-                    if result.cost <= good_enough:
-                        return self._finished(result, bound)
-                if not complete and isinstance(self.problem.states, Hull):
-                    continue
-                savings = np.array([self._saving(control, prices[control], len(waiting)) for control in waiting])
-                bound = max(bound, (solution.lower_bound - savings.sum()) * scale)
-                paying = savings * scale > self.problem.tolerance(value, self.settings.gap) / (2 * max(len(waiting), 1))
-                if self.problem.proves(bound, value, self.settings.gap * 0.75) or not paying.any():
-                    if complete:
-                        return self._finished(result, bound)
+                program = self._rows.program(price)
+                for solution in self._solver.solutions(program, self.deadline):
+                    grown = self._add_broken_limits(program, solution)
+                    if not (solution.draft or grown):
+                        self._used.add(solution.solver)
+                        result = self._result(program, solution, price)
+                        if self.problem.security.overload_price or result.overload_mw.sum() <= _INFEASIBLE_MW:
+                            best = result
+                            if result.cost <= good_enough:
+                                return self._finished(result)
+                    if grown and isinstance(self.problem.states, Hull):
+                        break
+                    if self._add_paying_controls(program, solution) or grown:
+                        break
                 else:
-                    order = np.argsort(-savings, kind="stable")[: max(ENTER, len(rows.active) // 4)]
-                    rows.active += [waiting[index] for index in order if paying[index]]
+                    return self._finished(result)
         except OutOfTime:
             if best is None:
                 raise
-            return replace(self._finished(best, bound), timed_out=True)
+            return replace(self._finished(best), timed_out=True)
 
-    def _saving(self, control: int, price: Floats, n_waiting: int) -> float:
+    def _add_paying_controls(self, program: Program, solution: Solution) -> bool:
+        """Bound the optimum over all controls by what the waiting ones could save, and let the best of them in."""
+        problem, rows, waiting = self.problem, self._rows, self._rows.waiting
+        value = program.objective(solution.gains, solution.scalars)
+        allowed = problem.tolerance(value * problem.cost_scale, self.settings.gap) / problem.cost_scale / 2
+        if solution.draft:
+            allowed += value - solution.lower_bound
+        prices = rows.prices(solution, len(program.state) - 2 * len(rows.active))
+        savings = np.array([self._saving(control, prices[control], allowed / len(waiting)) for control in waiting])
+        self._bound = max(self._bound, (solution.lower_bound - savings.sum()) * problem.cost_scale)
+        if savings.sum() <= allowed:
+            return False
+        order = np.argsort(-savings, kind="stable")[: max(ENTER, len(rows.active) // 4)]
+        rows.active += [waiting[index] for index in order if savings[index] > allowed / len(waiting)]
+        return True
+
+    def _saving(self, control: int, price: Floats, negligible: float) -> float:
         """The most that a waiting control could lower the optimum."""
-        solution = self._new_solver(0.25 / n_waiting).solve(self._rows.pricing_program(control, price), self.deadline)
-        self._used.add(solution.solver)
+        solver = self._new_solver(Precision(aim=0.01, accept=0.1, floor=negligible))
+        *_, solution = solver.solutions(self._rows.pricing_program(control, price), self.deadline)
         return max(-solution.lower_bound, 0.0)
 
     def _add_broken_limits(self, program: Program, solution: Solution) -> bool:
@@ -230,8 +237,8 @@ class _Search:
             fractions=fractions,
         )
 
-    def _finished(self, result: Result, bound: float) -> Result:
-        return replace(result, lower_bound=min(bound, result.cost), solver="+".join(sorted(self._used, reverse=True)))
+    def _finished(self, result: Result) -> Result:
+        return replace(result, lower_bound=min(self._bound, result.cost), solver="+".join(sorted(self._used, reverse=True)))
 
 
 ENTER = 4

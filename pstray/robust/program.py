@@ -1,6 +1,6 @@
 """A linear program whose rows must hold on a whole set: what every solver for one placement is given."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -48,11 +48,17 @@ class Program:
     def objective(self, gains: Floats, scalars: Floats) -> float:
         return float(np.vdot(self.gain_cost, gains) + self.scalars.cost @ scalars)
 
-    def left_sides(self, gains: Floats, scalars: Floats) -> Floats:
-        """(J, n) the rows as functions on the set."""
+    def row_gains(self, gains: Floats, scalars: Floats) -> Floats:
+        """(J, k + 1) what the variables add to each row, in feature terms."""
         rows = self.effect @ gains
         rows[:, 0] += self.scalars.effect @ scalars
-        return np.asarray(self.state + rows @ self.features)
+        return rows
+
+    def left_sides(self, gains: Floats, scalars: Floats) -> Floats:
+        """(J, n) the rows as functions on the set."""
+        sides = self.row_gains(gains, scalars) @ self.features
+        sides += self.state
+        return sides
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +68,9 @@ class Solution:
     lower_bound: float
     duals: Floats  # (J, n) each row's price, times the state at which it binds, as weights on the set's anchors
     solver: str
+    draft: bool = False  # near the optimum, but its rows need not hold
 
 
 class Solver(Protocol):
-    def solve(self, program: Program, deadline: Deadline) -> Solution:
-        """The optimum of a feasible program."""
+    def solutions(self, program: Program, deadline: Deadline) -> Iterator[Solution]:
+        """Any number of drafts, then the optimum of a feasible program. A caller may stop at a draft."""

@@ -156,9 +156,9 @@ class Rows:
             most=min(self._room, sum(free) + 1),
         )
 
-    def prices(self, solution: Solution) -> Floats:
-        """(controls, k + 1) the reduced cost of each control's gains."""
-        shared = self._shared_effects()
+    def prices(self, solution: Solution, n_shared: int) -> Floats:
+        """(controls, k + 1) the reduced cost of each control's gains, in a program with this many shared rows."""
+        shared = self._shared_effects()[:n_shared]
         return np.asarray(shared.T @ (solution.duals[: len(shared)] @ self.feature_values.T))
 
     def pricing_program(self, control: int, price: Floats) -> Program:

@@ -1,5 +1,7 @@
 """The polytopes (15) and (17) around scenarios, and a polytope given as Dx ≤ b."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pstray.arrays import Floats
@@ -111,7 +113,7 @@ def _reduced(
     high = np.minimum(definition.high[rows] - middle, box_ends.max(axis=0).sum(axis=1))
     kept = high - low > FLAT_MW
     lengths = np.linalg.norm(faces[kept], axis=1)
-    return Polytope(
+    polytope = Polytope(
         name=name,
         definition=definition,
         centre=centre,
@@ -120,6 +122,23 @@ def _reduced(
         low=np.concatenate([ends[0], low[kept] / lengths]),
         high=np.concatenate([ends[1], high[kept] / lengths]),
     )
+    return _centred(polytope)
+
+
+def _centred(polytope: Polytope) -> Polytope:
+    """The same set around its analytic centre. The scenarios' mean can lie very near a face, which slows solvers."""
+    normals = np.vstack([np.eye(len(polytope.axes)), polytope.faces])
+    z = np.zeros(len(polytope.axes))
+    for _ in range(200):
+        above, below = polytope.high - normals @ z, normals @ z - polytope.low
+        gradient = (1 / above - 1 / below) @ normals
+        step = -np.linalg.solve((normals.T * (above**-2 + below**-2)) @ normals, gradient)
+        decrement = np.sqrt(max(-gradient @ step, 0.0))
+        if decrement < 1e-2:
+            break
+        z += step / (1 + decrement)
+    moved = normals @ z
+    return replace(polytope, centre=polytope.centre + z @ polytope.axes, low=polytope.low - moved, high=polytope.high - moved)
 
 
 def _complement(rows: Floats) -> Floats:
