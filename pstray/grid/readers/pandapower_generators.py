@@ -56,7 +56,8 @@ def pandapower_supply(topology: Topology, total_load_mw: float, with_costs: bool
         renewable=renewable[kept],
     )
     remarks = {
-        "Held at the set point, being not controllable or without a positive max_p_mw": held & ((output != 0) | slack),
+        "Held at the set point, being not controllable or without a positive max_p_mw": held & (output != 0),
+        "Held at zero, being a slack without a positive max_p_mw": held & slack & (output == 0),
         f"Without max_p_mw, Pmax is twice the load ({2 * total_load_mw:,.1f} MW) for": kept & unbounded & slack,
         "Without max_p_mw, Pmax is the set point for": kept & unbounded & ~slack,
     }

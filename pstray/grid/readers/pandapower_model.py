@@ -23,7 +23,7 @@ class Model:
 
 
 def electrical_model(net: Any) -> Model:
-    """Convert a copy without switches and generators, so that neither topology nor slack can get in the way."""
+    """Convert a copy without switches, loads and generators, so that its rows are those of the tables."""
     import pandapower
     from pandapower.converter.pypower import to_ppc
     from pandapower.pypower.idx_brch import BR_X, SHIFT, TAP
@@ -33,12 +33,15 @@ def electrical_model(net: Any) -> Model:
     for kind in ("bus", *BRANCH_KINDS, *HELD_KINDS, *_CHARACTERISTICS):
         if kind in net:
             bare[kind] = net[kind].copy()
-    bare.bus["in_service"] = True
-    pandapower.create_ext_grid(bare, bare.bus.index[0])
-    to_ppc(bare, calculate_voltage_angles=True, check_connectivity=False, init="flat", voltage_depend_loads=False)
-    # to_ppc returns what is in service only; the full tables stay on the network.
+    # to_ppc drops what is out of service, and each bus that has neither a branch nor a slack. Leave it nothing to drop.
+    for kind in ("bus", *BRANCH_KINDS):
+        bare[kind]["in_service"] = True
+    pandapower.create_gens(bare, bare.bus.index, p_mw=0.0, slack=True)
+    case = to_ppc(bare, calculate_voltage_angles=True, check_connectivity=False, init="flat")
     count = sum(len(net[kind]) * (3 if kind == "trafo3w" else 1) for kind in BRANCH_KINDS)
-    branch = bare["_ppc"]["branch"][:count].real
-    bus = bare["_ppc"]["bus"][bare["_pd2ppc_lookups"]["bus"][bare.bus.index.to_numpy()]]
+    if len(case["branch"]) != count + net.xward["in_service"].sum():
+        raise ValueError("its converter left out a branch")
+    branch = case["branch"][:count].real
+    bus = case["bus"][bare["_pd2ppc_lookups"]["bus"][bare.bus.index.to_numpy()]]
     tap = np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP])
     return Model(branch[:, BR_X] / net.sn_mva, tap, branch[:, SHIFT], bus[:, PD] + bus[:, GS])

@@ -120,17 +120,22 @@ def _check_static(path: Path, types: Mapping[str, str]) -> None:
     for line, cells in rows:
         if not cells[0].strip():
             raise InputError(f"{_place(path)}, line {line}: the row has no name. Name or remove it.")
-        for column, cell in zip(header[1:], cells[1:], strict=True):
-            if cell and (needed := _lacking(cell, types.get(column, "string"))):
-                raise InputError(f"{_place(path)}, line {line}: {column} is '{cell}'. Give {needed}.")
+    for index, column in enumerate(header[1:], 1):
+        kind = types.get(column, "string")
+        # Digits serve as truth values only where the whole column has them.
+        if kind == "boolean" and all(cells[index] in ("0", "1", "0.0", "1.0") for _, cells in rows):
+            continue
+        for line, cells in rows:
+            if needed := _lacking(cells[index], kind):
+                raise InputError(f"{_place(path)}, line {line}: {column} is '{cells[index]}'. Give {needed}.")
 
 
 def _lacking(cell: str, kind: str) -> str:
     """What the cell should hold, or "" where it does."""
     if kind == "boolean":
-        return "" if cell in (*_TRUTH_VALUES, "0", "1", "0.0", "1.0") else "True or False"
+        return "" if cell in _TRUTH_VALUES else "True or False"
     try:
-        if kind != "string":
+        if cell and kind != "string":
             float(cell)
     except ValueError:
         return "a number such as 1234.5"
@@ -151,7 +156,8 @@ def _check_series(path: Path, times: list[tuple[int, list[str]]]) -> None:
         )
     named = [0, *(index for index, name in enumerate(times[0][1]) if name in ("snapshot", "timestep", "period"))]
     for position, ((line, label), (_, cells)) in enumerate(zip(labels, times[1:], strict=True)):
-        if label != str(position) and _instant(label) not in [_instant(cells[index]) for index in named]:
+        counted = label == str(position) and not cells[0].isdigit()
+        if not counted and _instant(label) not in [_instant(cells[index]) for index in named]:
             raise InputError(
                 f"{_place(path)}, line {line}: '{label}' is not the snapshot at that position, '{cells[named[-1]]}'. "
                 "Use the order and the labels of snapshots.csv."

@@ -22,12 +22,12 @@ _TOKEN = re.compile(
     r"""(?P<space>[^\S\n]+|[%\#][^\n]*|\.\.\.[^\n]*\n?)
       | (?P<number>(?:[0-9]+(?:\.(?![*/^']|\.\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<name>[A-Za-z][A-Za-z0-9_]*)
-      | (?P<string>'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+")
+      | (?P<string>(?:'[^'\n]*')+|(?:"[^"\n]*")+)
       | (?P<symbol>\.[*/^']|[=~<>]=|&&|\|\||.|\n)""",
     re.VERBOSE,
 )
 _TRANSPOSE = re.compile(r"(?P<symbol>')")
-_PLAIN_TABLE = re.compile(r"\[((?:[-+0-9eE.,;\s]++|[Ii]nf|NaN|nan|%[^\n]*+)*+)\]")
+_PLAIN_TABLE = re.compile(r"\[((?>(?:[-+0-9eE.,;\s]+|[Ii]nf|NaN|nan|%[^\n]*)*))\]")
 _DECIMAL_COMMA = re.compile(r"\d,\d+\s+[-+]?\d|\d\s+[-+]?\d+,\d")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _SEPARATORS = ("\n", ";", ",")
