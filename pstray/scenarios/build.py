@@ -1,6 +1,7 @@
 """From the section `[scenarios]` of a study to scenarios."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from pstray.grid.network import Grid
 from pstray.grid.options import GridOptions, UnitOptions
@@ -19,5 +20,7 @@ def build_scenarios(
     if options.file:
         return read_study_set_points(grid, build_units(grid, grid_options, unit_options), options)
     profiles = read_profiles(grid, options)
+    if grid.series is not None and (options.load_profile or options.files()):
+        profiles = replace(profiles, notes=(*profiles.notes, f"The time series in {grid.name} are not used."))
     units = build_units(grid, grid_options, unit_options, profiled=profiles.generators.keys())
     return scenarios_from_profiles(grid, units, profiles, options)

@@ -16,9 +16,8 @@ from pstray.scenarios.profile_tables import read_profile_tables
 def read_profiles(grid: Grid, options: ScenarioOptions) -> Profiles:
     """The profiles that the study names, or else those of the grid file."""
     if options.load_profile == SYNTHETIC:
-        return _with_synthetic_curve(
-            read_profile_tables(grid, options) if options.unit_profiles else None, options.hours
-        )
+        others = read_profile_tables(grid, options) if options.unit_profiles else None
+        return _with_synthetic_curve(others, options.hours)
     if options.files():
         return read_profile_tables(grid, options)
     if grid.series is None:

@@ -136,6 +136,7 @@ def test_the_grids_own_series_are_the_default():
     series = GridSeries(("a", "b"), demand.astype(float), available.astype(float))
     grid = small_grid(in_service=(True, True, True), series=series)
     assert build(grid).set_points.tolist() == [[0, 0, 300, 100, 200], [2000, 450, 50, 900, 1600]]
+    assert "The time series in small are not used." in build(grid, load_profile="synthetic", hours=1).notes
     assert build(grid, hours=1).time == ("a",)
     with pytest.raises(InputError, match="no source is named"):
         build()

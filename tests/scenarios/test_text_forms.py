@@ -43,6 +43,7 @@ def test_another_code_page_is_named_and_settled(tmp_path):
         CLEAN.replace("\n", "\n\n"),
         CLEAN.replace("time,load", "TIME , Load (MW)"),
         CLEAN.replace("place\n", "place\n,MW,\n"),
+        CLEAN.replace("place\n", "place\n,-,\n"),
         "sep=;\n" + NORDIC,
         "Load, hourly\n\n" + NORDIC,
         "Exported,2024-02-01\nRows,3\n" + CLEAN,
@@ -63,6 +64,7 @@ def test_forms_of_one_table(tmp_path, text):
         (column("38,857", "950"), ".", [38857, 950]),
         (column("38.857", "12,5"), ",", [38857, 12.5]),
         (column('"38,857"', "950", delimiter=","), ",", [38.857, 950]),
+        (column("1.234", "950", delimiter=","), ",", [1234, 950]),
         ("load\n38,857\n950\n", ".", [38857, 950]),
     ],
 )
@@ -74,6 +76,7 @@ def test_an_ambiguous_mark_is_refused_until_it_is_given(tmp_path, text, decimal,
 
 
 def test_other_cells_settle_the_mark(tmp_path):
+    assert read_curve(write(tmp_path, column("38.857", "40", delimiter=",")))[0] == [38.857, 40]
     assert read_curve(write(tmp_path, column("38.857", "0.125")))[0] == [38.857, 0.125]
     assert read_curve(write(tmp_path, "load\n38,857\n1234,5\n"))[0] == [38.857, 1234.5]
     values, _, notes = read_curve(write(tmp_path, "load;wind\n38.857;1.200,5\n950;3\n"), "load")
@@ -86,12 +89,16 @@ def test_other_cells_settle_the_mark(tmp_path):
     [
         (column("12,5", "13.5"), "row 2.*decimal comma.*row 3"),
         (column("12", "1_000"), "row 3.*not a number"),
+        (column("12", "\x0113"), "row 3.*not a number"),
         (column("12", "13²"), "row 3.*not a number"),
         (column("12", "1.2.3"), "row 3.*not a number"),
         (column("12", "inf"), "row 3.*not a number"),
-        (column("12", "1e999"), "row 3.*infinite"),
+        (column("12", "1e999"), "row 3.*too large"),
         (column("about 12", "13", "14"), "row 2|header_row"),
         ("load\nabout 12\n13\n14\n", "row 1 or row 2.*header_row"),
+        ("load\nbroken\n13\n14\n", "row 1 or row 2.*header_row"),
+        ("load\n\n13\n14\n", "row 2.*there is no number"),
+        ("load\n12\n\n14\n15\n", "row 3.*there is no number"),
         ("load\n11\n12\n13\nabout 14\n", "row 5.*not a number"),
         (column("12,5", "13,5", delimiter=","), "row 2: 3 cells under 2"),
         ("hour,load,\n0,12,5\n1,13,5\n", "row 2: 3 cells under 2"),
@@ -107,6 +114,11 @@ def test_other_cells_settle_the_mark(tmp_path):
 def test_faults_name_their_row(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_curve(write(tmp_path, text), "load")
+
+
+@pytest.mark.parametrize("text", ["load\r\r\n1\r\r\n2\r\r\n", "Title\n\nload\n1\n2\n\n", "load\nMW\n1\n2\n"])
+def test_one_column(tmp_path, text):
+    assert read_curve(write(tmp_path, text))[0] == [1, 2]
 
 
 def test_several_numeric_columns_need_a_choice(tmp_path):

@@ -36,7 +36,7 @@ def local_hours(start, count, minutes=60):
         ("time", lambda t: f"{t:%d %b %Y %H:%M}"),
         ("time", lambda t: f"{t:%a, %B %d, %Y %H:%M}"),
         ("time", lambda t: f"{t:%Y%m%d%H}"),
-        ("time", lambda t: f"{(t - datetime(1899, 12, 30)) / timedelta(days=1):.5f}"),
+        ("HourDK", lambda t: f"{(t - datetime(1899, 12, 30)) / timedelta(days=1):.5f}"),
         ("MTU", lambda t: f"{t:%d.%m.%Y %H:%M} - {later(t):%d.%m.%Y %H:%M}"),
         ("MTU", lambda t: f"{t:%Y-%m-%d %H:%M}-{later(t):%H:%M}"),
         ("end;start", lambda t: f"{later(t)};{t}"),

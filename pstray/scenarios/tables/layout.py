@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -32,11 +32,15 @@ def assemble(path: Path, rows: Iterator[Row], header_row: int | None, delimiter:
     while not names[-1]:
         names.pop()
     notes = [f"the column names are in row {head[start][0]}; the text above is skipped."] if start else []
-    body = head[start + 1 :]
-    if body and _is_units_row(body[0][1]):
+    body, last_heading = head[start + 1 :], head[start][0]
+    if body and (_is_units_row(body[0][1]) or _is_dashes_above_dates(body)):
         names = _with_units(names, body[0][1])
-        notes.append(f"row {body.pop(0)[0]} is read as the columns' units.")
+        last_heading = body.pop(0)[0]
+        notes.append(f"row {last_heading} is read as the columns' units.")
     data = _without_footer(chain(body, filled), len(names), notes)
+    double_spaced = len(body) > 1 and all(below[0] - above[0] == 2 for above, below in pairwise(body))
+    if len(names) == 1 and not double_spaced:
+        data = _with_empty_rows(data, last_heading)
     columns, numbers = _pack_columns(path, data, len(names), delimiter)
     table = Table(path, tuple(names), columns, np.array(numbers, dtype=np.int64), delimiter)
     for note in notes:
@@ -70,7 +74,9 @@ def _find_header(path: Path, head: list[Row]) -> int:
     found = [index for index in range(first or 0) if _is_header(rows[index], valued)]
     if len(found) > 1 and _is_units_row(rows[found[-1]]):
         found.pop()
-    if len(found) > 1 and _may_be_data(rows[found[-1]], rows[found[-2]], valued):
+    # With one column of values, any word in place of the first of them would pass for its name.
+    stacked = len(found) > 1 and len(valued) == 1 and head[found[-1]][0] - head[found[-2]][0] == 1
+    if stacked or (len(found) > 1 and _may_be_data(rows[found[-1]], rows[found[-2]], valued)):
         raise InputError(
             f"{path}: the column names may be in row {head[found[-2]][0]} or row {head[found[-1]][0]}. "
             f"Set {FORMAT}.header_row."
@@ -106,6 +112,11 @@ def _is_units_row(cells: list[str]) -> bool:
     return bracketed or (any(map(_UNIT.fullmatch, given)) and not any(map(is_value, given)))
 
 
+def _is_dashes_above_dates(body: list[Row]) -> bool:
+    """A dash stands for no unit. Only the lack of a date tells such a row from a gap."""
+    return len(body) > 1 and set(body[0][1]) <= {"", "-"} and any(map(split_stamp, body[1][1]))
+
+
 def _with_units(names: list[str], units: list[str]) -> list[str]:
     """Keep any unit but MW in the name, where it stops kW from passing as MW."""
     found = [_UNIT.fullmatch(unit) or re.search(r"(UTC.*?|GMT.*?|CET/CEST)[)\]]?$", unit) for unit in units]
@@ -120,9 +131,7 @@ def _without_footer(rows: Iterator[Row], width: int, notes: list[str]) -> Iterat
     """Hold back lone remarks, and let them go only if data follow."""
     held: list[Row] = []
     for row in rows:
-        cells = row[1]
-        lone = width > 1 and not (len(cells) > 1 and cells[-1] and cells[0]) and sum(map(bool, cells)) == 1
-        if lone and not re.match(r"[\x01+-]?\d", max(cells)) and not is_value(max(cells)):
+        if width > 1 and _is_remark(row[1]):
             held.append(row)
             continue
         if held:
@@ -131,6 +140,21 @@ def _without_footer(rows: Iterator[Row], width: int, notes: list[str]) -> Iterat
         yield row
     if held:
         notes.append(f"the text below the data, from row {held[0][0]}, is skipped.")
+
+
+def _with_empty_rows(rows: Iterator[Row], previous: int) -> Iterator[Row]:
+    """In a table of one column, an empty row is an empty cell."""
+    for row in rows:
+        yield from ((number, [""]) for number in range(previous + 1, row[0]))
+        yield row
+        previous = row[0]
+
+
+def _is_remark(cells: list[str]) -> bool:
+    if cells.count("") != len(cells) - 1:
+        return False
+    text = max(cells)
+    return not (is_value(text) or is_missing(text) or re.match(r"[+-]?\d", text))
 
 
 def _pack_columns(path: Path, rows: Iterator[Row], width: int, delimiter: str) -> tuple[tuple[str, ...], list[int]]:

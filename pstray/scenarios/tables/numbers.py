@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from statistics import median
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from pstray.errors import InputError
 from pstray.scenarios.memory import require_memory
 from pstray.scenarios.tables.table import FORMAT, STORED_NUMBER, Table
 
+_LARGEST = 1e15  # beyond it lie only infinity and the codes that some formats use for a gap
 _MISSING = re.compile(r"|-+|[–—?]|\.+|n[./]?[ae]\.?|nan|nat|null|none|#[a-z/0]+[!?]?", re.IGNORECASE)
 _OTHER_MARK = {".": ",", ",": "."}
 _SPELLING = {
@@ -53,24 +55,26 @@ def read_columns(
     """The columns as (R, C) numbers, nan where a cell is empty or says so, and notes on what was assumed."""
     require_memory(len(table), len(columns), f"Cut {table.path} down.")
     elsewhere = cache(partial(_table_evidence, table, time_columns))
+    point_is_proved = cache(partial(_is_plain_csv, table, columns))
     values = np.empty((len(table), len(columns)))
     notes: list[str] = []
     for position, column in enumerate(columns):
-        numbers = _plain_numbers(table.columns[column], decimal)
+        numbers = _plain_numbers(table.columns[column], decimal, point_is_proved)
         if numbers is None:
             numbers = _spelled_numbers(table, column, decimal, elsewhere, notes)
-        infinite = np.flatnonzero(np.isinf(numbers))
-        if len(infinite):
-            raise InputError(f"{table.place(infinite[0], column)}: the number is infinite. Correct it.")
+        for index in np.flatnonzero(np.abs(numbers) > _LARGEST)[:1].tolist():
+            raise InputError(f"{table.place(index, column)}: {numbers[index]:g} is too large. Correct it.")
         values[:, position] = numbers
     return values, notes[:1]
 
 
-def _plain_numbers(cells: str | Floats, decimal: str) -> Floats | None:
+def _plain_numbers(cells: str | Floats, decimal: str, point_is_proved: Callable[[], bool]) -> Floats | None:
     """The quick way, for a column as programs write it. None where it needs a closer look."""
     if not isinstance(cells, str):
         return cells
-    if _NOT_PLAIN.search(cells) or ("." in cells and decimal != "." and not _proves_point(cells, decimal)):
+    if _NOT_PLAIN.search(cells) or ("." in cells and decimal == ","):
+        return None
+    if "." in cells and decimal == "auto" and not _SURE_POINT.search(cells) and not point_is_proved():
         return None
     try:
         return np.array(list(map(float, cells.split("\n"))))
@@ -78,8 +82,10 @@ def _plain_numbers(cells: str | Floats, decimal: str) -> Floats | None:
         return None
 
 
-def _proves_point(cells: str, decimal: str) -> bool:
-    return decimal == "auto" and _SURE_POINT.search(cells) is not None
+def _is_plain_csv(table: Table, columns: Sequence[int]) -> bool:
+    """Whether commas part these columns and occur in none of them, and one of them proves a decimal point."""
+    texts = [str(table.columns[column]) for column in columns] if table.delimiter == "," else []
+    return not any("," in cells for cells in texts) and any(map(_SURE_POINT.search, texts))
 
 
 def _spelled_numbers(
@@ -115,7 +121,7 @@ def _decimal_mark(
     unsure = [index for index, cell in enumerate(cells) if _EITHER_WAY.fullmatch(cell)]
     known = own if own.marks or not unsure else elsewhere()
     mark = min(known.marks) if len(known.marks) == 1 else ""
-    if unsure and not known.marks and table.delimiter == ",":
+    if unsure and not known.marks and table.delimiter == "," and not _suggests_thousands(cells):
         mark = "."
     if unsure and not own.marks:
         witness = "the other columns suggest" if known.marks else "the commas between the columns suggest"
@@ -128,6 +134,13 @@ def _decimal_mark(
                 f'Set {FORMAT}.decimal to "." or ",".'
             )
     return mark or "."
+
+
+def _suggests_thousands(cells: list[str]) -> bool:
+    """Whether the whole numbers lie nearer to the others times 1,000, as 950 does to 1.234."""
+    whole = [int(cell) for cell in cells if re.fullmatch(r"[1-9][0-9]{0,2}", cell)]
+    others = [float(cell.replace(",", ".")) for cell in cells if _EITHER_WAY.fullmatch(cell)]
+    return bool(whole) and median(whole) > 1000**0.5 * abs(median(others))
 
 
 def _table_evidence(table: Table, time_columns: Collection[int]) -> _Evidence:

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from pstray.arrays import Floats
 from pstray.errors import InputError
 from pstray.scenarios.memory import require_memory
-from pstray.scenarios.tables.table import Column, Table, pack, require_few_rows
+from pstray.scenarios.tables.table import STORED_NUMBER, Column, Table, pack, require_few_rows
 
 _COLUMNS_IN_BATCH = 256
 
@@ -47,7 +47,8 @@ def _column(array: pa.Array) -> Column:
         array, suffix = array.cast(pa.timestamp(kind.unit)), "Z" if kind.tz else ""
     if pa.types.is_temporal(kind) and not pa.types.is_duration(kind):
         array = array.cast(pa.string())
-    return pack(["" if cell is None else str(cell).strip() + suffix for cell in array.to_pylist()])
+    packed = pack(["" if cell is None else str(cell).strip() + suffix for cell in array.to_pylist()])
+    return packed.replace(STORED_NUMBER, "\ufffd")
 
 
 def _floats(array: pa.Array) -> Floats:

@@ -70,7 +70,8 @@ def _read_part(selection: Selection, options: TableOptions) -> Series:
         notes.append(f"{table.path.name}: the rows are {found}, and were sorted by time.")
     row_labels: tuple[str, ...] = ()
     if timeline.scale == "position":
-        notes.extend(_untimed_notes(table, values))
+        _refuse_totals(table, values)
+        notes.append(f"{table.path.name}: no column is read as the time, so the rows are taken in file order.")
         row_labels = () if selection.time.label is None else tuple(table.texts(selection.time.label))
     in_order = len(order) == len(table) and (steps > 0).all()
     return Series(
@@ -134,14 +135,9 @@ def _parting_column(selection: Selection, first: int, second: int) -> int | None
     return min(distinct, key=distinct.__getitem__, default=None)
 
 
-def _untimed_notes(table: Table, values: Floats) -> list[str]:
-    """Without times, nothing else would expose a row of totals or a lost value."""
+def _refuse_totals(table: Table, values: Floats) -> None:
+    """Without times, nothing else would expose an unlabelled row of totals."""
     above = np.nansum(values[:-1], axis=0)
     several = (np.count_nonzero(values[:-1], axis=0) > 3).any()
     if several and above.any() and np.allclose(values[-1], above, rtol=1e-4):
         raise InputError(f"{table.place(len(table) - 1)}: this row is the sum of those above it. Remove it.")
-    notes = [f"{table.path.name}: no column is read as the time, so the rows are taken in file order."]
-    lost = table.rows[:-1][np.diff(table.rows) > 1]
-    if len(table.names) == 1 and len(lost):
-        notes.append(f"{table.path.name}: empty rows are skipped, the first after row {lost[0]}.")
-    return notes

@@ -110,10 +110,14 @@ def parse_date(text: str, month_first: bool) -> int | None:
         year, month, day = numbers
     else:
         day, month, year = (numbers[1], numbers[0], numbers[2]) if month_first else numbers
-    return midnight(year + (0 if year > 99 else 2000 if year < 70 else 1900), month, day)
+    if all(len(field) < 4 for field in fields):
+        year += 2000 if year < 70 else 1900
+    return midnight(year, month, day)
 
 
 def midnight(year: int, month: int, day: int) -> int | None:
+    if year >= date.max.year:  # a code for "no date"
+        return None
     try:
         return (date(year, month, day).toordinal() - _EPOCH) * DAY
     except (ValueError, OverflowError):

@@ -14,7 +14,7 @@ from pstray.scenarios.memory import require_memory
 from pstray.scenarios.options import TableOptions
 from pstray.scenarios.tables.layout import HEAD_ROWS, Row, assemble
 from pstray.scenarios.tables.numbers import is_number
-from pstray.scenarios.tables.table import FORMAT, Table
+from pstray.scenarios.tables.table import FORMAT, STORED_NUMBER, Table
 
 # UTF-32 comes first, because its mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -78,7 +78,8 @@ def _share_split_alike(lines: list[str], delimiter: str) -> float:
 
 
 def _rows(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    unmarked = (line.replace(STORED_NUMBER, "\ufffd") for line in lines)
+    reader = csv.reader(unmarked, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = 1
     try:
         for cells in reader:

@@ -10,14 +10,17 @@ from pstray.scenarios.tables.stamps import is_clock, parse_clock, split_stamp
 from pstray.scenarios.tables.table import FORMAT, Table
 
 _SAMPLE = 8
-_ZONE = r"(_?(utc|gmt|cet|cest|local|h)(_\d+)*)*"
+_ZONE = r"(_?(utc|gmt|cet|cest|local|dk|h)(_\d+)*)*"
 _NAMES = {
     "year": "year|yyyy|jahr|år",
     "month": "month|monat|måned",
     "day": "day|tag|dag",
     "hour": "hours?|hr|he|hour_?(ending|beginning|of_day|of_year)|(settlement_?)?period|stunde|heure|uhrzeit",
     "minute": "minutes?",
-    "time": "(local_|utc_)?(time|date|date_?time|time_?stamp|time_?step)|t|snapshots?|datum|dato|zeit|tid|mtu",
+    "time": (
+        "((local|utc|start|end|unix)_?)?(time|date|date_?time|time_?stamp|time_?step)"
+        "|t|epoch|snapshots?|mtu|datum|dato|zeit(punkt|stempel)?|tid(spunkt)?"
+    ),
 }
 _ROLES = {role: re.compile(f"({names}){_ZONE}") for role, names in _NAMES.items()}
 _LABEL = re.compile(r"|scenarios?(_id|_name)?|index|id|row|name|label|case|unnamed_0")
@@ -103,7 +106,7 @@ def _numeric_role(named: str, sample: list[str]) -> str:
         return named
     # Five digits or more make a spreadsheet's day number, a date like 20240131, or seconds since 1970.
     dated = all(re.match(r"[2-7]\d{4}(\D|$)|\d{8}|[\d.]+e\+", cell) for cell in sample)
-    return "stamp" if dated and (named == "time" or len(sample[0]) >= 8) else "hour"
+    return "stamp" if dated and (named == "time" or any(len(cell) > 5 for cell in sample)) else "hour"
 
 
 def _combine(table: Table, roles: dict[int, str]) -> tuple[tuple[int, ...], tuple[int, ...], int | None]:
