@@ -60,7 +60,7 @@ def _without_zero_reactance(grid: Grid, tap: Floats, stand_in: float | None) -> 
     if stand_in is None:
         raise InputError(
             f"{grid.name}: the reactance is zero in branch row {rows}. "
-            "Set grid.min_reactance, such as 1e-5 per unit, to stand in for it."
+            "Correct it, or set grid.min_reactance, such as 1e-5 per unit, to stand in for it."
         )
     susceptance = np.where(zero, grid.base_mva / (stand_in * tap), grid.branches.susceptance)
     note = f"A reactance of {stand_in:g} per unit stands in for zero in branch {rows}."

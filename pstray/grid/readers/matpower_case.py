@@ -67,7 +67,7 @@ def _has(case: Mapping[str, Any], field: str) -> bool:
 
 def _require_supported(case: Mapping[str, Any], name: str) -> None:
     if missing := [field for field in ("baseMVA", "bus", "gen", "branch") if field not in case]:
-        raise InputError(f"{name}: {listing(missing)} is missing, so this is no MATPOWER case. Check the file.")
+        raise InputError(f"{name}: without {listing(missing)}, this is no MATPOWER case. Check the file.")
     if found := [field for field in _DC_GRID_FIELDS if _has(case, field)]:
         raise InputError(
             f"{name}: a DC grid with converters ({listing(found)}) is not modelled. "

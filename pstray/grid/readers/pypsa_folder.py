@@ -5,7 +5,7 @@ PyPSA gives a column that it does not recognise its default, and matches time se
 
 import csv
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 
@@ -27,6 +27,7 @@ COMPONENTS = (
     "processes",
 )
 _OTHER_TABLES = ("network", "snapshots", "investment_periods", "scenarios", "global_constraints")
+_TIME_COLUMNS = ("snapshot", "timestep", "period")
 _TRUTH_VALUES = ("True", "TRUE", "true", "False", "FALSE", "false")
 _FIX = "Write it as PyPSA does: UTF-8, commas between cells, decimal points, and the header in the first line."
 
@@ -48,6 +49,8 @@ def check_folder(folder: Path, attribute_types: Mapping[str, Mapping[str, str]])
     files = folder_files(folder)
     snapshots = folder / "snapshots.csv"
     times = list(_rows(snapshots)) if snapshots in files else []
+    for column in times[0][1] if times else []:
+        _require_exact(snapshots, column, _TIME_COLUMNS)
     unknown = [path.name for path in sorted(folder.glob("*.csv")) if path not in files]
     for path in files:
         component, _, attribute = path.stem.partition("-")
@@ -61,7 +64,7 @@ def check_folder(folder: Path, attribute_types: Mapping[str, Mapping[str, str]])
         _require_exact(path, attribute, attribute_types[component])
         if not (folder / f"{component}.csv").is_file():
             raise InputError(f"{_place(path)}: there is no {component}.csv to go with it. Add that file.")
-        _check_series(path, times)
+        _check_series(path, times, numeric=attribute in attribute_types[component])
         if attribute not in attribute_types[component] and not re.search(r"\d$", attribute):
             unknown.append(path.name)
     unknown = [name for name in unknown if name not in ("carriers.csv", "sub_networks.csv", "shapes.csv")]
@@ -92,15 +95,17 @@ def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
         raise InputError(f"{_place(path)}: the file is empty. Fill or remove it.")
 
 
-def _require_exact(path: Path, name: str, types: Mapping[str, str]) -> None:
+def _require_exact(path: Path, name: str, known: Container[str]) -> None:
     plain = re.sub(r"[\s-]+", "_", name.strip().lower())
-    if name not in types and plain in types:
+    if name not in known and plain in known:
         raise InputError(f"{_place(path)}: PyPSA would ignore '{name}'. Write it as '{plain}'.")
 
 
 def _require_distinct(path: Path, names: list[str]) -> None:
     seen: set[str] = set()
     for name in names:
+        if name in seen and not name:
+            raise InputError(f"{_place(path)}: several rows or columns have no name. Remove empty ones, and titles.")
         if name in seen:
             raise InputError(f"{_place(path)}: '{name}' appears twice. Give each its own name.")
         seen.add(name)
@@ -142,11 +147,17 @@ def _lacking(cell: str, kind: str) -> str:
     return ""
 
 
-def _check_series(path: Path, times: list[tuple[int, list[str]]]) -> None:
+def _check_series(path: Path, times: list[tuple[int, list[str]]], numeric: bool) -> None:
     """Each row must be labelled as the snapshot at its position is: by its first cell or by its time."""
     rows = _rows(path)
-    _require_distinct(path, next(rows)[1])
-    labels = [(line, cells[0]) for line, cells in rows]
+    _, header = next(rows)
+    _require_distinct(path, header)
+    labels = []
+    for line, cells in rows:
+        labels.append((line, cells[0]))
+        for column, cell in zip(header[1:], cells[1:], strict=True):
+            if numeric and (needed := _lacking(cell, "float")):
+                raise InputError(f"{_place(path)}, line {line}: {column} is '{cell}'. Give {needed}.")
     if not times and len(labels) == 1:
         return
     if len(labels) != len(times[1:]):
@@ -154,7 +165,7 @@ def _check_series(path: Path, times: list[tuple[int, list[str]]]) -> None:
             f"{_place(path)}: {len(labels)} rows do not match the {len(times[1:])} of snapshots.csv. "
             "Give one row for each snapshot."
         )
-    named = [0, *(index for index, name in enumerate(times[0][1]) if name in ("snapshot", "timestep", "period"))]
+    named = [0, *(index for index, name in enumerate(times[0][1]) if name in _TIME_COLUMNS)]
     for position, ((line, label), (_, cells)) in enumerate(zip(labels, times[1:], strict=True)):
         counted = label == str(position) and not cells[0].isdigit()
         if not counted and _instant(label) not in [_instant(cells[index]) for index in named]:

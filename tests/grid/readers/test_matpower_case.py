@@ -101,7 +101,7 @@ def test_live_islands_need_a_choice():
 def test_zero_reactance_needs_a_stand_in_only_where_it_is_studied():
     case = with_second_island(live=True)
     case["branch"][[1, 2], 3] = 0
-    with pytest.raises(InputError, match=r"row 3 \(7-30\)\. Set grid\.min_reactance"):
+    with pytest.raises(InputError, match=r"row 3 \(7-30\)\. Correct it, or set grid\.min_reactance"):
         grid_of(case, island=10)
     assert grid_of(case, island=61).n_branches == 1
     susceptance = grid_of(case, island=10, min_reactance=0.05).branches.susceptance

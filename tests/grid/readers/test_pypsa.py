@@ -114,6 +114,18 @@ def test_a_solved_network_is_taken_at_its_results(tmp_path):
     assert noted(grid, "Held at the stored dispatch (links): Cable")
 
 
+@pytest.mark.skipif(not hasattr(pypsa.Network, "processes"), reason="needs a PyPSA with processes")
+def test_processes_links_with_three_ports_and_generators_in_kilowatts(tmp_path):
+    net = network()
+    net.add("Process", "Mill", bus0="B", bus1="C", rate0=-1.2, rate1=0.8, p_set=[1, 2, 3])
+    net.add("Link", "CHP", bus0="A", bus1="Tank", bus2="B", efficiency=0.3, efficiency2=0.4, p_set=5)
+    net.add("Generator", "Shedding", bus="D", p_nom=1e6, sign=1e-3, marginal_cost=3)
+    grid = through_netcdf(net, tmp_path)
+    net.lpf()
+    assert_flows_equal(grid, net)
+    assert (grid.generators.max_mw[-1], grid.generators.cost[-1]) == (1000, 3000)
+
+
 def test_one_snapshot_numbered_buses_and_no_costs(tmp_path):
     (tmp_path / "buses.csv").write_text("\ufeffname,v_nom\n20,380\n3,380\n", encoding="utf-8")
     (tmp_path / "lines.csv").write_text("name,bus0,bus1,x\nL,20,3,10\n")
@@ -150,6 +162,8 @@ def test_reading_makes_no_request_and_leaves_logging_alone(exported, connections
         ("lines.csv", "0.7", "N/A", "s_max_pu is 'N/A'"),
         ("lines.csv", "AB,A,B", "AB,A,Z", "AB .* no such bus"),
         ("lines.csv", "old,", "AB,", "'AB' appears twice"),
+        ("snapshots.csv", "snapshot", "Snapshot", "Write it as 'snapshot'"),
+        ("loads-p_set.csv", "260.0", "#DIV/0!", "line 3: Town is '#DIV/0!'"),
         ("loads-p_set.csv", "Town", "Twon", "unknown column Twon"),
         ("loads-p_set.csv", "260.0", "", "no number for Town at 2030-01-01 01:00"),
         ("loads-p_set.csv", "\n0,", "\n2,", "line 2: '2' is not the snapshot"),
