@@ -1,28 +1,49 @@
-"""Features fitted to what foresight would do."""
+"""Features fitted to what foresight would do, and to what a solved policy lacks."""
 
 import numpy as np
 
-from pstray.deadline import NEVER, Deadline
+from pstray.arrays import Floats
+from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
 from pstray.robust.foresight import Foresight
 from pstray.robust.hard_states import by_demand
 from pstray.robust.limits import Limits
 from pstray.robust.problem import Problem
+from pstray.robust.program import Program, Solution
 from pstray.robust.shifters import shifters_for
 from pstray.uncertainty.features import Features, fitted_features
 
 _MOST_SCENARIOS = 10_000
+# Damps the directions in which the drivers hardly vary: those would only single out the few binding scenarios.
+_RIDGE = 0.1
 
 
-def fit_features(problem: Problem, placement: Placement, count: int, deadline: Deadline = NEVER) -> Features:
-    """Regress the scenario-wise redispatch with these PSTs on the congested flows and the movable set points."""
-    points = problem.scenarios[:: -(-len(problem.scenarios) // _MOST_SCENARIOS)]
-    points = points[by_demand(problem, points)]
-    foresight = Foresight(problem.elastic, shifters_for(problem.sites, placement), deadline)
-    redispatch = foresight.solve(points).redispatch
-    units = problem.units
-    by_bus = problem.network.of_flow_sums(Limits.of(foresight.limits).weights(problem.grid.n_branches))[0]
-    set_points = np.zeros((len(units.movable), len(units)))
-    set_points[np.arange(len(units.movable)), units.movable] = 1
-    drivers = np.vstack([by_bus[:, units.bus] * units.sign, set_points])
-    return fitted_features(problem.states, points, drivers, redispatch, count)
+class FeatureFit:
+    """Fitted features mix the drivers: the flows on congested lines, and the set points of movable units."""
+
+    def __init__(self, problem: Problem, placement: Placement, deadline: Deadline) -> None:
+        self._states, units = problem.states, problem.units
+        points = problem.scenarios[:: -(-len(problem.scenarios) // _MOST_SCENARIOS)]
+        self.points = points[by_demand(problem, points)]
+        foresight = Foresight(problem.elastic, shifters_for(problem.sites, placement), deadline)
+        self._redispatch = foresight.solve(self.points).redispatch
+        by_bus = problem.network.of_flow_sums(Limits.of(foresight.limits).weights(problem.grid.n_branches))[0]
+        set_points = np.zeros((len(units.movable), len(units)))
+        set_points[np.arange(len(units.movable)), units.movable] = 1
+        self._drivers = np.vstack([by_bus[:, units.bus] * units.sign, set_points])
+
+    def leading(self, count: int) -> Features:
+        """The features that best explain the scenario-wise redispatch."""
+        return fitted_features(self._states, self.points, self._drivers, self._redispatch, count)
+
+    def lacking(self, features: Features, program: Program, solution: Solution, count: int) -> Floats:
+        """(count, P) the further features along which the solved program's cost would fall fastest."""
+        states, mean = self._states, self.points.mean(axis=0)
+        known, drivers = (self.points @ rows.T - rows @ mean for rows in (features.weights, self._drivers))
+        explained = np.linalg.lstsq(known, drivers, rcond=None)[0]
+        fresh, values = self._drivers - explained.T @ features.weights, drivers - known @ explained
+        spread, directions = np.linalg.eigh(values.T @ values)
+        damped = (directions / np.sqrt(np.maximum(spread, 0) + _RIDGE * spread.max(initial=0.0) + 1e-9)).T @ fresh
+        by_unit = solution.duals @ states.anchors - np.outer(solution.duals @ states.ones, mean)
+        slopes = np.sqrt(program.control_size)[:, None] * (program.effect.T @ by_unit) @ damped.T
+        return np.asarray(np.linalg.svd(slopes, full_matrices=False)[2][:count] @ damped)

@@ -27,6 +27,19 @@ class Outcomes:
     angles: Floats  # (n, shifters) degrees
 
 
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Minimise `cost @ v + constant`, in units of the cost scale, where `matrix @ v ≤ sides`; row 0 is an equation."""
+
+    cost: Floats
+    constant: float
+    low: Floats
+    high: Floats
+    matrix: Floats
+    sides: Floats
+    angles: slice  # the shifters' columns
+
+
 class Foresight:
     """One warm LP, whose line limits enter as states break them.
 
@@ -34,11 +47,11 @@ class Foresight:
     Columns: the movable units, the shifters, then the lines' overloads where those have a price. Row 0 is the balance.
     """
 
-    def __init__(self, problem: Problem, shifters: Sequence[Shifter], deadline: Deadline = NEVER) -> None:
+    def __init__(self, problem: Problem, shifters: Sequence[Shifter], deadline: Deadline = NEVER, *, steered: bool = True) -> None:
+        """Unless `steered`, no PST is in use until `steer` says so."""
         self._problem, self._deadline = problem, deadline
         units, self._movers = problem.units, problem.units.movable
         self._leads = np.array([shifter.lead for shifter in shifters], dtype=np.int64)
-        self._shift_flows = problem.network.shift_flows(self._leads)
         self._angles = slice(len(self._movers), len(self._movers) + len(shifters))
         self._low = np.concatenate([units.lower[self._movers, 0], np.zeros(len(shifters))])
         self._high = np.concatenate([units.upper[self._movers, 0], np.zeros(len(shifters))])
@@ -54,7 +67,8 @@ class Foresight:
         self._model = Model(simplex_scale_strategy=0)
         self._model.add_columns(self._cost, self._low, self._high)
         self._model.add_rows(0, 0, self._matrix)
-        self.steer(np.array([len(shifter.built) for shifter in shifters]), np.array([len(s.free) for s in shifters]))
+        counts = np.array([(len(shifter.built), len(shifter.free)) for shifter in shifters], dtype=np.int64)
+        self.steer(*counts.reshape(-1, 2).T * steered)
 
     @property
     def limits(self) -> list[Limit]:
@@ -67,6 +81,8 @@ class Foresight:
         self._rounding = built * sites.tap_step_deg / 2
         self._low[self._angles] = (built + free) * sites.low_deg[self._leads]
         self._high[self._angles] = (built + free) * sites.high_deg[self._leads]
+        self._steered = np.flatnonzero(built + free)
+        self._shift_flows = self._problem.network.shift_flows(self._leads[self._steered])
         columns = np.arange(self._angles.start, self._angles.stop)
         self._model.set_column_bounds(columns, self._low[columns], self._high[columns])
 
@@ -100,22 +116,32 @@ class Foresight:
         gradient[self._movers] += reduced * np.where(reduced > 0, *self._slopes) - self._cost[: len(self._movers)]
         return np.asarray(gradient * self._problem.cost_scale)
 
-    def binding(self) -> tuple[list[Limit], Floats]:
-        """The limits with a price at the state last given to `cost`, and those prices for each MW."""
-        prices = -self._model.row_duals[1:] * self._problem.cost_scale
-        priced = np.flatnonzero(prices > 1e-9 * self._problem.cost_scale)
-        limits = self.limits
-        return [limits[row] for row in priced], prices[priced]
+    def marginal_values(self) -> Floats:
+        """(L,) what one degree of shift on each branch adds to the cost, at the state last given to `cost`."""
+        problem = self._problem
+        prices = -self._model.row_duals[None, 1:] * problem.cost_scale
+        weights = sparse.csr_array(prices) @ Limits.of(self.limits).weights(problem.grid.n_branches)
+        return np.asarray(problem.network.of_flow_sums(weights)[1][0])
+
+    def block(self, state: Floats) -> Block:
+        """The LP at a state, with the limits so far. Its angles' bounds and tap margins are left to the caller."""
+        low, high = (bounds[0] for bounds in self._column_bounds(state[None]))
+        low[self._angles], high[self._angles] = -np.inf, np.inf
+        constant = -float(self._cost[: len(self._movers)] @ state[self._movers])
+        return Block(self._cost, constant, low, high, self._matrix, self._room - self._by_state @ state, self._angles)
+
+    def _column_bounds(self, states: Floats) -> tuple[Floats, Floats]:
+        low, high = np.tile(self._low, (len(states), 1)), np.tile(self._high, (len(states), 1))
+        for bounds, slopes in zip((low, high), self._slopes, strict=True):
+            bounds[:, self._varying] += slopes[self._varying] * states[:, self._movers[self._varying]]
+        return low, high
 
     def _optimise(self, states: Floats) -> tuple[Floats, Bools]:
         """The columns' values (n, columns) under the limits so far."""
         sides = self._room - states @ self._by_state.T
         if self._rounding.any():
             sides -= np.abs(self._matrix[:, self._angles]) @ self._rounding
-        low, high = np.tile(self._low, (len(states), 1)), np.tile(self._high, (len(states), 1))
-        varying = self._varying
-        low[:, varying] += self._slopes[0, varying] * states[:, self._movers[varying]]
-        high[:, varying] += self._slopes[1, varying] * states[:, self._movers[varying]]
+        (low, high), varying = self._column_bounds(states), self._varying
         values, feasible = np.zeros(low.shape), np.ones(len(states), dtype=bool)
         row_low, unsolved = np.full(len(self._room), -np.inf), np.arange(len(states))
         while len(unsolved):
@@ -124,7 +150,7 @@ class Foresight:
             self._model.set_row_bounds(row_low, sides[state])
             if len(varying):
                 self._model.set_column_bounds(varying, low[state, varying], high[state, varying])
-            if not self._problem.units.movable.size and not len(self._cost):
+            if not len(self._cost):
                 feasible[state] = (sides[state] >= -_FEASIBLE).all()
                 continue
             feasible[state] = self._model.solve(self._deadline)
@@ -159,8 +185,7 @@ class Foresight:
             return broken
         final = states.copy()
         final[:, self._movers] += values[:, : len(self._movers)]
-        steered = np.flatnonzero(self._high[self._angles] > self._low[self._angles])
-        shift_flows = self._shift_flows[:, steered]
+        steered, shift_flows = self._steered, self._shift_flows
         flows = problem.flows(final) + shift_flows @ values[:, self._angles][:, steered].T
         overload = np.zeros(flows.shape)
         overload[list(self._overload_column)] = values[:, list(self._overload_column.values())].T

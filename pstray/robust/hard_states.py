@@ -2,32 +2,39 @@
 
 import numpy as np
 
-from pstray.arrays import Floats
+from pstray.arrays import Floats, Ints
 from pstray.deadline import Deadline
 from pstray.robust.breaches import breaches
 from pstray.robust.foresight import Foresight
 from pstray.robust.limits import Limits
 from pstray.robust.problem import Problem
-from pstray.uncertainty.sets import Support
+from pstray.uncertainty.sets import Hull, Support
 
 _MOST_STEPS = 20
+_SAMPLE = 100
+_CLIMBS = 5
+
+
+def by_demand(problem: Problem, states: Floats) -> Ints:
+    """An order of the states (n, P) in which neighbours are alike."""
+    return np.argsort(states @ (problem.units.sign < 0), kind="stable")
 
 
 def overloading_states(problem: Problem, support: Support, deadline: Deadline) -> Floats:
     """(n, P) the set's centre, and for each line that overloads before any action, the state where it does most."""
     nothing = np.zeros((problem.grid.n_branches, 0))
-    found = breaches(
-        problem,
-        support,
-        problem.flows_on_set,
-        allowance=nothing.sum(axis=1),
-        rounding=nothing,
-        known=(),
-        deadline=deadline,
-    )
+    flows, allowance = problem.flows_on_set, nothing.sum(axis=1)
+    found = breaches(problem, support, flows, allowance=allowance, rounding=nothing, known=(), deadline=deadline)
     weights = Limits.of([breach.limit for breach in found]).weights(problem.grid.n_branches)
     directions = problem.network.of_flow_sums(weights)[0][:, problem.units.bus] * problem.units.sign
     return np.array([problem.states.centre, *map(support.farthest, directions)])
+
+
+def guiding_states(problem: Problem, support: Support, deadline: Deadline) -> Floats:
+    """The overloading states and a sample of the scenarios."""
+    sample = problem.scenarios[:: max(1, len(problem.scenarios) // _SAMPLE)]
+    states = np.vstack([overloading_states(problem, support, deadline), sample])
+    return np.asarray(states[by_demand(problem, states)])
 
 
 def climb(foresight: Foresight, support: Support, state: Floats, enough: float = np.inf) -> tuple[float, Floats]:
@@ -44,6 +51,10 @@ def climb(foresight: Foresight, support: Support, state: Floats, enough: float =
     return cost, state
 
 
-def by_demand(problem: Problem, states: Floats) -> np.ndarray:
-    """An order of the states (n, P) in which neighbours are alike."""
-    return np.argsort(states @ (problem.units.sign < 0), kind="stable")
+def foresight_bound(problem: Problem, foresight: Foresight, deadline: Deadline) -> tuple[float, Floats]:
+    """A cost that no policy can beat, and the state that shows it. On the hull it is the worst foresight cost."""
+    support, states = problem.states.support(), problem.scenarios[by_demand(problem, problem.scenarios)]
+    if not isinstance(support, Hull):
+        states = np.vstack([states, overloading_states(problem, support, deadline)])
+    dearest = np.argsort(-foresight.solve(states).cost, kind="stable")[:_CLIMBS]
+    return max((climb(foresight, support, state) for state in states[dearest]), key=lambda found: found[0])

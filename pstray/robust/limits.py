@@ -78,6 +78,11 @@ class LineLimits:
     def rating(self, limits: Limits) -> Floats:
         return np.where(limits.outage == INTACT, self._normal[limits.line], self._after_outage[limits.line])
 
+    def all(self) -> Limits:
+        """Every limit there is. Only for the full model on a small grid."""
+        everything = np.full(len(self._normal), 1e30)
+        return self.suspects(-everything, everything)
+
     def suspects(self, low: Floats, high: Floats, allowance: Floats | float = 0.0) -> Limits:
         """The limits that flows between `low` and `high` (L,) might exceed by more than the allowance."""
         found = []

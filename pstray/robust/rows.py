@@ -34,8 +34,8 @@ class Rows:
         self.n_controls = len(self.movers) + len(shifters)
         self.active: list[int] = []
         self.limits: dict[tuple[int, int, int], Limit] = {}
-        self._mu, self._room, self._balancing = mu, room, balancing
-        self._leads = np.array([shifter.lead for shifter in shifters], dtype=np.int64)
+        self._mu, self._room, self.balancing = mu, room, balancing
+        self.leads = np.array([shifter.lead for shifter in shifters], dtype=np.int64)
         self._built = np.array([len(shifter.built) for shifter in shifters], dtype=float)
         self._line_effects = np.zeros((0, self.n_controls))
 
@@ -46,7 +46,7 @@ class Rows:
 
     @property
     def _balancing_control(self) -> list[int]:
-        return [self._balancing] if len(self.movers) else []
+        return [self.balancing] if len(self.movers) else []
 
     @cached_property
     def _balance(self) -> Floats:
@@ -61,7 +61,7 @@ class Rows:
         least, most = units.redispatch_range(np.clip(ends, units.min_mw, units.max_mw))
         moves = np.maximum(-least, most).max(axis=0)[self.movers]
         counts = np.array([len(shifter.built) + len(shifter.free) for shifter in self.shifters])
-        angles = counts * np.maximum(-sites.low_deg, sites.high_deg)[self._leads]
+        angles = counts * np.maximum(-sites.low_deg, sites.high_deg)[self.leads]
         return np.concatenate([moves, angles]) + 1e-3
 
     def _net_effect(self, by_mover: Floats, by_shifter: Floats) -> Floats:
@@ -77,7 +77,7 @@ class Rows:
         weights = Limits.of(list(new.values())).weights(self.problem.grid.n_branches)
         by_bus, by_shift = self.problem.network.of_flow_sums(weights)
         units = self.problem.units
-        effects = self._net_effect(by_bus[:, units.bus[self.movers]] * units.sign[self.movers], by_shift[:, self._leads])
+        effects = self._net_effect(by_bus[:, units.bus[self.movers]] * units.sign[self.movers], by_shift[:, self.leads])
         self._line_effects = np.vstack([self._line_effects, effects])
 
     def _shared_effects(self) -> Floats:
@@ -94,7 +94,7 @@ class Rows:
             bounds = np.array([-units.upper[unit], units.lower[unit]])
             return np.asarray((bounds - [_LOOSENING, 0]) @ np.array([states.ones, states.anchors[:, unit]]))
         index = control - len(self.movers)
-        angles = np.array([-sites.high_deg[self._leads[index]], sites.low_deg[self._leads[index]]])
+        angles = np.array([-sites.high_deg[self.leads[index]], sites.low_deg[self.leads[index]]])
         return np.outer(self._built[index] * angles - _LOOSENING, states.ones)
 
     def _free(self, control: int) -> tuple[int, ...]:
@@ -113,7 +113,7 @@ class Rows:
         rounding = np.abs(self._line_effects[:, len(self.movers) :]) * self.problem.sites.tap_step_deg / 2
         room = self.problem.limits.rating(limits) - rounding @ self._built
         line_states = limits.apply(self.problem.flows_on_set) - np.outer(room, states.ones)
-        balancing = self._own_states(self._balancing) if len(self.movers) else -np.array([states.ones] * 2)
+        balancing = self._own_states(self.balancing) if len(self.movers) else -np.array([states.ones] * 2)
         own = [self._own_states(control) for control in self.active]
         state = np.vstack([0 * states.ones, balancing, line_states, *own])
         return Program(
@@ -156,9 +156,9 @@ class Rows:
             most=min(self._room, sum(free) + 1),
         )
 
-    def prices(self, solution: Solution, n_shared: int) -> Floats:
-        """(controls, k + 1) the reduced cost of each control's gains, in a program with this many shared rows."""
-        shared = self._shared_effects()[:n_shared]
+    def prices(self, program: Program, solution: Solution) -> Floats:
+        """(controls, k + 1) the reduced cost of each control's gains. Limits may have entered since."""
+        shared = self._shared_effects()[: np.count_nonzero(~program.complete_rows)]
         return np.asarray(shared.T @ (solution.duals[: len(shared)] @ self.feature_values.T))
 
     def pricing_program(self, control: int, price: Floats) -> Program:

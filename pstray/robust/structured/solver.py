@@ -18,6 +18,8 @@ _MAX_ITERATIONS = 200
 _STALL_ITERATIONS = 8
 # The relative gaps at which a draft shows whether rows or controls are missing. A restart begins at the first.
 DRAFTS = (1, 0.1, 0.01)
+# A hull's path has no restart, and an early draft would only add limits that the optimum does not need.
+HULL_DRAFTS = (0.05,)
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class StructuredSolver:
         """Yield drafts on the way, and return the answer if it is proved."""
         program, precision = path.program, self._precision
         primal, cost, duals, bound = None, np.inf, None, -np.inf
-        drafts, stalled, share = list(DRAFTS), 0, np.inf
+        drafts, stalled, share = list(HULL_DRAFTS if isinstance(self._states, Hull) else DRAFTS), 0, np.inf
         for _ in range(_MAX_ITERATIONS):
             deadline.check()
             try:

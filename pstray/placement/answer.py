@@ -1,0 +1,54 @@
+"""What every method returns."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from pstray.arrays import Floats
+from pstray.grid.sites import Placement
+from pstray.robust.result import Result
+
+Status = Literal["optimal", "feasible", "infeasible", "failed"]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One candidate of a greedy search. Objectives are inf where infeasible."""
+
+    round: int
+    move: Literal["start", "add", "drop", "swap"]
+    branch: int | None  # the one added or dropped
+    fraction: float | None  # its u in the relaxation before
+    relaxation: float | None
+    placement: Placement  # after rounding
+    objective: float
+    kept: bool
+
+
+@dataclass(frozen=True)
+class FrontierRow:
+    """The best placement of its count. It is proved best of all for μ from `mu_min` to `mu_max`; None if never."""
+
+    placement: Placement
+    worst_case_cost: float
+    lower_bound: float
+    proved: bool
+    mu_min: float | None
+    mu_max: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """`result` has the policy, unless the status is `infeasible` or `failed`."""
+
+    status: Status
+    termination: str
+    lower_bound: float
+    policy_class: str
+    placement: Placement = ()
+    result: Result | None = None
+    objective: float | None = None
+    least_overload_mw: Floats = field(default_factory=lambda: np.zeros(0))  # (L,) where there is no policy
+    trace: tuple[Step, ...] = ()
+    frontier: tuple[FrontierRow, ...] = ()

@@ -1,0 +1,123 @@
+"""The exact search: count by count, robust LPs only for the placements that foresight cannot rule out."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pstray.errors import OutOfTime
+from pstray.grid.sites import Placement, Sites
+from pstray.placement.evaluator import Evaluator
+from pstray.placement.shortlist import FindFloor, FindShortlist
+from pstray.robust.growth import Growth
+
+# The relaxation with free PSTs is a better floor than foresight, but as dear as many placements.
+_RELAX_FROM_COUNT = 4
+_MOST_UNRESOLVED = 10
+
+
+@dataclass
+class Counts:
+    """What is known about each number of PSTs. It answers every μ from `mu` up, if all sites cost alike."""
+
+    sites: Sites
+    mu: float
+    floor: float = -np.inf  # no placement has a lower γ
+    best: dict[int, Placement] = field(default_factory=dict)
+    bounds: dict[int, float] = field(default_factory=dict)  # on the objective at `mu`
+    ended: str = "time_limit"
+
+    def least_weight(self, count: int) -> float:
+        return float(np.sort(self.sites.cost_factor[self.sites.candidates])[:count].sum())
+
+    def bound(self, count: int, mu: float) -> float:
+        """On the objective of all placements of this count."""
+        weight = self.least_weight(count)
+        return max(self.bounds.get(count, -np.inf) + (mu - self.mu) * weight, self.floor + mu * weight)
+
+    @property
+    def deciding(self) -> range:
+        """The counts that were searched and the next; larger ones have a higher bound than that."""
+        return range(min(len(self.bounds), self.sites.max_count) + 1)
+
+
+def search_counts(evaluator: Evaluator, mu: float) -> Counts:
+    search = _ExactSearch(evaluator, mu)
+    with suppress(OutOfTime):
+        search.run()
+    return search.counts
+
+
+class _ExactSearch:
+    def __init__(self, evaluator: Evaluator, mu: float) -> None:
+        self._evaluator, self._problem, self._mu = evaluator, evaluator.problem, mu
+        self.counts = Counts(evaluator.problem.sites, mu)
+        self._gap = evaluator.settings.gap / 2
+        if isinstance(evaluator.features, Growth):
+            self._gap = max(self._gap, evaluator.features.target_gap)
+
+    def run(self) -> None:
+        evaluator, counts = self._evaluator, self.counts
+        floor = evaluator.budget.run(FindFloor(evaluator.overload_only))
+        counts.floor, self._states = floor.rest, floor.states
+        for count in range(self._problem.sites.max_count + 1):
+            if self._is_beaten(count) or self._gives_up():
+                break
+            if evaluator.one_policy_class and count >= (_RELAX_FROM_COUNT if counts.best else 2):
+                counts.floor = max(counts.floor, evaluator.relaxed((), 0.0).lower_bound)
+                if self._is_beaten(count):
+                    break
+            if count:
+                self._search(count)
+            else:
+                self._solve(0, {(): counts.floor}, [()], np.inf)
+        counts.ended = "gap_not_closed" if evaluator.one_policy_class else "foresight_gap"
+
+    def _cutoff(self, placements: list[Placement]) -> float:
+        """The bound from which a placement cannot improve on these."""
+        least = min((self._evaluator.total(placement, self._mu) for placement in placements), default=np.inf)
+        return least - self._problem.tolerance(least, self._gap) if np.isfinite(least) else np.inf
+
+    def _is_beaten(self, count: int) -> bool:
+        return self.counts.bound(count, self._mu) >= self._cutoff(list(self.counts.best.values()))
+
+    def _gives_up(self) -> bool:
+        """Growing features can fail without a proof, and would then be tried on every placement."""
+        results = self._evaluator.solved.values()
+        return sum(not r.feasible and np.isfinite(r.lower_bound) for r in results) >= _MOST_UNRESOLVED
+
+    def _count_cutoff(self, count: int) -> float:
+        # The best single PST is worth knowing even where it does not pay: it gives the break-even μ.
+        return self._cutoff([best for other, best in self.counts.best.items() if count > 1 or other == count])
+
+    def _search(self, count: int) -> None:
+        bounds: dict[Placement, float] = {}
+        most, rest = 1, -np.inf
+        while rest < self._count_cutoff(count) and not self._gives_up():
+            overload_only, cutoff = self._evaluator.overload_only, self._count_cutoff(count)
+            task = FindShortlist(count, self._mu, cutoff, most, tuple(bounds), self._states, overload_only)
+            shortlist = self._evaluator.budget.run(task)
+            self._states, rest = shortlist.states, shortlist.rest
+            bounds |= dict(zip(shortlist.placements, shortlist.bounds, strict=True))
+            self._solve(count, bounds, list(shortlist.placements), rest)
+            most *= 6
+
+    def _solve(self, count: int, bounds: dict[Placement, float], waiting: list[Placement], rest: float) -> None:
+        """Solve the waiting placements, best bound first, while they have a chance."""
+        evaluator, counts = self._evaluator, self.counts
+        counts.bounds[count] = min([rest, *bounds.values()])
+        while (waiting := [p for p in waiting if bounds[p] < self._count_cutoff(count)]) and not self._gives_up():
+            # Batches grow with the work done, not with the workers: the answer must not depend on those.
+            size = 1 + (len(bounds) - len(waiting)) // 3
+            batch, waiting = waiting[:size], waiting[size:]
+            try:
+                evaluator.prepare(fixed=batch)
+            finally:
+                for placement in filter(evaluator.solved.__contains__, batch):
+                    result = evaluator.solved[placement]
+                    price = self._mu * self._problem.sites.weight(placement)
+                    bounds[placement] = max(bounds[placement], result.lower_bound + price)
+                    self._states = np.vstack([self._states, result.hard_states[:3]])
+                if (best := evaluator.best(list(bounds), self._mu)) is not None:
+                    counts.best[count] = best
+                counts.bounds[count] = min([rest, *bounds.values()])

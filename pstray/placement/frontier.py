@@ -1,0 +1,43 @@
+"""The best placement for each count, and the range of μ in which it is proved best of all."""
+
+import numpy as np
+
+from pstray.placement.answer import FrontierRow
+from pstray.placement.evaluator import Evaluator
+from pstray.placement.exact import Counts
+
+
+def frontier(evaluator: Evaluator, counts: Counts) -> tuple[FrontierRow, ...]:
+    """A count that was only shown not to pay has no row."""
+    rows = []
+    for count, placement in counts.best.items():
+        bound = counts.bound(count, counts.mu)
+        proved = evaluator.problem.proves(bound, evaluator.total(placement, counts.mu), evaluator.settings.gap)
+        if proved or placement == evaluator.best(list(counts.best.values()), counts.mu) or count <= 1:
+            cost = evaluator.solved[placement].cost
+            lower = min(bound - counts.mu * counts.sites.weight(placement), cost)
+            rows.append(FrontierRow(placement, cost, lower, proved, *_range(evaluator, counts, count, proved)))
+    return tuple(rows)
+
+
+def _range(evaluator: Evaluator, counts: Counts, count: int, proved: bool) -> tuple[float | None, float | None]:
+    """Each other count stands in with its best cost where that is proved, and else with its bound."""
+    placement = counts.best[count]
+    if not counts.sites.cost_alike:
+        # Which placement of a count is best then depends on μ, so only the μ that was solved is covered.
+        chosen = placement == evaluator.best(list(counts.best.values()), counts.mu)
+        return (counts.mu, counts.mu) if chosen and proved else (None, None)
+    cost, low, high = evaluator.solved[placement].cost, 0.0, np.inf
+    for other in counts.deciding:
+        rival = counts.bound(other, counts.mu) - counts.mu * counts.least_weight(other)
+        if other in counts.best:
+            known = evaluator.solved[counts.best[other]].cost
+            rival = known if evaluator.problem.proves(rival, known, evaluator.settings.gap) else rival
+        extra = counts.least_weight(other) - counts.least_weight(count)
+        if extra > 0:
+            low = max(low, (cost - rival) / extra)
+        elif extra < 0:
+            high = min(high, (cost - rival) / extra)
+        elif other != count and not evaluator.problem.proves(rival, cost, evaluator.settings.gap):
+            return None, None
+    return (float(low), float(high)) if proved and low <= high else (None, None)

@@ -1,0 +1,88 @@
+"""Units of work, and the executor that runs them. Searches know nothing else about where work happens."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+from pstray.deadline import Deadline
+from pstray.grid.sites import Placement
+from pstray.robust.fitting import FeatureFit
+from pstray.robust.growth import Growth, grow_policy
+from pstray.robust.milp_solve import MilpOutcome, solve_milp
+from pstray.robust.problem import Problem
+from pstray.robust.result import Result, SolverSettings
+from pstray.robust.solve import solve_placement
+from pstray.uncertainty.features import Features, all_features, principal_features
+
+Value = TypeVar("Value")
+Made = TypeVar("Made", covariant=True)
+
+
+class Task(Protocol[Made]):
+    """A frozen dataclass whose fields, with the problem, decide its value. It may run twice, or be looked up."""
+
+    def run(self, context: Any, deadline: Deadline, /) -> Made: ...
+
+
+@dataclass(frozen=True)
+class Done(Generic[Value]):
+    value: Value | None  # None where time ran out
+    seconds: float
+
+
+class Executor(Protocol):
+    """Runs tasks on one problem."""
+
+    @property
+    def width(self) -> int:
+        """How many tasks can run at once."""
+
+    def map(self, tasks: Sequence[Task[Value]], seconds: float = ...) -> list[Done[Value]]:
+        """The tasks' values, in order. Each task may take up to `seconds`."""
+
+
+def values(executor: Executor, tasks: Sequence[Task[Value]]) -> list[Value]:
+    """Run tasks that have no time limit."""
+    return [done.value for done in executor.map(tasks) if done.value is not None]
+
+
+@dataclass(frozen=True, eq=False)
+class MakeFeatures:
+    kind: str
+    count: int = 0
+    placement: Placement = ()
+
+    def run(self, problem: Problem, deadline: Deadline) -> Features:
+        if self.kind == "all":
+            return all_features(problem.states)
+        if self.kind == "principal":
+            return principal_features(problem.states, problem.scenarios, self.count)
+        return FeatureFit(problem, self.placement, deadline).leading(self.count)
+
+
+@dataclass(frozen=True, eq=False)
+class SolvePolicy:
+    """(7) for a placement, or with `relax_at_mu` its relaxation."""
+
+    placement: Placement
+    features: Features | Growth
+    settings: SolverSettings
+    relax_at_mu: float | None = None
+    overload_only: bool = False
+
+    def run(self, problem: Problem, deadline: Deadline) -> Result:
+        problem, mu = problem.overload_only if self.overload_only else problem, self.relax_at_mu
+        if isinstance(self.features, Growth):
+            return grow_policy(problem, self.features, self.placement, self.settings, mu, deadline)
+        return solve_placement(problem, self.features, self.placement, self.settings, relax_at_mu=mu, deadline=deadline)
+
+
+@dataclass(frozen=True, eq=False)
+class SolveMilp:
+    features: Features
+    mu: float
+    gap: float
+    solver: str
+
+    def run(self, problem: Problem, deadline: Deadline) -> MilpOutcome:
+        return solve_milp(problem, self.features, self.mu, self.gap, self.solver, deadline)
