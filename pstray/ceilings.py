@@ -18,4 +18,6 @@ def require_file(path: Path, max_bytes: int) -> None:
         raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}. Check the path.")
     size = path.stat().st_size
     if size > max_bytes:
-        raise InputError(f"{path}: {size / 2**20:,.0f} MB is above the limit of {max_bytes // 2**20:,} MB. Cut it down.")
+        raise InputError(
+            f"{path}: {size / 2**20:,.0f} MB is above the limit of {max_bytes // 2**20:,} MB. Cut it down."
+        )

@@ -22,5 +22,8 @@ class Deadline:
     def check(self) -> None:
         self.remaining()
 
+    def expire(self) -> None:
+        self._end = -math.inf
+
 
 NEVER = Deadline(math.inf)

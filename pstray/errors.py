@@ -12,6 +12,10 @@ class SolverError(RuntimeError):
     """A solver ended without an answer that can be trusted."""
 
 
+class StorageError(RuntimeError):
+    """Results could not be written. What was stored before is intact."""
+
+
 class OutOfTime(Exception):
     """The time limit passed."""
 

@@ -24,6 +24,7 @@ class Step:
     placement: Placement  # after rounding
     objective: float
     kept: bool
+    width: int = 1  # of the search that took it: 1 is the paper's
 
 
 @dataclass(frozen=True)
@@ -50,5 +51,6 @@ class Answer:
     result: Result | None = None
     objective: float | None = None
     least_overload_mw: Floats = field(default_factory=lambda: np.zeros(0))  # (L,) where there is no policy
+    no_pst_cost: float | None = None  # where it was solved; inf if infeasible
     trace: tuple[Step, ...] = ()
     frontier: tuple[FrontierRow, ...] = ()

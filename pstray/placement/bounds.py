@@ -22,7 +22,9 @@ class Steering:
         sites = self._sites = problem.sites
         self.shifters = shifters_for(sites, candidates)
         self.column = {branch: index for index, shifter in enumerate(self.shifters) for branch in shifter.built}
-        self.existing = np.array([np.isin(shifter.built, sites.existing).sum() for shifter in self.shifters], dtype=np.int64)
+        self.existing = np.array(
+            [np.isin(shifter.built, sites.existing).sum() for shifter in self.shifters], dtype=np.int64
+        )
         self.foresight = Foresight(problem, self.shifters, deadline, steered=False)
 
     def on(self, placement: Placement) -> Foresight:

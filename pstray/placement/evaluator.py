@@ -21,6 +21,10 @@ class Budget:
         self._executor, self._limit = executor, math.inf if limit_s is None else limit_s
         self.seconds = 0.0
 
+    def aside(self) -> "Budget":
+        """For work that is no part of the search."""
+        return Budget(self._executor, None)
+
     def attempt(self, tasks: Sequence[Task[Value]]) -> list[Value | None]:
         """The tasks' values; None for those that the time did not reach."""
         wave = max(1, len(tasks) if math.isinf(self._limit) else self._executor.width)
@@ -69,9 +73,13 @@ class Evaluator:
 
     def prepare(self, fixed: Sequence[Placement] = (), relaxed: Sequence[Placement] = (), mu: float = 0.0) -> None:
         """Solve these placements and relaxations side by side."""
-        wanted: list[tuple[Placement, float | None]] = [(p, mu) for p in dict.fromkeys(relaxed) if (p, mu) not in self._relaxed]
+        wanted: list[tuple[Placement, float | None]] = [
+            (p, mu) for p in dict.fromkeys(relaxed) if (p, mu) not in self._relaxed
+        ]
         wanted += [(placement, None) for placement in dict.fromkeys(fixed) if placement not in self.solved]
-        tasks = [SolvePolicy(placement, self.features, self.settings, at, self.overload_only) for placement, at in wanted]
+        tasks = [
+            SolvePolicy(placement, self.features, self.settings, at, self.overload_only) for placement, at in wanted
+        ]
         results = self.budget.attempt(tasks)
         for (placement, at), result in zip(wanted, results, strict=True):
             if result is not None and at is None:
@@ -113,7 +121,9 @@ def evaluator_for(
     if options.features == "all":
         return Evaluator(problem, budget, budget.run(MakeFeatures("all")), settings)
     kinds = ("fitted", "principal") if options.feature_kind == "best" else (options.feature_kind,)
-    choices = [budget.run(MakeFeatures(kind, options.features, reference if kind == "fitted" else ())) for kind in kinds]
+    choices = [
+        budget.run(MakeFeatures(kind, options.features, reference if kind == "fitted" else ())) for kind in kinds
+    ]
     if len(choices) == 1:
         return Evaluator(problem, budget, choices[0], settings)
     results = budget.attempt([SolvePolicy(reference, features, settings) for features in choices])

@@ -43,7 +43,7 @@ class Greedy:
         evaluator.prepare(fixed=[self._rounded(())])
         objective = evaluator.total(self._rounded(()), self.mu)
         if not self.trace:
-            self.trace.append(Step(0, "start", None, None, root.cost, self._rounded(()), objective, True))
+            self.trace.append(Step(0, "start", None, None, root.cost, self._rounded(()), objective, True, width))
         while True:
             fractions, free = evaluator.relaxed(chosen, self.mu).fractions, self._ranked(chosen)
             if not free or len(chosen) == sites.max_count:
@@ -56,7 +56,7 @@ class Greedy:
             steps = self._additions(chosen, free[:width])
             winner = min(steps, key=lambda step: (_six_digits(step.objective), step.relaxation))
             improves = not np.isfinite(objective) or self._beats(winner.objective, objective)
-            self._record(steps, winner if improves else None)
+            self._record(steps, winner if improves else None, width)
             if not improves or winner.branch is None or winner.relaxation == np.inf:
                 return "no_improvement"
             chosen, objective = tuple(sorted((*chosen, winner.branch))), winner.objective
@@ -74,18 +74,22 @@ class Greedy:
                 moves += [("swap", site, tuple(sorted((*rest, site)))) for site in additions]
             moves = [move for move in moves if move[2] != best]
             evaluator.prepare(fixed=[placement for _, _, placement in moves])
-            steps = [Step(0, move, branch, None, None, p, evaluator.total(p, self.mu), False) for move, branch, p in moves]
+            steps = [
+                Step(0, move, branch, None, None, p, evaluator.total(p, self.mu), False) for move, branch, p in moves
+            ]
             winner = min(steps, key=lambda step: _six_digits(step.objective))
-            self._record(steps, winner if self._beats(winner.objective, evaluator.total(best, self.mu)) else None)
+            self._record(
+                steps, winner if self._beats(winner.objective, evaluator.total(best, self.mu)) else None, width
+            )
             if self.best == best:
                 return
 
     def _beats(self, objective: float, rival: float) -> bool:
         return not self.evaluator.problem.proves(objective, rival, 0.0)
 
-    def _record(self, steps: list[Step], kept: Step | None) -> None:
+    def _record(self, steps: list[Step], kept: Step | None, width: int) -> None:
         number = self.trace[-1].round + 1
-        self.trace += [replace(step, round=number, kept=step is kept) for step in steps]
+        self.trace += [replace(step, round=number, kept=step is kept, width=width) for step in steps]
 
     def _ranked(self, chosen: Placement) -> list[int]:
         """The next branch of each class, by falling u."""
@@ -110,7 +114,11 @@ class Greedy:
         for branch, placement in zip(branches, larger, strict=True):
             relaxation = evaluator.relaxed(placement, mu).cost + mu * evaluator.problem.sites.weight(placement)
             rounded = self._rounded(placement)
-            steps.append(Step(0, "add", branch, float(fractions[branch]), relaxation, rounded, evaluator.total(rounded, mu), False))
+            steps.append(
+                Step(
+                    0, "add", branch, float(fractions[branch]), relaxation, rounded, evaluator.total(rounded, mu), False
+                )
+            )
         return steps
 
 

@@ -30,17 +30,31 @@ def answers(
     if options.method == "fixed":
         placement = tuple(sorted(problem.grid.branch_indices(options.placement).tolist()))
     try:
-        evaluator = evaluator_for(problem, budget, policy, SolverSettings(options.gap, options.lp_solver), placement)
+        evaluator = evaluator_for(problem, budget, policy, solver_settings(options), placement)
     except OutOfTime:
         return [Answer("failed", "time_limit", -np.inf, "") for _ in mus]
     if options.method == "exact":
         groups = [mus] if problem.sites.cost_alike else [[mu] for mu in mus]
-        return [answer for group in groups for answer in _exact(evaluator, group)]
-    if options.method == "fixed":
-        return [_fixed(evaluator, placement, mu) for mu in mus]
-    if options.method == "milp":
-        return [_milp(evaluator, options.milp_solver, mu) for mu in mus]
-    return [_greedy(evaluator, options, mu) for mu in mus]
+        found = [answer for group in groups for answer in _exact(evaluator, group)]
+    elif options.method == "fixed":
+        found = [_fixed(evaluator, placement, mu) for mu in mus]
+    elif options.method == "milp":
+        found = [_milp(evaluator, options.milp_solver, mu) for mu in mus]
+    else:
+        found = [_greedy(evaluator, options, mu) for mu in mus]
+    affordable = options.time_limit_s is None and evaluator.one_policy_class
+    if options.baseline and affordable and any(answer.result for answer in found):
+        replace(evaluator, budget=budget.aside()).fixed(())
+    without = evaluator.solved.get(())
+    # A policy that is not proved best would overstate the saving.
+    proved = without and (
+        np.isinf(without.lower_bound) or problem.proves(without.lower_bound, without.cost, options.gap)
+    )
+    return [replace(answer, no_pst_cost=without.cost) for answer in found] if without and proved else found
+
+
+def solver_settings(options: SolveOptions) -> SolverSettings:
+    return SolverSettings(options.gap, options.lp_solver)
 
 
 def _exact(evaluator: Evaluator, mus: Sequence[float]) -> list[Answer]:
@@ -83,6 +97,7 @@ def _milp(evaluator: Evaluator, solver: str, mu: float) -> Answer:
         outcome = evaluator.budget.run(SolveMilp(evaluator.features, mu, evaluator.settings.gap, solver))
     except OutOfTime:
         return conclude(evaluator, mu, None, -np.inf, "time_limit")
-    evaluator.solved[outcome.placement] = result = outcome.result
+    result = outcome.result
+    evaluator = replace(evaluator, solved={outcome.placement: result})
     ended = "time_limit" if result.timed_out else "gap_not_closed"
     return conclude(evaluator, mu, outcome.placement if result.feasible else None, outcome.lower_bound, ended)

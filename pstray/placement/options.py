@@ -10,7 +10,7 @@ from pstray.section import Section
 class SolveOptions(Section):
     method: Literal["exact", "greedy", "parallel-greedy", "milp", "fixed"] = "exact"
     """How the placement is found."""
-    mu: float = Field(default=0.0, ge=0)
+    mu: float = Field(default=0.1, ge=0)
     """μ, the cost of one PST for each hour."""
     epsilon: float = Field(default=0.06, ge=0, le=1)
     """ε: a greedy search stops when no branch's u in the relaxation is above this."""
@@ -22,6 +22,8 @@ class SolveOptions(Section):
     """The relative gap within which `optimal` is proved. Anything below 1e-6 counts as 1e-6."""
     time_limit_s: float | None = Field(default=None, gt=0)
     """Solver time for a point, summed over its tasks. Verification comes on top."""
+    baseline: bool = True
+    """Also solve the case with no PST, to state the saving. Not done under a time limit, or for `auto` features."""
     lp_solver: Literal["structured", "highs"] = "structured"
     """For the robust LPs. HiGHS takes over wherever the structured solver cannot prove its answer."""
     milp_solver: str = "highs"

@@ -69,7 +69,10 @@ class SiteBounds:
     scenario: int
 
     def run(self, problem: Problem, deadline: Deadline) -> Costs:
-        steering, state = Steering(problem, (*self.before, *self.branches), deadline), problem.scenarios[[self.scenario]]
+        steering, state = (
+            Steering(problem, (*self.before, *self.branches), deadline),
+            problem.scenarios[[self.scenario]],
+        )
         without = steering.on(self.before).solve(state)
         # Where the first degree gains nothing, convexity says that no angle does.
         useless = np.zeros(problem.grid.n_branches, dtype=bool)
@@ -118,7 +121,9 @@ def scenario_costs(problem: Problem, executor: Executor, placements: list[Placem
     """For each placement, the scenario-wise optimal redispatch of every scenario."""
     size = len(problem.scenarios) * problem.grid.n_branches * (1 + len(problem.security.outages) // 10)
     parts = min(-(-size // _ENTRIES_FOR_EACH_TASK), -(-len(problem.scenarios) // 250))
-    slices = values(executor, [ScenarioCosts(placement, part, parts) for placement in placements for part in range(parts)])
+    slices = values(
+        executor, [ScenarioCosts(placement, part, parts) for placement in placements for part in range(parts)]
+    )
     back = np.argsort(by_demand(problem, problem.scenarios))
     joined = (_joined(slices[start : start + parts]) for start in range(0, len(slices), parts))
     return [Costs(costs.cost[back], costs.overload_mw[back]) for costs in joined]
@@ -137,7 +142,9 @@ def screen(problem: Problem, executor: Executor, top: int, rounds: int) -> list[
         ranks = _ranked(problem, executor, before, without, top)
         leaders = [tuple(sorted((*before, rank.branch))) for rank in ranks[:top]]
         years = [_or_resting(costs, without, slice(None)) for costs in scenario_costs(problem, executor, leaders)]
-        ranks[:top] = [replace(rank, mean_cost=float(year.cost.mean())) for rank, year in zip(ranks, years, strict=False)]
+        ranks[:top] = [
+            replace(rank, mean_cost=float(year.cost.mean())) for rank, year in zip(ranks, years, strict=False)
+        ]
         found.append(Round(before, without, tuple(ranks)))
         if np.isinf(ranks[0].worst_case_cost) or problem.proves(ranks[0].worst_case_cost, without.cost.max(), 0):
             break

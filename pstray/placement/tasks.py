@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
 from pstray.robust.fitting import FeatureFit
 from pstray.robust.growth import Growth, grow_policy
-from pstray.robust.milp_solve import MilpOutcome, solve_milp
+from pstray.robust.milp_solve import MilpOutcome, mps_text, solve_milp
 from pstray.robust.problem import Problem
 from pstray.robust.result import Result, SolverSettings
 from pstray.robust.solve import solve_placement
@@ -86,3 +89,14 @@ class SolveMilp:
 
     def run(self, problem: Problem, deadline: Deadline) -> MilpOutcome:
         return solve_milp(problem, self.features, self.mu, self.gap, self.solver, deadline)
+
+
+@dataclass(frozen=True, eq=False)
+class WriteMps:
+    """Its value is the file's bytes."""
+
+    features: Features
+    mu: float
+
+    def run(self, problem: Problem, _: Deadline) -> NDArray[np.uint8]:
+        return np.frombuffer(mps_text(problem, self.features, self.mu).encode(), dtype=np.uint8)

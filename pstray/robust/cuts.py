@@ -53,14 +53,19 @@ class CutSolver:
         for control, key in enumerate(program.control_keys):
             if key not in self._gains:
                 place = (equations.ravel(), np.tile(np.arange(width), len(helped)))
-                entries = sparse.csc_array((np.repeat(program.effect[helped, control], width), place), (model.n_rows, width))
+                entries = sparse.csc_array(
+                    (np.repeat(program.effect[helped, control], width), place), (model.n_rows, width)
+                )
                 # Features have variance one, so no gain exceeds its control's size.
                 size = program.control_size[control]
                 self._gains[key] = model.add_columns(program.gain_cost[control], -size, size, entries)
         for scalar, key in enumerate(scalars.keys):
             if key not in self._scalars:
                 column = np.zeros((model.n_rows, 1))
-                column[equations[:, 0], 0], column[self._count_row] = scalars.effect[helped, scalar], scalars.counted[scalar]
+                column[equations[:, 0], 0], column[self._count_row] = (
+                    scalars.effect[helped, scalar],
+                    scalars.counted[scalar],
+                )
                 self._scalars[key] = int(model.add_columns([0.0], 0, 0, column)[0])
         gain_columns, scalar_columns = self._columns(program)
         model.set_column_bounds(scalar_columns, scalars.low, scalars.high)
@@ -104,7 +109,9 @@ class CutSolver:
             return False
         starts = np.cumsum([0, *map(len, columns)])
         shape = (len(sides), self._model.n_columns)
-        self._model.add_rows(-np.inf, sides, sparse.csr_array((np.concatenate(entries), np.concatenate(columns), starts), shape))
+        self._model.add_rows(
+            -np.inf, sides, sparse.csr_array((np.concatenate(entries), np.concatenate(columns), starts), shape)
+        )
         return True
 
     def _duals(self, program: Program) -> Floats:

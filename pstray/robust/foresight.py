@@ -47,7 +47,9 @@ class Foresight:
     Columns: the movable units, the shifters, then the lines' overloads where those have a price. Row 0 is the balance.
     """
 
-    def __init__(self, problem: Problem, shifters: Sequence[Shifter], deadline: Deadline = NEVER, *, steered: bool = True) -> None:
+    def __init__(
+        self, problem: Problem, shifters: Sequence[Shifter], deadline: Deadline = NEVER, *, steered: bool = True
+    ) -> None:
         """Unless `steered`, no PST is in use until `steer` says so."""
         self._problem, self._deadline = problem, deadline
         units, self._movers = problem.units, problem.units.movable
@@ -212,7 +214,9 @@ class Foresight:
         problem, limits = self._problem, Limits.of(new)
         self._limits |= {identity(limit): limit for limit in new}
         if problem.security.overload_price is not None:
-            self._add_overloads([line for line in dict.fromkeys(limits.line.tolist()) if line not in self._overload_column])
+            self._add_overloads(
+                [line for line in dict.fromkeys(limits.line.tolist()) if line not in self._overload_column]
+            )
         by_bus, by_shift = problem.network.of_flow_sums(limits.weights(problem.grid.n_branches))
         by_state = by_bus[:, problem.units.bus] * problem.units.sign
         # Adding a multiple of the balance changes no flow. This one leaves far-away units with no entry at all.

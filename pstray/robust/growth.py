@@ -27,7 +27,12 @@ class Growth:
 
 
 def grow_policy(
-    problem: Problem, growth: Growth, placement: Placement, settings: SolverSettings, mu: float | None, deadline: Deadline
+    problem: Problem,
+    growth: Growth,
+    placement: Placement,
+    settings: SolverSettings,
+    mu: float | None,
+    deadline: Deadline,
 ) -> Result:
     """The best policy found. Its lower bound is the foresight bound, which holds for any policy."""
     foresight = Foresight(problem, shifters_for(problem.sites, placement, relaxed=mu is not None), deadline)
@@ -43,7 +48,10 @@ def grow_policy(
     search, costs = None, [np.inf, np.inf]
     try:
         fit = FeatureFit(problem, placement, budget)
-        first = principal_features(problem.states, fit.points, _FIRST).weights[:_FIRST], fit.leading(_FIRST).weights[:_FIRST]
+        first = (
+            principal_features(problem.states, fit.points, _FIRST).weights[:_FIRST],
+            fit.leading(_FIRST).weights[:_FIRST],
+        )
         weights = np.vstack(first)[: growth.max_features]
         while True:
             features = Features("fitted", problem.states.orthonormal(weights))

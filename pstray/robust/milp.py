@@ -36,7 +36,9 @@ class PaperModel:
         rows = {problem.units.name[i]: (model.q[i], [model.T[i, f] for f in model.F]) for i in model.P}
         for line in (*problem.sites.existing.tolist(), *built):
             rows[f"pst_{problem.grid.branches.number[line]}"] = (model.w[line], [model.S[line, f] for f in model.F])
-        table = np.array([[variable.value or 0.0 for variable in (constant, *gains)] for constant, gains in rows.values()])
+        table = np.array(
+            [[variable.value or 0.0 for variable in (constant, *gains)] for constant, gains in rows.values()]
+        )
         table = table.reshape(len(rows), len(self.reads) + 1)
         coefficients = table[:, 1:] @ self.features.weights
         return Policy(tuple(rows), problem.units.name, table[:, 0] - coefficients @ problem.states.centre, coefficients)
@@ -78,7 +80,9 @@ def _rows_of_7(paper: PaperModel) -> list[Affine]:
     units, sites, identity = problem.units, problem.sites, np.eye(len(problem.units))
     nothing = np.zeros(len(units))
 
-    def row(constant: Any, by_x: Floats = nothing, by_y: Floats = nothing, by_phi: dict[int, float] | None = None) -> Affine:
+    def row(
+        constant: Any, by_x: Floats = nothing, by_y: Floats = nothing, by_phi: dict[int, float] | None = None
+    ) -> Affine:
         """constant + by_x · x + by_y · y(x) + by_phi · φ(x)."""
         terms = [(by_y[i], model.q[i], model.T, i) for i in model.P if abs(by_y[i]) > 1e-11]
         terms += [(value, model.w[line], model.S, line) for line, value in (by_phi or {}).items() if abs(value) > 1e-11]
@@ -97,7 +101,9 @@ def _rows_of_7(paper: PaperModel) -> list[Affine]:
     by_bus, b_tilde = problem.network.of_flow_sums(limits.weights(problem.grid.n_branches))
     room = problem.limits.rating(limits) - limits.apply(problem.network.fixed_flows[:, None])[:, 0]
     for line, c, c_tilde, shifts in zip(limits.line, room, by_bus[:, units.bus] * units.sign, b_tilde, strict=True):
-        rounding = sum(abs(shifts[site]) * sites.tap_step_deg / 2 * built(site) for site in model.L if sites.tap_step_deg)
+        rounding = sum(
+            abs(shifts[site]) * sites.tap_step_deg / 2 * built(site) for site in model.L if sites.tap_step_deg
+        )
         overload = model.overload[line] if len(model.overload) else 0
         rows.append(row(rounding - overload - c, c_tilde, c_tilde, {site: shifts[site] for site in model.L}))
     for line in model.L:
@@ -115,7 +121,9 @@ def _dualise(model: Any, rows: list[Affine], d_matrix: Floats, b: Floats) -> Non
     model.K, model.M = pyo.RangeSet(0, len(rows) - 1), pyo.Set(initialize=range(len(b)))
     model.lam = pyo.Var(model.K, model.M, domain=pyo.NonNegativeReals)
     columns = [[(m, float(column[m])) for m in np.flatnonzero(np.abs(column) > 1e-12)] for column in d_matrix.T]
-    model.limit = pyo.Constraint(model.K, rule=lambda _, j: _at_most_zero(model, sum(b[m] * model.lam[j, m] for m in model.M) + rows[j][0]))
+    model.limit = pyo.Constraint(
+        model.K, rule=lambda _, j: _at_most_zero(model, sum(b[m] * model.lam[j, m] for m in model.M) + rows[j][0])
+    )
     model.slope = pyo.Constraint(
         model.K,
         range(len(columns)),
@@ -130,7 +138,9 @@ def _hold_at_scenarios(model: Any, rows: list[Affine], points: Floats) -> None:
     model.limit = pyo.Constraint(
         range(len(rows)),
         range(len(points)),
-        rule=lambda _, j, s: _at_most_zero(model, rows[j][0] + sum(z * model.slopes[j, i] for i, z in enumerate(points[s]))),
+        rule=lambda _, j, s: _at_most_zero(
+            model, rows[j][0] + sum(z * model.slopes[j, i] for i, z in enumerate(points[s]))
+        ),
     )
 
 

@@ -64,7 +64,9 @@ def mps_text(problem: Problem, features: Features, mu: float) -> str:
         return path.read_text()
 
 
-def solve_milp(problem: Problem, features: Features, mu: float, gap: float, name: str, deadline: Deadline) -> MilpOutcome:
+def solve_milp(
+    problem: Problem, features: Features, mu: float, gap: float, name: str, deadline: Deadline
+) -> MilpOutcome:
     import pyomo.environ as pyo
 
     from pstray.robust.milp import paper_model
@@ -73,7 +75,9 @@ def solve_milp(problem: Problem, features: Features, mu: float, gap: float, name
     model, ends, scale = paper.model, pyo.TerminationCondition, problem.cost_scale
     outcome = pyo.SolverFactory(name).solve(model, load_solutions=False, options=_options(name, gap, deadline))
     ended = outcome.solver.termination_condition
-    result = Result(np.inf, -np.inf, features.policy_class, problem.scenarios[:0], name, timed_out=ended == ends.maxTimeLimit)
+    result = Result(
+        np.inf, -np.inf, features.policy_class, problem.scenarios[:0], name, timed_out=ended == ends.maxTimeLimit
+    )
     # Every variable that has a cost is bounded through the rows, so the model is never unbounded.
     if ended in (ends.infeasible, ends.infeasibleOrUnbounded):
         return MilpOutcome((), replace(result, lower_bound=np.inf), np.inf)
@@ -87,7 +91,9 @@ def solve_milp(problem: Problem, features: Features, mu: float, gap: float, name
     built = [line for line in model.candidates if (model.u[line].value or 0.0) > 0.5]
     overloads = np.array([variable.value or 0.0 for variable in model.overload.values()])
     cost = model.gamma.value * scale + (problem.security.overload_price or 0.0) * overloads.sum()
-    result = replace(result, cost=cost, policy=paper.policy(built), overload_mw=np.where(overloads > OVERLOAD_MW, overloads, 0.0))
+    result = replace(
+        result, cost=cost, policy=paper.policy(built), overload_mw=np.where(overloads > OVERLOAD_MW, overloads, 0.0)
+    )
     return MilpOutcome(tuple(built), result, bound)
 
 

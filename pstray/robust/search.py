@@ -165,6 +165,8 @@ class Search:
         cost = program.objective(solution.gains, solution.scalars) * problem.cost_scale
         if problem.security.overload_price is None:
             cost -= price * overloads.sum()
+        # A grid that needs no redispatch should read 0, not a rounding error of either sign.
+        cost = 0.0 if abs(cost) < problem.tolerance(0, 0) / 10 else cost
         fractions = np.zeros(problem.grid.n_branches if self.mu is not None else 0)
         for shifter, count in zip(self.shifters, rows.new_psts(program, solution), strict=True):
             fractions[list(shifter.free)] = count / max(len(shifter.free), 1)

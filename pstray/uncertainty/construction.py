@@ -43,7 +43,9 @@ def box(points: Floats, units: Units) -> Polytope:
     low, high, centre = points.min(axis=0), points.max(axis=0), points.mean(axis=0)
     identity, surplus = np.eye(len(centre)), units.sign @ centre
     definition = Inequalities(np.vstack([identity, units.sign]), np.append(low, surplus), np.append(high, surplus))
-    return _within_ranges("box", definition, centre, definition.matrix[np.append(high - low <= FLAT_MW, True)], low, high)
+    return _within_ranges(
+        "box", definition, centre, definition.matrix[np.append(high - low <= FLAT_MW, True)], low, high
+    )
 
 
 def given_polytope(matrix: Floats, bound: Floats, units: Units, fixed_load_mw: float, source: str) -> Polytope:
@@ -138,7 +140,9 @@ def _centred(polytope: Polytope) -> Polytope:
             break
         z += step / (1 + decrement)
     moved = normals @ z
-    return replace(polytope, centre=polytope.centre + z @ polytope.axes, low=polytope.low - moved, high=polytope.high - moved)
+    return replace(
+        polytope, centre=polytope.centre + z @ polytope.axes, low=polytope.low - moved, high=polytope.high - moved
+    )
 
 
 def _complement(rows: Floats) -> Floats:

@@ -10,7 +10,7 @@ from pstray.section import Section
 class UncertaintyOptions(Section):
     set: Literal["pca-box", "box", "hull", "polytope"] = "pca-box"
     """The states over which a policy is guaranteed."""
-    file: str | None = None
+    file: str = ""
     """For `polytope`: a table with a row for each inequality of Dx ≤ b, a column for each unit, and a column `b`."""
     holdout: float = Field(default=0.0, ge=0, lt=1)
     """The share of the scenarios that is kept out of the set, to test the policy on."""

@@ -1,0 +1,210 @@
+"""The public functions. Each command is one of these, and each takes files or values in memory."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Mapping
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pstray.arrays import Floats
+from pstray.errors import InputError
+from pstray.grid.network import Grid
+from pstray.grid.readers import grid_from_matpower, read_grid
+from pstray.grid.units import build_units
+from pstray.scenarios.build import build_scenarios
+from pstray.scenarios.from_arrays import scenarios_from_arrays, scenarios_from_profile
+from pstray.scenarios.set_points import Scenarios
+from pstray.study.checking import Check, check_study
+from pstray.study.config import Study, load_study
+from pstray.study.orders import Orders
+from pstray.study.plan import Supplied
+from pstray.study.results import Folder, Results
+from pstray.study.reverification import SetPoints, Verification, reverify
+from pstray.study.runner import run_study
+from pstray.study.screen_runner import screen_study
+from pstray.study.settings import Settings
+from pstray.study.status import Status, folder_status
+from pstray.study.store import Store, write_file
+from pstray.study.workshop import Progress, Where
+
+FilePath = str | PathLike[str]
+StudySource = FilePath | Mapping[str, Any] | None
+"""A study file, a bundled study's name, or the study as nested dictionaries."""
+Overrides = Mapping[str, Any] | None
+"""Dotted keys with their values, as `--set` gives them."""
+
+
+def _settings(overrides: Overrides) -> Settings:
+    return next(load_study(None, overrides or {}).points())
+
+
+def load_grid(source: FilePath | Mapping[str, Any], *, overrides: Overrides = None) -> Grid:
+    """A grid file, a `pglib:` case, or a MATPOWER case as a dictionary of arrays."""
+    if isinstance(source, Mapping):
+        return grid_from_matpower(source, _settings(overrides).grid)
+    return read_grid(_settings({**(overrides or {}), "grid.file": source}).grid)
+
+
+def make_scenarios(
+    grid: Grid,
+    *,
+    set_points: Mapping[str, ArrayLike] | ArrayLike | None = None,
+    load_profile: ArrayLike | None = None,
+    overrides: Overrides = None,
+) -> Scenarios:
+    """From set points in MW, from a load curve by equation (18), or from the files that `overrides` name.
+
+    The units' costs and bounds are settled here, by the keys `grid.costs`, `grid.honour_pmin` and `units`.
+    """
+    settings = _settings(overrides)
+    options = settings.scenarios
+    if set_points is not None and load_profile is not None:
+        raise InputError("make_scenarios: give set_points or load_profile, not both.")
+    if set_points is None and load_profile is None:
+        return build_scenarios(grid, settings.grid, settings.units, options)
+    units = build_units(grid, settings.grid, settings.units)
+    if load_profile is not None:
+        curve = np.asarray(load_profile)[: options.hours] if options.hours else load_profile
+        return scenarios_from_profile(grid, units, cast(Floats, curve), options.noise, options.seed)
+    return scenarios_from_arrays(grid, units, cast(Floats, set_points), options.tolerance_mw)
+
+
+def _prepared(
+    study: StudySource, overrides: Overrides, grid: Grid | None, scenarios: Scenarios | None
+) -> tuple[Study, Supplied]:
+    loaded, supplied = load_study(study, overrides or {}), Supplied(grid, scenarios)
+    supplied.refuse_ignored([*(overrides or {}), *loaded.sweep], study if isinstance(study, Mapping) else {})
+    return loaded, supplied
+
+
+def _into_folder(
+    runner: Callable[[Study, Store, Where, Supplied], Path | None],
+    prepared: tuple[Study, Supplied],
+    out: FilePath | None,
+    where: Where,
+    report: bool,
+) -> Results:
+    folder = tempfile.mkdtemp(prefix="pstray-") if out is None else out
+    remove = partial(shutil.rmtree, folder, ignore_errors=True) if out is None else lambda: None
+    try:
+        earlier = runner(prepared[0], Store(folder), where, prepared[1])
+        results = Results(folder)
+    except BaseException:
+        remove()
+        raise
+    weakref.finalize(results, remove)
+    results.earlier = earlier
+    if report and out is not None:
+        if where.on_progress:
+            where.on_progress(Progress("reporting"))
+        write_report(results)
+    return results
+
+
+def solve(
+    study: StudySource = None,
+    *,
+    out: FilePath | None = None,
+    overrides: Overrides = None,
+    grid: Grid | None = None,
+    scenarios: Scenarios | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    report: bool = True,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Results:
+    """Solve and verify every point of a study, or those that `out` does not hold yet.
+
+    Without `out`, the results lie in a temporary folder for as long as the returned object lives. `grid` and
+    `scenarios` take the place of the study's files. A Ray session that is running is used, and left running.
+    """
+    where = Where(workers, address, on_progress)
+    return _into_folder(run_study, _prepared(study, overrides, grid, scenarios), out, where, report)
+
+
+def screen(
+    study: StudySource = None,
+    *,
+    out: FilePath | None = None,
+    overrides: Overrides = None,
+    grid: Grid | None = None,
+    scenarios: Scenarios | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    report: bool = True,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Results:
+    """Rank the PST sites, into the table `screening`. The arguments are those of `solve`."""
+    where = Where(workers, address, on_progress)
+    return _into_folder(screen_study, _prepared(study, overrides, grid, scenarios), out, where, report)
+
+
+def check(
+    study: StudySource = None,
+    *,
+    out: FilePath | None = None,
+    overrides: Overrides = None,
+    grid: Grid | None = None,
+    scenarios: Scenarios | None = None,
+) -> Check:
+    """Validate the inputs, find the overloads and size the job."""
+    loaded, supplied = _prepared(study, overrides, grid, scenarios)
+    return check_study(loaded, None if out is None else Store(out), supplied)
+
+
+def load_results(folder: FilePath) -> Results:
+    return Results(folder)
+
+
+def _folder(results: Results | FilePath) -> Folder:
+    return Folder(results if isinstance(results, Results) else Results(results))
+
+
+def verify(
+    results: Results | FilePath,
+    scenarios: SetPoints | None = None,
+    *,
+    run_id: str | None = None,
+    overrides: Overrides = None,
+    workers: int | None = None,
+    address: str | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Verification:
+    """Check the stored policies again: over their whole set, or at new scenarios."""
+    return reverify(_folder(results), scenarios, run_id, overrides or {}, Where(workers, address, on_progress))
+
+
+def apply(
+    results: Results | FilePath, set_points: SetPoints, *, run_id: str | None = None, overrides: Overrides = None
+) -> Orders:
+    """A stored policy's orders for new set points, each checked and flagged if it lies outside the set."""
+    return Orders(_folder(results), run_id, set_points, overrides or {})
+
+
+def write_report(results: Results | FilePath, *, run_id: str | None = None, figures: str | None = None) -> Path:
+    """Write `report.html`, about one point in detail. `figures`, "svg" or "png", also saves each figure."""
+    # Matplotlib is slow to import, and most calls need none of it.
+    from pstray.report.page import write_page
+
+    return write_page(_folder(results), run_id, figures)
+
+
+def status(folder: FilePath) -> Status:
+    return folder_status(Store(folder))
+
+
+def init_study(grid: FilePath, out: FilePath | None = None, *, overrides: Overrides = None) -> Path:
+    """Write a commented study for a grid, by default named after it. No file is overwritten."""
+    from pstray.study.starter import starter_text
+
+    path = Path(f"{Path(str(grid).removeprefix('pglib:')).absolute().stem}.toml" if out is None else out)
+    if path.exists():
+        raise InputError(f"{path}: the file is there already. Choose another name with --out.")
+    write_file(path, starter_text(str(grid), path.absolute().parent, dict(overrides or {})).encode())
+    return path

@@ -1,0 +1,95 @@
+"""The arrays that a result folder keeps beside its records: inputs and solutions."""
+
+import io
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pstray.arrays import Floats
+from pstray.errors import InputError
+from pstray.grid.network import Branches, Buses, Generators, Grid
+from pstray.grid.security import Security
+from pstray.grid.sites import Sites
+from pstray.grid.units import Units
+from pstray.robust.policy import Policy
+from pstray.study.codec import decode, digest, encode
+from pstray.study.lines import Lines, line_flows
+from pstray.study.store import Store
+from pstray.uncertainty.sets import Inequalities
+from pstray.verification.case import Case
+from pstray.verification.scenarios import ScenarioChecks
+
+
+@dataclass(frozen=True, eq=False)
+class StoredInputs:
+    """`case` has no scenarios: those lie in a file of their own, which problems share."""
+
+    case: Case
+    scenarios_id: str
+    lines: Lines
+
+
+@dataclass(frozen=True, eq=False)
+class StoredSolution:
+    policy: Policy
+    checks: ScenarioChecks
+    foresight_cost: Floats  # (S,) nan outside the set
+
+
+_CLASSES = (
+    *(StoredInputs, Case, Grid, Buses, Branches, Generators, Units, Sites, Security, Inequalities, Lines),
+    *(StoredSolution, Policy, ScenarioChecks),
+)
+
+
+def store_inputs(store: Store, key: str, case: Case, *, with_scenarios: bool) -> None:
+    scenarios_id = digest(case.scenarios)
+    if store.read(f"inputs/{key}.npz", _decoded) is None:
+        stored = StoredInputs(replace(case, scenarios=case.scenarios[:0]), scenarios_id, line_flows(case))
+        store.write(f"inputs/{key}.npz", encode(stored))
+    if with_scenarios and not store.has(f"inputs/{scenarios_id}.npy"):
+        buffer = io.BytesIO()
+        np.save(buffer, case.scenarios, allow_pickle=False)
+        store.write(f"inputs/{scenarios_id}.npy", buffer.getvalue())
+
+
+def has_inputs(store: Store, key: str) -> bool:
+    stored = store.read(f"inputs/{key}.npz", _decoded)
+    return stored is not None and store.has(f"inputs/{stored.scenarios_id}.npy")
+
+
+def load_inputs(store: Store, key: str) -> StoredInputs:
+    stored: StoredInputs = _required(store, f"inputs/{key}.npz", _decoded)
+    return stored
+
+
+def load_case(store: Store, key: str) -> Case:
+    stored = load_inputs(store, key)
+    scenarios = _required(store, f"inputs/{stored.scenarios_id}.npy", lambda content: np.load(io.BytesIO(content)))
+    return replace(stored.case, scenarios=scenarios)
+
+
+def store_solution(store: Store, solution: StoredSolution) -> str:
+    if not has_solution(store, key := digest(solution)):
+        store.write(f"solutions/{key}.npz", encode(solution))
+    return key
+
+
+def has_solution(store: Store, key: str) -> bool:
+    return store.read(f"solutions/{key}.npz", _decoded) is not None
+
+
+def load_solution(store: Store, key: str) -> StoredSolution:
+    solution: StoredSolution = _required(store, f"solutions/{key}.npz", _decoded)
+    return solution
+
+
+def _decoded(content: bytes) -> Any:
+    return decode(content, _CLASSES)
+
+
+def _required(store: Store, name: str, parse: Any) -> Any:
+    if (value := store.read(name, parse)) is None:
+        raise InputError(f"{store.folder / name}: the file is missing or damaged. Delete it and run the study again.")
+    return value

@@ -1,0 +1,81 @@
+"""The columns of every table."""
+
+import pyarrow as pa
+
+_TEXT, _REAL, _WHOLE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
+_BRANCHES, _TEXTS = pa.list_(_WHOLE), pa.list_(_TEXT)
+
+
+def _schema(*groups: tuple[str, pa.DataType]) -> pa.Schema:
+    return pa.schema([(name, kind) for names, kind in groups for name in names.split()])
+
+
+SCHEMAS = {
+    "runs": _schema(
+        ("run_id method", _TEXT),
+        ("mu epsilon", _REAL),
+        ("status termination", _TEXT),
+        ("objective worst_case_cost lower_bound gap", _REAL),
+        ("psts", _BRANCHES),
+        ("pst_labels", _TEXTS),
+        ("equivalent_sites", pa.list_(_BRANCHES)),
+        ("verified", _FLAG),
+        ("max_violation_mw no_pst_cost saving mean_cost foresight_worst_cost foresight_mean_cost foresight_gap", _REAL),
+        ("set policy_class solver", _TEXT),
+        ("overload_mw overload_cost", _REAL),
+        ("overloaded_branches", _BRANCHES),
+        ("overloads_mw", pa.list_(_REAL)),
+        ("holdout_scenarios holdout_failures", _WHOLE),
+        ("holdout_max_violation_mw holdout_mean_violation_mw seconds peak_memory_mb", _REAL),
+        ("error", _TEXT),
+        ("notes", _TEXTS),
+        ("inputs_id", _TEXT),
+    ),
+    "policies": _schema(("run_id control input", _TEXT), ("coefficient", _REAL), ("control_name input_name", _TEXT)),
+    "verification": _schema(
+        ("run_id", _TEXT),
+        ("scenario", _WHOLE),
+        ("cost max_loading violation_mw angle_violation_deg foresight_cost", _REAL),
+        ("in_set held_out", _FLAG),
+    ),
+    "lines": _schema(
+        ("branch from_bus to_bus", _WHOLE),
+        ("limit_mw min_flow_mw max_flow_mw overload_mw", _REAL),
+        ("overloaded_scenarios", _WHOLE),
+        ("outage_overload_mw", _REAL),
+        ("outage_skipped", _FLAG),
+        ("label inputs_id", _TEXT),
+    ),
+    "loadings": _schema(("run_id", _TEXT), ("branch", _WHOLE), ("max_loading", _REAL)),
+    "frontier": _schema(
+        ("n_psts", _WHOLE),
+        ("psts", _BRANCHES),
+        ("worst_case_cost lower_bound mu_min mu_max", _REAL),
+        ("proved", _FLAG),
+        ("pst_labels", _TEXTS),
+        ("run_id", _TEXT),
+    ),
+    "trace": _schema(
+        ("run_id", _TEXT),
+        ("round width", _WHOLE),
+        ("move", _TEXT),
+        ("branch", _WHOLE),
+        ("u relaxation", _REAL),
+        ("psts", _BRANCHES),
+        ("objective", _REAL),
+        ("kept", _FLAG),
+    ),
+    "screening": _schema(
+        ("round rank", _WHOLE),
+        ("branches", _BRANCHES),
+        ("worst_case_cost", _REAL),
+        ("exact", _FLAG),
+        ("saving mean_cost mean_saving overload_mw", _REAL),
+        ("branch", _WHOLE),
+        ("label", _TEXT),
+        ("after", _BRANCHES),
+        ("cost_without guaranteed_cost", _REAL),
+        ("verified", _FLAG),
+        ("run_id", _TEXT),
+    ),
+}
