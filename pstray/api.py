@@ -1,10 +1,9 @@
 """The public functions. Each command is one of these, and each takes files or values in memory."""
 
-import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Mapping
-from functools import partial
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any, cast
@@ -90,15 +89,11 @@ def _into_folder(
     where: Where,
     report: bool,
 ) -> Results:
-    folder = tempfile.mkdtemp(prefix="pstray-") if out is None else out
-    remove = partial(shutil.rmtree, folder, ignore_errors=True) if out is None else lambda: None
-    try:
+    with ExitStack() as cleanup:
+        folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="pstray-")) if out is None else out
         earlier = runner(prepared[0], Store(folder), where, prepared[1])
         results = Results(folder)
-    except BaseException:
-        remove()
-        raise
-    weakref.finalize(results, remove)
+        weakref.finalize(results, cleanup.pop_all().close)
     results.earlier = earlier
     if report and out is not None:
         if where.on_progress:

@@ -94,7 +94,9 @@ class Greedy:
     def _ranked(self, chosen: Placement) -> list[int]:
         """The next branch of each class, by falling u."""
         fractions = self.evaluator.relaxed(chosen, self.mu).fractions
-        return sorted(self.evaluator.problem.sites.next_sites(chosen), key=lambda branch: -round(fractions[branch], 5))
+        return sorted(
+            self.evaluator.problem.sites.next_sites(chosen), key=lambda branch: -round(float(fractions[branch]), 5)
+        )
 
     def _rounded(self, chosen: Placement) -> Placement:
         relaxation, sites = self.evaluator.relaxed(chosen, self.mu), self.evaluator.problem.sites

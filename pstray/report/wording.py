@@ -96,7 +96,8 @@ def decision(run: Row) -> str:
 
 def no_policy(run: Row, labels: Mapping[int, str] | None = None) -> str:
     """Why a point has no policy. `labels` names branches by number."""
-    text = f"{run['status'].capitalize()}: {run['error'] or ENDINGS.get(run['termination'], run['termination']) + '.'}"
+    cause = run["error"] or f"{ENDINGS[run['termination']]}."
+    text = f"{run['status'].capitalize()}: {cause}"
     if run["overloaded_branches"] and run["worst_case_cost"] is None:
         text += f" The least total overload is {figure(run['overload_mw'])} MW: {overloads(run, labels)}."
     return text
@@ -116,25 +117,28 @@ def guarantee(run: Row) -> str:
         return f"Verified: the policy keeps every limit, to 0.01 MW, throughout {where}."
     return (
         f"Not verified: the policy overloads lines by {figure(run['overload_mw'])} MW in total, at a price of "
-        f"{figure(run['overload_cost'])} per hour that its cost includes. It keeps every other limit throughout {where}."
+        f"{figure(run['overload_cost'])} per hour that its cost includes. It keeps all other limits throughout {where}."
     )
 
 
 def proof(run: Row) -> str:
     """How far the result is shown to be the best."""
-    rivals = "for this placement" if run["method"] == "fixed" else "of all allowed placements"
-    policies = f"among policies {run['policy_class']}"
+    objective, policies = figure(run["objective"]), run["policy_class"]
     if run["status"] == "optimal":
-        return f"Proved optimal {rivals}, {policies}: the objective is {figure(run['objective'])}, with a gap of {percent(run['gap'])}."
-    bound = "" if run["lower_bound"] is None else f" No objective below {figure(run['lower_bound'])} is possible."
-    return f"Not proved optimal: {ENDINGS[run['termination']]}. The objective is {figure(run['objective'])}, with a policy {run['policy_class']}.{bound}"
+        rivals = "for this placement" if run["method"] == "fixed" else "over all allowed placements"
+        gap = percent(run["gap"])
+        return f"Proved optimal {rivals}, among policies {policies}: the objective is {objective}, with a gap of {gap}."
+    bound = "" if run["lower_bound"] is None else f" The lower bound is {figure(run['lower_bound'])}."
+    ending = ENDINGS[run["termination"]]
+    return f"Not proved optimal: {ending}. The objective is {objective}, with a policy {policies}.{bound}"
 
 
 def against_foresight(run: Row) -> str:
     """The policy that is best in the worst case is dear in ordinary hours, so the mean always stands beside it."""
+    worst, mean = figure(run["foresight_worst_cost"]), figure(run["foresight_mean_cost"])
     return (
-        f"The policy's mean cost over the scenarios is {figure(run['mean_cost'])}. Redispatch with foresight would cost "
-        f"{figure(run['foresight_worst_cost'])} at worst and {figure(run['foresight_mean_cost'])} on average."
+        f"The policy's mean cost over the scenarios is {figure(run['mean_cost'])}. "
+        f"Redispatch with foresight would cost {worst} at worst and {mean} on average."
     )
 
 
@@ -143,9 +147,8 @@ def holdout(run: Row) -> str | None:
         return None
     failures, total = run["holdout_failures"], run["holdout_scenarios"]
     text = f"It breaks a limit in {failures:,} of {total:,} held-out scenarios ({percent(failures / total)})"
-    if not failures:
-        return text + "."
-    return f"{text}, by {figure(run['holdout_mean_violation_mw'])} MW on average and {figure(run['holdout_max_violation_mw'])} MW at most."
+    mean, most = figure(run["holdout_mean_violation_mw"]), figure(run["holdout_max_violation_mw"])
+    return f"{text}, by {mean} MW on average and {most} MW at most." if failures else f"{text}."
 
 
 def mu_range(row: Row) -> str:
@@ -164,10 +167,14 @@ def best_site(summary: Row, ranks: Sequence[Row]) -> str:
     best, without = ranks[0], summary["worst_case_cost"]
     site = f"{best['label']} (branch {best['branch']})"
     if without is None:
-        start = f"With no PST, {counted(summary['infeasible_scenarios'], 'scenario')} of {summary['scenarios']:,} cannot be made feasible"
-        if math.isinf(best["worst_case_cost"]):
+        count = counted(summary["infeasible_scenarios"], "scenario")
+        start, cost = (
+            f"With no PST, {count} of {summary['scenarios']:,} cannot be made feasible",
+            best["worst_case_cost"],
+        )
+        if math.isinf(cost):
             return f"{start}, and no single PST mends them all. Set security.overload_price to rank the sites."
-        return f"{start}. A PST on {site} mends them all, at a worst cost of {figure(best['worst_case_cost'])} per hour with foresight."
+        return f"{start}. A PST on {site} mends them all, at a worst cost of {figure(cost)} per hour with foresight."
     if best["saving"] <= 1e-6 * abs(without) + 1e-9:
         return f"No single PST lowers the worst cost of {figure(without)} per hour, even with foresight."
     return (

@@ -178,7 +178,7 @@ class Foresight:
         fits[fits] = (change[fits] @ block.T <= room[fits] + _FEASIBLE).all(axis=1)
         values[others[fits]] = values[solved]
         values[others[fits, None], columns] = moved[fits]
-        return others[~fits]
+        return np.asarray(others[~fits])
 
     def _add_broken(self, states: Floats, values: Floats) -> Bools:
         """Add the worst broken limit of each line, and say which states broke any."""

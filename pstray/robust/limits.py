@@ -40,7 +40,7 @@ class Limits(NamedTuple):
         line, sign, outage = table[:3].astype(np.int64)
         return Limits(line, sign, outage, table[3])
 
-    def one(self, index: int) -> Limit:
+    def one(self, index: int | np.integer) -> Limit:
         return Limit(int(self.line[index]), int(self.sign[index]), int(self.outage[index]), float(self.factor[index]))
 
     def part(self, chosen: slice | Ints) -> "Limits":

@@ -62,7 +62,7 @@ class Rows:
         moves = np.maximum(-least, most).max(axis=0)[self.movers]
         counts = np.array([len(shifter.built) + len(shifter.free) for shifter in self.shifters])
         angles = counts * np.maximum(-sites.low_deg, sites.high_deg)[self.leads]
-        return np.concatenate([moves, angles]) + 1e-3
+        return np.asarray(np.concatenate([moves, angles]) + 1e-3)
 
     def _net_effect(self, by_mover: Floats, by_shifter: Floats) -> Floats:
         """Effects (J, controls) with the balancing unit's response folded in."""

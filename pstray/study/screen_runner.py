@@ -77,6 +77,7 @@ def _screen(runner: Runner, name: str, point: Point) -> Path | None:
         "mean_cost": finite(without.mean()),
         "overload_mw": float(rounds[0].without.overload_mw[without.argmax()]),
         "settings": settings.model_dump(),
+        "notes": list(case.notes),
         "stages": executor.stages,
     }
     return publish(store, name, list(policies.values()), [], (summary, rows_table("screening", rows)))

@@ -33,7 +33,7 @@ def foresight_bytes(case: Case) -> int:
 
 def _shape(case: Case, settings: Settings) -> tuple[int, int, int]:
     """The set's dimensions, the gains of one control, and the controls that are likely to enter."""
-    dimensions = min(case.scenarios.shape)
+    dimensions = min(len(case.scenarios), len(case.units))
     wanted = settings.policy.features
     features = {"all": dimensions, "auto": min(settings.policy.max_features, _AUTO_FEATURES)}.get(str(wanted), wanted)
     width = min(int(features), dimensions) + 1
@@ -45,7 +45,7 @@ def _shape(case: Case, settings: Settings) -> tuple[int, int, int]:
 def policy_bytes(case: Case, settings: Settings) -> int:
     """For one robust LP, or for the MILP."""
     (dimensions, width, controls), lines = _shape(case, settings), case.grid.n_branches
-    scenarios, units = case.scenarios.shape
+    scenarios, units = len(case.scenarios), len(case.units)
     hull = settings.uncertainty.set == "hull"
     if settings.solve.method == "milp":
         controls = len(case.units.movable) + len(case.sites.candidates) + len(case.sites.existing)

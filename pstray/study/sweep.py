@@ -17,7 +17,7 @@ def flat_sweep(section: Any, source: str, prefix: str = "") -> dict[str, Any]:
     """The section by dotted key, whether or not its keys were quoted."""
     if not isinstance(section, Mapping):
         raise InputError(f'{source}: sweep must be a table, with lines such as "solve.mu" = [0.1, 0.2].')
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, entry in section.items():
         nested = isinstance(entry, Mapping) and not _RANGE_KEYS & set(entry)
         flat |= flat_sweep(entry, source, f"{prefix}{name}.") if nested else {f"{prefix}{name}": entry}

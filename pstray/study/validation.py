@@ -15,7 +15,7 @@ def schema_keys(model: type[BaseModel] = Settings, prefix: str = "") -> dict[str
     """Every dotted key with its pydantic field. `NAME` stands for a unit's name or a branch number."""
     keys = {}
     for name, field in model.model_fields.items():
-        inner = [kind for kind in (field.annotation, *get_args(field.annotation)) if _is_section(kind)]
+        inner: list[Any] = [kind for kind in (field.annotation, *get_args(field.annotation)) if _is_section(kind)]
         if not inner:
             keys[prefix + name] = field
         else:

@@ -44,7 +44,7 @@ class Polytope:
 
     @cached_property
     def ones(self) -> Floats:
-        return np.eye(1, len(self.axes) + 1)[0]
+        return np.eye(1, len(self.axes) + 1).ravel()
 
     @cached_property
     def coordinates(self) -> Floats:
@@ -81,7 +81,8 @@ class Polytope:
 
     def orthonormal(self, weights: Floats) -> Floats:
         """Features (k, P) that span the same functions on the set and are orthonormal in z."""
-        return _row_basis(weights @ self.axes.T)[0] @ self.coordinates
+        weights = _row_basis(weights, 1e-9 * np.abs(weights).max(initial=0.0))[0]
+        return np.asarray(_row_basis(weights @ self.axes.T, FLAT_MW)[0] @ self.coordinates)
 
     def support(self) -> "PolytopeSupport":
         return PolytopeSupport(self)
@@ -141,8 +142,10 @@ class Hull:
 
     def orthonormal(self, weights: Floats) -> Floats:
         """Features (k, P) that span the same functions on the set, uncorrelated and of variance one."""
+        # Weights of length one first, so that flat directions show as such. Scaling those up would be all rounding.
+        weights = _row_basis(weights, 1e-9 * np.abs(weights).max(initial=0.0))[0]
         values = weights @ self.anchors.T - (weights @ self.centre)[:, None]
-        return _row_basis(values / np.sqrt(len(self.anchors)))[1] @ weights
+        return np.asarray(_row_basis(values / np.sqrt(len(self.anchors)), FLAT_MW)[1] @ weights)
 
     def support(self) -> "Hull":
         return self
@@ -158,8 +161,8 @@ UncertaintySet = Polytope | Hull
 Support = PolytopeSupport | Hull
 
 
-def _row_basis(matrix: Floats) -> tuple[Floats, Floats]:
-    """An orthonormal basis of the rows, and the mixing matrix that makes it from them."""
+def _row_basis(matrix: Floats, least: float) -> tuple[Floats, Floats]:
+    """An orthonormal basis of the rows, less singular values up to `least`, and the mixing matrix that makes it from them."""
     left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
-    kept = sizes > max(1e-9 * sizes.max(initial=0.0), 1e-9)
+    kept = sizes > least
     return right[kept], (left[:, kept] / sizes[kept]).T

@@ -110,7 +110,7 @@ class CentralPath(ABC):
 
     def start_bound_prices(self, product: float) -> Floats:
         cost = self.program.scalars.cost
-        return np.concatenate([np.maximum(cost, 0), 0 * cost, [0.0]]) + product / np.maximum(self.room, 1)
+        return np.asarray(np.concatenate([np.maximum(cost, 0), 0 * cost, [0.0]]) + product / np.maximum(self.room, 1))
 
     def advance(self, *, careful: bool) -> None:
         """One step. `careful` corrects it for the rounding errors of the factors, which grow near the optimum."""

@@ -1,0 +1,3 @@
+from pstray.cli import main
+
+main()

@@ -1,0 +1,145 @@
+"""Output, progress, errors and exit codes. Results go to standard output, and all else to standard error."""
+
+import json
+import math
+import os
+import re
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pstray.errors import InputError, SolverError, StorageError
+
+if TYPE_CHECKING:
+    from pstray.study.workshop import Progress
+
+_LOG_SECONDS = 15
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def plain(text: str) -> str:
+    """Names come from users' files, and must not steer the terminal."""
+    return _CONTROL_CHARACTERS.sub(" ", text)
+
+
+def columns(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
+    table = [header, *rows]
+    widths = [max(len(row[index]) for row in table) for index in range(len(header))]
+    return [
+        "  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in table
+    ]
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True)
+class Terminal:
+    quiet: bool
+    as_json: bool
+
+    def show(self, lines: Callable[[], Iterable[str]], data: Callable[[], Any]) -> None:
+        if self.as_json:
+            click.echo(json.dumps(_jsonable(data()), indent=1, default=str))
+        elif not self.quiet:
+            click.echo(plain("\n".join(lines())))
+
+    def warn(self, text: str) -> None:
+        click.echo(plain(text), err=True)
+
+    @contextmanager
+    def progress(self) -> Iterator[Callable[["Progress"], None] | None]:
+        """A live bar on a terminal, and else a line now and then, as suits a log."""
+        if self.quiet:
+            yield None
+        elif not sys.stderr.isatty():
+            yield _logger()
+        else:
+            from rich import progress
+            from rich.console import Console
+
+            parts = ("{task.description}", progress.BarColumn(), "{task.fields[count]}", progress.TimeElapsedColumn())
+            with progress.Progress(*parts, console=Console(stderr=True), transient=True) as bar:
+                task = bar.add_task("reading", total=None, count="")
+
+                def update(now: "Progress") -> None:
+                    bar.tasks[task].total = now.total or None
+                    bar.update(
+                        task, description=now.phase, completed=min(now.done, now.total - 1e-3), count=_count(now)
+                    )
+
+                yield update
+
+
+def _count(now: "Progress") -> str:
+    return (f"{now.done}/{now.total}, " if now.total else "") + f"{now.tasks} tasks"
+
+
+def _logger() -> Callable[["Progress"], None]:
+    last = time.monotonic()
+
+    def log(now: "Progress") -> None:
+        nonlocal last
+        if time.monotonic() - last >= _LOG_SECONDS:
+            last = time.monotonic()
+            click.echo(f"{now.phase}: {_count(now)}", err=True)
+
+    return log
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Short messages in place of tracebacks, and a prompt end on Ctrl-C or SIGTERM."""
+    received = []
+
+    def interrupt(number: int, _: Any) -> None:
+        # A second signal must not cut the clean-up short.
+        received.append(number)
+        if len(received) == 1:
+            raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    except InputError as error:
+        _fail(str(error), 2)
+    except (StorageError, SolverError) as error:
+        _fail(str(error), 1)
+    except MemoryError:
+        _fail("Out of memory. `pstray check` suggests smaller settings.", 1)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.", 2)
+    except KeyboardInterrupt:
+        _leave(128 + (received or [signal.SIGINT])[0])
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _fail(message: str, code: int) -> None:
+    click.echo(f"Error: {plain(message)}", err=True)
+    sys.exit(code)
+
+
+def _leave(code: int) -> None:
+    """A solver's thread cannot be stopped, so the process ends without waiting for it."""
+    import psutil
+
+    click.echo("Stopped. Finished work is stored: the same command goes on from there.", err=True)
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
+    os._exit(code)
