@@ -1,0 +1,61 @@
+"""What a page is made of. All text is plain: the template escapes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from matplotlib.figure import Figure
+
+FigureName = Literal["grid", "screening", "cost", "wind", "dispatch", "foresight", "loadings", "set"]
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: FigureName
+    figure: Figure
+    caption: str
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    cells: Sequence[str]
+    numeric: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns with nothing to show are left out. `marked` is the row of the point that is shown in detail."""
+
+    columns: Sequence[Column]
+    caption: str = ""
+    marked: int | None = None
+
+    @property
+    def shown(self) -> list[Column]:
+        return [column for column in self.columns if set(column.cells) - {"", "–"}]
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(column.cells for column in self.shown), strict=True))
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A sentence that must not be overlooked."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+Block = str | Caution | Bullets | Chart | Table
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]

@@ -1,0 +1,133 @@
+"""Cost against μ on one problem, with the break-even points."""
+
+import math
+from collections.abc import Sequence
+from itertools import cycle, pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from pstray.report import canvas, wording
+from pstray.report.blocks import Block, Chart, Column, Section, Table
+from pstray.report.subject import Subject, sites_text
+from pstray.report.wording import Row, counted, figure
+
+_MOST_MARKERS = 40
+_MOST_SEARCHES = 6
+
+
+def cost_against_mu(subject: Subject) -> Section | None:
+    runs = [run for run in subject.peers if wording.has_policy(run)]
+    ranges = [row for row in subject.frontier if row["mu_min"] is not None and row["mu_min"] < row["mu_max"]]
+    blocks: list[Block] = []
+    if even := break_evens(ranges):
+        sentences = (f"{more['n_psts']} and {fewer['n_psts']} at μ = {figure(mu)}" for mu, more, fewer in even)
+        blocks.append(f"The break-even between two numbers of PSTs: {'; '.join(sentences)}.")
+    if even or len({run["mu"] for run in runs}) > 1:
+        blocks.append(_chart(subject, runs, ranges))
+    if subject.frontier:
+        blocks.append(_frontier_table(subject.frontier))
+    return Section("Cost against μ", blocks) if blocks else None
+
+
+def break_evens(ranges: Sequence[Row]) -> list[tuple[float, Row, Row]]:
+    """μ and the rows on either side. An end that meets no other range is only where the proof stops."""
+    ordered = sorted(ranges, key=lambda row: row["mu_min"])
+    return [(b["mu_min"], a, b) for a, b in pairwise(ordered) if math.isclose(a["mu_max"], b["mu_min"], rel_tol=1e-6)]
+
+
+def _chart(subject: Subject, runs: Sequence[Row], ranges: Sequence[Row]) -> Chart:
+    even = [mu for mu, _, _ in break_evens(ranges)]
+    low, high, log = _span([run["mu"] for run in runs], even)
+    searches: dict[str, list[Row]] = {}
+    for run in runs:
+        searches.setdefault(subject.search_name(run), []).append(run)
+    shown = dict(list(searches.items())[:_MOST_SEARCHES])
+    columns = 2 if any(len(name) > 24 for name in shown) else 4
+    extra = 0.2 * (len(shown) // columns)
+    drawing, (total, worst) = canvas.panels(3.4 + extra, columns=2, top=0.65 + extra)
+    for axes, title in ((total, "Objective: PSTs and worst-case cost"), (worst, "Worst-case cost alone")):
+        axes.set(title=title, xlabel="μ, the cost of one PST per hour", ylabel="Cost per hour")
+        _mu_axis(axes, low, high, log)
+        for mu in even:
+            axes.axvline(mu, color=canvas.GREY, lw=0.8, ls=":")
+    handles = _draw_ranges(subject, total, worst, ranges, low, high)[:1] + _draw_points(total, worst, shown)
+    for number, mu in enumerate(even if len(even) <= 6 else ()):
+        place = total.get_xaxis_transform()
+        total.text(mu, 0.03 + 0.08 * (number % 3), f" {figure(mu)}", transform=place, size=8)
+    worst.margins(y=0.14)
+    canvas.legend(drawing, handles, columns)
+    caption = "Markers are the study's points; hollow ones are not proved the best placement."
+    if ranges:
+        caption += " Lines show where a placement is proved best, and dotted lines the break-even points."
+    if len(shown) < len(searches) or any(len(points) > _MOST_MARKERS for points in shown.values()):
+        caption += f" Not all of the {len(runs):,} points are marked."
+    return Chart("cost", drawing, caption)
+
+
+def _span(mus: Sequence[float], even: Sequence[float]) -> tuple[float, float, bool]:
+    """The ends of the axis, and whether it is logarithmic."""
+    low, high = min([*mus, *(mu / 1.5 for mu in even)]), max([*mus, *(mu * 1.5 for mu in even)])
+    if low > 0 and high > 8 * low:
+        return low / 1.2, high * 1.2, True
+    return max(low - 0.05 * (high - low), 0.0), high + 0.05 * (high - low), False
+
+
+def _mu_axis(axes: Axes, low: float, high: float, log: bool) -> None:
+    if log:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,), numticks=6))
+        axes.xaxis.set_major_formatter(FuncFormatter(canvas.tick_text))
+        axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlim(low, high)
+
+
+def _draw_ranges(
+    subject: Subject, total: Axes, worst: Axes, ranges: Sequence[Row], low: float, high: float
+) -> list[Line2D]:
+    case, handles = subject.inputs.case, []
+    for row in ranges:
+        start, end, cost = max(row["mu_min"], low), min(row["mu_max"], high), row["worst_case_cost"]
+        if start >= end:
+            continue
+        mus = (np.geomspace if total.get_xscale() == "log" else np.linspace)(start, end, 25)
+        weight = case.sites.weight(tuple(case.grid.branch_indices(row["psts"]).tolist()))
+        handles += total.plot(mus, cost + weight * mus, color=canvas.INK, label="Proved best")
+        worst.plot([start, end], [cost, cost], color=canvas.INK)
+        label = counted(row["n_psts"], "PST") if row["n_psts"] else "no PST"
+        worst.annotate(label, (mus[12], cost), (0, 7), textcoords="offset points", ha="center", size=8)
+    return handles
+
+
+def _draw_points(total: Axes, worst: Axes, searches: dict[str, list[Row]]) -> list[Line2D]:
+    handles = []
+    for (name, runs), colour, marker in zip(searches.items(), cycle(canvas.PALETTE), cycle("osD^vP")):
+        marked = sorted(runs, key=lambda run: run["mu"])[:: math.ceil(len(runs) / _MOST_MARKERS)]
+        size = 3.5 if len(marked) > 15 else 5 if marker == "o" else 8
+        for face in (colour, "none"):
+            alike = [run for run in marked if _proved_best(run) == (face == colour)]
+            for axes, key in ((total, "objective"), (worst, "worst_case_cost")) if alike else ():
+                values = [run["mu"] for run in alike], [run[key] for run in alike]
+                axes.plot(*values, marker, ms=size, mec=colour, mfc=face, mew=1.2, clip_on=False)
+        face = colour if all(map(_proved_best, runs)) else "none"
+        handles.append(Line2D([], [], ls="", marker=marker, mec=colour, mfc=face, label=canvas.short(name, 50)))
+    return handles
+
+
+def _proved_best(run: Row) -> bool:
+    return bool(run["status"] == "optimal" and run["method"] != "fixed")
+
+
+def _frontier_table(rows: Sequence[Row]) -> Table:
+    columns = [
+        Column("New PSTs", [str(row["n_psts"]) for row in rows], numeric=True),
+        Column("Sites", [sites_text(row) for row in rows]),
+        Column("Worst-case cost", [figure(row["worst_case_cost"]) for row in rows], numeric=True),
+        Column("Lower bound", [figure(row["lower_bound"]) for row in rows], numeric=True),
+        Column("Best of its number", ["proved" if row["proved"] else "not proved" for row in rows]),
+        Column("Best of all for", [wording.mu_range(row) for row in rows]),
+    ]
+    caption = "From the exact search. Only placements that a point chose went through the independent verification."
+    return Table(columns, caption)

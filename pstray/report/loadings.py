@@ -1,0 +1,70 @@
+"""The worst line loadings, before any action and with the policy."""
+
+import numpy as np
+
+from pstray.arrays import Floats, Ints
+from pstray.report import canvas
+from pstray.report.blocks import Chart, Column, Section, Table
+from pstray.report.subject import Subject
+from pstray.report.wording import figure
+from pstray.verification.case import TOLERANCE_MW
+
+_LINES = 10
+_COLOURS = {"Before": canvas.RED, "Before, after an outage": canvas.ORANGE, "With the policy": canvas.BLUE}
+
+
+def worst_loadings(subject: Subject) -> Section | None:
+    rated = np.isfinite(subject.inputs.case.security.normal_mw)
+    series = _series(subject)
+    worst = np.nanmax(list(series.values()), axis=0)
+    order = np.argsort(-worst, kind="stable")
+    if not len(lines := order[(rated | (worst > 0))[order]][:_LINES]):
+        return None
+    return Section("The most loaded lines", [_chart(subject, series, lines), _table(subject, series, lines)])
+
+
+def _series(subject: Subject) -> dict[str, Floats]:
+    """(L,) per cent of the rating. After an outage, only the flows that overload are stored: the rest are nan."""
+    security, flows = subject.inputs.case.security, subject.inputs.lines
+    series = {"Before": 100 * np.maximum(flows.max_flow_mw, -flows.min_flow_mw) / security.normal_mw}
+    if (overloaded := flows.outage_overload_mw > TOLERANCE_MW).any():
+        loading = 100 * (1 + flows.outage_overload_mw / security.after_outage_mw)
+        series["Before, after an outage"] = np.where(overloaded, loading, np.nan)
+    if subject.solved:
+        series["With the policy"] = 100 * subject.column("loadings", "max_loading", subject.solved)
+    return series
+
+
+def _chart(subject: Subject, series: dict[str, Floats], lines: Ints) -> Chart:
+    case = subject.inputs.case
+    names = [f"{canvas.short(case.grid.branch_label(line), 28)} [{case.grid.branches.number[line]}]" for line in lines]
+    drawing, axes = canvas.bar_panel(names)
+    bars = [
+        canvas.bars(axes, np.nan_to_num(values[lines]), place, len(series), color=_COLOURS[label], label=label)
+        for place, (label, values) in enumerate(series.items())
+    ]
+    rating = axes.axvline(100, color=canvas.INK, lw=1, ls=":", label="Rating")
+    axes.set(xlabel="Highest loading, % of the rating", xlim=(0, None))
+    canvas.legend(drawing, [*bars, rating])
+    caption = f"The highest over all {len(case.in_set):,} scenarios"
+    caption += "." if case.in_set.all() else ", including those that the results do not cover."
+    if len(case.security.outages):
+        caption += " “Before” is in the intact grid; after an outage it is given only where it overloads."
+        caption += " “With the policy” is the worst of the intact grid and all outages." if subject.solved else ""
+    return Chart("loadings", drawing, caption)
+
+
+def _table(subject: Subject, series: dict[str, Floats], lines: Ints) -> Table:
+    case, flows = subject.inputs.case, subject.inputs.lines
+    loadings = (
+        Column(f"{label}, %", ["–" if np.isnan(value) else f"{value:,.1f}" for value in values[lines]], numeric=True)
+        for label, values in series.items()
+    )
+    return Table(
+        [
+            Column("Line", [f"{case.grid.branch_label(line)} [{case.grid.branches.number[line]}]" for line in lines]),
+            Column("Rating, MW", [figure(limit) for limit in case.security.normal_mw[lines]], numeric=True),
+            Column("Scenarios overloaded before", [f"{n:,}" for n in flows.overloaded_scenarios[lines]], numeric=True),
+            *loadings,
+        ]
+    )

@@ -1,0 +1,126 @@
+"""Redispatch, cost and angle against the wind, for small grids where nothing else varies (Figure 4 of the paper)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from pstray.arrays import Floats
+from pstray.deadline import NEVER
+from pstray.placement.bounds import Steering
+from pstray.report import canvas, wording
+from pstray.report.blocks import Chart, Section
+from pstray.report.subject import Subject, sites_text
+from pstray.report.wording import Row
+from pstray.study.inputs import on_hull
+from pstray.verification.case import TOLERANCE_MW, Case
+from pstray.verification.power_flow import PowerFlow
+
+_MOST_BUSES, _MOST_UNITS, _MOST_STATES = 30, 8, 200
+
+
+@dataclass(frozen=True, eq=False)
+class _Operation:
+    """The movable units' redispatch (n, m) in MW, and its cost (n,); nan where there is none."""
+
+    redispatch: Floats
+    cost: Floats
+
+
+def wind_states(case: Case) -> Floats | None:
+    """The scenarios by rising wind, if the loads stand still and the total wind decides all else."""
+    states, wind = np.unique(case.covered.round(6), axis=0), case.units.renewable
+    if len(states) < 3 or np.ptp(states[:, case.units.sign < 0], axis=0).max(initial=0.0) > TOLERANCE_MW:
+        return None
+    states = states[np.argsort(states[:, wind].sum(axis=1))]
+    steps = np.diff(states[:, wind], axis=0)
+    if (steps < -TOLERANCE_MW).any() or (steps.sum(axis=1) <= 0).any():
+        return None
+    return np.asarray(states[np.unique(np.linspace(0, len(states) - 1, _MOST_STATES).round().astype(int))])
+
+
+def against_wind(subject: Subject) -> Section | None:
+    case = subject.inputs.case
+    if subject.solved is None or case.grid.n_buses > _MOST_BUSES or not 0 < len(case.units.movable) <= _MOST_UNITS:
+        return None
+    if (states := wind_states(subject.case)) is None:
+        return None
+    built = subject.solved if subject.solved["psts"] else wording.headline_run(subject.peers)
+    return Section("Operation against the wind", [_chart(subject, states, built if built["psts"] else None)])
+
+
+def _chart(subject: Subject, states: Floats, built: Row | None) -> Chart:
+    case = subject.case
+    wind = states[:, case.units.renewable].sum(axis=1)
+    drawing, panels = canvas.panels(5.9 if built else 3.4, 2 if built else 1, 2, right=0.75, top=0.85)
+    costs, handles = panels[2 if built else 1], []
+    cases = [("No new PST", subject.baseline, canvas.INK), *([("With PST", built, canvas.RED)] if built else [])]
+    for axes, (title, run, colour) in zip(panels, cases, strict=False):
+        handles = _draw(axes, costs, wind, _foresight(case, states, run["psts"] if run else []), colour, "-")
+        costs.lines[-1].set_label(title)
+        if run:
+            _draw(axes, costs, wind, _policy(subject, states, run), colour, "--")
+        axes.set(title=f"({'ab'[panels.index(axes)]}) {title}", ylabel="Redispatch, MW")
+    reach = 1.1 * max(
+        np.nanmax(np.abs(np.append(line.get_ydata(), 1))) for a in panels[: len(cases)] for line in a.lines
+    )
+    for axes in panels[: len(cases)]:
+        axes.set_ylim(-reach, reach)
+    costs.set(title=f"({'c' if built else 'b'}) Cost", ylabel="Cost per hour")
+    costs.legend(loc="upper left", handlelength=1.2)
+    if built:
+        _draw_angles(panels[3], case, wind, built, subject.orders(built, states)[1])
+    for axes in panels[-2:]:
+        axes.set_xlabel("Wind and solar infeed, MW")
+    for handle, unit in zip(handles, case.units.movable, strict=True):
+        handle.set_label(canvas.short(subject.unit_name(unit), 22))
+    canvas.legend(drawing, handles)
+    return Chart("wind", drawing, _caption(subject, built))
+
+
+def _foresight(case: Case, states: Floats, psts: list[int]) -> _Operation:
+    placement = tuple(case.grid.branch_indices(psts).tolist())
+    outcomes = Steering(on_hull(case).problem, placement, NEVER).on(placement).solve(states)
+    unless_infeasible = np.where(np.isfinite(outcomes.cost), 0.0, np.nan)
+    return _Operation(outcomes.redispatch + unless_infeasible[:, None], outcomes.cost + unless_infeasible)
+
+
+def _policy(subject: Subject, states: Floats, run: Row) -> _Operation:
+    units, redispatch = subject.case.units, subject.orders(run, states)[0]
+    cost = redispatch @ units.cost
+    return _Operation(redispatch[:, units.movable], np.where(abs(cost) < subject.case.cost_tolerance / 100, 0.0, cost))
+
+
+def _draw(axes: Axes, costs: Axes, wind: Floats, operation: _Operation, colour: str, dashes: str) -> list[Line2D]:
+    costs.plot(wind, operation.cost, color=colour, ls=dashes)
+    moves = zip(operation.redispatch.T, canvas.PALETTE, strict=False)
+    return [axes.plot(wind, redispatch, color=own, ls=dashes)[0] for redispatch, own in moves]
+
+
+def _draw_angles(axes: Axes, case: Case, wind: Floats, run: Row, angles: dict[int, Floats]) -> None:
+    """Of the first new PST. The flow is what all angles together add to its branch."""
+    branch = int(case.grid.branch_indices(run["psts"])[0])
+    angles = {branch: np.zeros(len(wind))} | angles
+    no_injections = np.zeros((case.grid.n_buses, len(wind)))
+    moved = PowerFlow(case.grid).flows(no_injections, np.array(list(angles)), np.array(list(angles.values())), 0.0)
+    axes.plot(wind, angles[branch].round(3), color=canvas.INK)
+    axes.set(title=f"(d) The PST on {canvas.short(run['pst_labels'][0], 22)}", ylabel="Angle, degrees")
+    flows = axes.twinx()
+    flows.plot(wind, moved[branch].round(2), color=canvas.GREY, lw=1)
+    flows.set_ylabel("Flow added to its branch, MW", color=canvas.GREY)
+    flows.yaxis.set_major_locator(MaxNLocator(4))
+    flows.tick_params(colors=canvas.GREY)
+
+
+def _caption(subject: Subject, built: Row | None) -> str:
+    text = "Solid lines are the cheapest redispatch of each scenario, with foresight; dashed lines are the policy."
+    if built:
+        text += f" “With PST” is point {built['run_id']}, which builds {sites_text(built)}."
+        text += " In (d), the policy's angle is black and the flow that it redirects is grey."
+    if subject.baseline is None:
+        text += " No point on this problem has a policy without a new PST; a gap marks infeasible scenarios."
+    if subject.case.security.overload_price:
+        text += " The cost with foresight includes priced overloads, and the policy's does not."
+    return text
