@@ -71,7 +71,7 @@ def panels(
     ]
     all_axes = [figure.add_axes((x / WIDTH, y / height, wide / WIDTH, high / height)) for x, y in corners]
     for axes in all_axes:
-        for axis, bins in ((axes.xaxis, 4 if columns > 1 else 8), (axes.yaxis, 4)):
+        for axis, bins in ((axes.xaxis, 4 if columns > 1 else 8), (axes.yaxis, 5 if high > 2 else 4)):
             axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
             axis.set_major_formatter(FuncFormatter(tick_text))
         axes.xaxis.set_label_coords(0.5, -0.3 / high)
@@ -126,8 +126,7 @@ def svg_text(figure: Figure) -> str:
 def inline(svg: str, name: str) -> str:
     """The `svg` element alone, with ids that no other figure of the page has. Only tags change, never text."""
     body = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
-    body = re.sub(r'(<[^<>]*?(?: id="|href="#))', rf"\1{name}-", body)
-    body = body.replace('clip-path="url(#', f'clip-path="url(#{name}-')
+    body = re.sub(r'(<[^<>]*?(?: id="|href="#|url\(#))', rf"\1{name}-", body)
     return re.sub(r' xmlns(:xlink)?="[^"]*"', "", body, count=2)
 
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from pstray.report import canvas, wording
 from pstray.report.blocks import Block, Chart, Column, Section, Table
-from pstray.report.subject import Subject, sites_text
+from pstray.report.subject import Subject, cost_noise, sites_text
 from pstray.report.wording import Row, counted, figure
 
 _MOST_MARKERS = 40
@@ -21,14 +21,18 @@ _MOST_SEARCHES = 6
 def cost_against_mu(subject: Subject) -> Section | None:
     runs = [run for run in subject.peers if wording.has_policy(run)]
     ranges = [row for row in subject.frontier if row["mu_min"] is not None and row["mu_min"] < row["mu_max"]]
+    # Where more PSTs gain nothing, rounding can still give them a sliver next to μ = 0.
+    ranges = [row for row in ranges if row["mu_max"] > cost_noise(subject.inputs.case)]
     blocks: list[Block] = []
     if even := break_evens(ranges):
-        sentences = (f"{more['n_psts']} and {fewer['n_psts']} at μ = {figure(mu)}" for mu, more, fewer in even)
-        blocks.append(f"The break-even between two numbers of PSTs: {'; '.join(sentences)}.")
+        sentences = (f"μ = {figure(mu)} between {_count(more)} and {_count(fewer)}" for mu, more, fewer in even)
+        blocks.append(f"Break-even: {'; '.join(sentences)}.")
     if even or len({run["mu"] for run in runs}) > 1:
         blocks.append(_chart(subject, runs, ranges))
     if subject.frontier:
         blocks.append(_frontier_table(subject.frontier))
+    if blocks and subject.inputs.case.security.overload_price:
+        blocks.append("These costs include the price of any overloads that remain.")
     return Section("Cost against μ", blocks) if blocks else None
 
 
@@ -36,6 +40,10 @@ def break_evens(ranges: Sequence[Row]) -> list[tuple[float, Row, Row]]:
     """μ and the rows on either side. An end that meets no other range is only where the proof stops."""
     ordered = sorted(ranges, key=lambda row: row["mu_min"])
     return [(b["mu_min"], a, b) for a, b in pairwise(ordered) if math.isclose(a["mu_max"], b["mu_min"], rel_tol=1e-6)]
+
+
+def _count(row: Row) -> str:
+    return counted(row["n_psts"], "PST") if row["n_psts"] else "no PST"
 
 
 def _chart(subject: Subject, runs: Sequence[Row], ranges: Sequence[Row]) -> Chart:
@@ -48,8 +56,9 @@ def _chart(subject: Subject, runs: Sequence[Row], ranges: Sequence[Row]) -> Char
     columns = 2 if any(len(name) > 24 for name in shown) else 4
     extra = 0.2 * (len(shown) // columns)
     drawing, (total, worst) = canvas.panels(3.4 + extra, columns=2, top=0.65 + extra)
+    across = "μ, cost per PST and hour" + (" (log scale)" if log else "")
     for axes, title in ((total, "Objective: PSTs and worst-case cost"), (worst, "Worst-case cost alone")):
-        axes.set(title=title, xlabel="μ, the cost of one PST per hour", ylabel="Cost per hour")
+        axes.set(title=title, xlabel=across, ylabel="Cost per hour")
         _mu_axis(axes, low, high, log)
         for mu in even:
             axes.axvline(mu, color=canvas.GREY, lw=0.8, ls=":")
@@ -70,7 +79,7 @@ def _chart(subject: Subject, runs: Sequence[Row], ranges: Sequence[Row]) -> Char
 def _span(mus: Sequence[float], even: Sequence[float]) -> tuple[float, float, bool]:
     """The ends of the axis, and whether it is logarithmic."""
     low, high = min([*mus, *(mu / 1.5 for mu in even)]), max([*mus, *(mu * 1.5 for mu in even)])
-    if low > 0 and high > 8 * low:
+    if low > 0 and high > 5 * low:
         return low / 1.2, high * 1.2, True
     return max(low - 0.05 * (high - low), 0.0), high + 0.05 * (high - low), False
 
@@ -78,7 +87,7 @@ def _span(mus: Sequence[float], even: Sequence[float]) -> tuple[float, float, bo
 def _mu_axis(axes: Axes, low: float, high: float, log: bool) -> None:
     if log:
         axes.set_xscale("log")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,), numticks=6))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 70 * low else (1,), numticks=6))
         axes.xaxis.set_major_formatter(FuncFormatter(canvas.tick_text))
         axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlim(low, high)
@@ -94,10 +103,9 @@ def _draw_ranges(
             continue
         mus = (np.geomspace if total.get_xscale() == "log" else np.linspace)(start, end, 25)
         weight = case.sites.weight(tuple(case.grid.branch_indices(row["psts"]).tolist()))
-        handles += total.plot(mus, cost + weight * mus, color=canvas.INK, label="Proved best")
+        handles += total.plot(mus, cost + weight * mus, color=canvas.INK, label="proved best")
         worst.plot([start, end], [cost, cost], color=canvas.INK)
-        label = counted(row["n_psts"], "PST") if row["n_psts"] else "no PST"
-        worst.annotate(label, (mus[12], cost), (0, 7), textcoords="offset points", ha="center", size=8)
+        worst.annotate(_count(row), (mus[12], cost), (0, 7), textcoords="offset points", ha="center", size=8)
     return handles
 
 

@@ -36,8 +36,8 @@ def dispatch(subject: Subject) -> Section | None:
 
 
 def _window(subject: Subject, run: Row) -> Ints:
-    """Consecutive scenarios around the one in which the policy is dearest."""
-    cost = np.where(subject.case.in_set, subject.column("verification", "cost", run), -np.inf)
+    """Consecutive scenarios around the dearest with foresight. A policy's own cost is often the same in all."""
+    cost = np.where(subject.case.in_set, subject.solution(run).foresight_cost, -np.inf)
     start = max(min(int(cost.argmax()) - _WINDOW // 2, len(cost) - _WINDOW), 0)
     return np.arange(len(cost))[start : start + _WINDOW]
 
@@ -54,7 +54,7 @@ def _caption(subject: Subject, run: Row, hours: Ints, shown: int, generators: in
     which = "all generators" if shown == generators else f"the {shown} most redispatched of {generators:,} generators"
     text = f"The output of {which}, stacked"
     if len(hours) < len(case.scenarios):
-        text += f", in {len(hours)} consecutive scenarios around the policy's dearest"
+        text += f", in {len(hours)} consecutive scenarios around the dearest with foresight"
     text += f" ({case.time[hours[0]]} to {case.time[hours[-1]]})." if case.time else "."
     if outside := int((~case.in_set[hours]).sum()):
         text += f" The guarantee does not cover {outside} of these scenarios."

@@ -14,24 +14,23 @@ _CURVE_POINTS = 300
 def against_foresight(subject: Subject) -> Section | None:
     if (run := subject.solved) is None or run["mean_cost"] is None:
         return None
-    policy, foresight = (
-        _without_noise(subject, subject.column("verification", name, run)[subject.case.in_set])
-        for name in ("cost", "foresight_cost")
+    solution, inside = subject.solution(run), subject.case.in_set
+    policy = subject.costs_without_noise(solution.checks.cost[inside])
+    foresight = subject.costs_without_noise(solution.foresight_cost[inside])
+    blocks: list[Block] = [_lead(run), _table(run, policy)]
+    if not run["overload_cost"] and (policy.any() or foresight.any()):
+        blocks.append(_chart(run, policy, foresight))
+    return Section("Policy against foresight", blocks)
+
+
+def _lead(run: Row) -> Block:
+    if not run["overload_cost"]:
+        return f"{wording.against_foresight(run)} The policy is chosen for its worst case, not for its mean."
+    return Caution(
+        f"The policy's worst case includes {figure(run['overload_cost'])} per hour for priced overloads. Its costs in "
+        "the scenarios are redispatch alone, while those with foresight include the price of their overloads, so the "
+        "two rows cannot be compared."
     )
-    if run["overload_cost"]:
-        # The stored costs of the policy's scenarios are redispatch alone, while foresight pays for its overloads.
-        lead: Block = Caution(
-            f"The policy's worst case includes {figure(run['overload_cost'])} per hour for priced overloads. Its costs "
-            "in the scenarios are redispatch alone, while those with foresight include the price of their overloads. "
-            "The two cannot be compared scenario by scenario."
-        )
-    else:
-        lead = f"{wording.against_foresight(run)} The policy is chosen for its worst case, not for its mean."
-    return Section("Policy against foresight", [lead, _table(run, policy), _chart(run, policy, foresight)])
-
-
-def _without_noise(subject: Subject, costs: Floats) -> Floats:
-    return np.where(np.abs(costs) < subject.case.cost_tolerance / 100, 0.0, costs)
 
 
 def _table(run: Row, policy: Floats) -> Table:
@@ -58,7 +57,5 @@ def _chart(run: Row, policy: Floats, foresight: Floats) -> Chart:
         falling = np.sort(costs)[::-1][np.append(kept, -1)]
         handles += axes.step(share, falling, where="post", color=colour, ls=dashes, label=label)
     axes.set(xlabel="Share of the scenarios, dearest first, %", ylabel="Cost per hour", xlim=(-0.5, 100))
-    if not (policy.any() or foresight.any() or run["worst_case_cost"]):
-        axes.set_ylim(-1, 1)
     canvas.legend(drawing, handles)
     return Chart("foresight", drawing, f"The {len(policy):,} scenarios in the set. Each curve is sorted on its own.")

@@ -52,16 +52,20 @@ def grid_map(subject: Subject) -> Section:
     links, coordinates = adjacency(grid), own_coordinates(grid)
     figure = Figure((canvas.WIDTH, 2.6 if grid.n_buses < 10 else 4.6 if grid.n_buses < 60 else 6.0))
     focus = _focus(sites, np.maximum(flows.overload_mw(case), flows.outage_overload_mw))
-    caption = f"Before any action, at least one scenario overloads {counted(int(intact.sum()), 'line')}"
-    caption += f", and {int(after_outage.sum()):,} more after an outage. " if len(case.security.outages) else ". "
-    caption += "The layout follows the connections, not geography." if coordinates is None else ""
+    caption = f"Overloaded in at least one scenario, before any action: {counted(int(intact.sum()), 'line')}"
+    caption += f", and {int(after_outage.sum()):,} more after an outage." if len(case.security.outages) else "."
+    caption += " The layout follows the connections, not geography." if coordinates is None else ""
+    caption += " A rank's disc may hide that of a lower one." if any(kind.ranked for kind in sites) else ""
     frame = (0.02, 0.02, 0.96, 1 - 0.45 / figure.get_figheight())
     if grid.n_buses > _NUMBERED_BUSES and focus is not None:
         figure.set_figheight(8.6)
         frame = (0.02, 0.37, 0.96, 0.59)
         _close_up(figure.add_axes((0.02, 0.01, 0.96, 0.32)), grid, focus, lines, sites)
     places = graph_layout(links) if coordinates is None else coordinates
-    canvas.legend(figure, _draw(figure.add_axes(frame), grid, places, lines, sites), 4)
+    axes = figure.add_axes(frame)
+    canvas.legend(figure, _draw(axes, grid, places, lines, sites), 4)
+    if coordinates is not None or grid.n_buses < 20:
+        axes.set_aspect("equal", adjustable="datalim")
     return Section("The grid", [Chart("grid", figure, caption)])
 
 
@@ -70,7 +74,7 @@ def _sites(subject: Subject) -> list[_Sites]:
     built = case.grid.branch_indices(subject.solved["psts"] if subject.solved else [])
     leaders = [row["branch"] for row in subject.ranks[:_RANKS] if row["round"] == 1 and row["exact"] and row["saving"]]
     sites = [
-        _Sites("New PST", built, canvas.BLUE, "o", 17),
+        _Sites("New PST", built, canvas.BLUE, "o", 15),
         _Sites("Site, by rank", case.grid.branch_indices(leaders), canvas.GREEN, "o", 12, ranked=True),
         _Sites("Existing PST", case.sites.existing, canvas.INK, "D", 7),
     ]
@@ -89,7 +93,6 @@ def _close_up(axes: Axes, grid: Grid, branch: int, lines: list[_Lines], sites: l
     buses, places = nearest_buses(links, ends, _CLOSE_UP_BUSES), np.full((grid.n_buses, 2), np.nan)
     places[buses] = graph_layout(links[buses][:, buses])
     _draw(axes, grid, places, lines, sites)
-    axes.set_aspect("auto")
     axes.set_title(f"The {len(buses)} buses nearest to {canvas.short(grid.branch_label(branch), 60)}, laid out afresh")
 
 
@@ -112,8 +115,7 @@ def _draw(axes: Axes, grid: Grid, places: Floats, lines: list[_Lines], sites: li
         if group.ranked:
             _number_ranks(axes, middles)
     axes.set_axis_off()
-    axes.margins(0.05, 0.08)
-    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.05, 0.07)
     return handles
 
 

@@ -9,6 +9,7 @@ from pstray.grid.network import Grid
 
 _PIVOTS = 120
 _STEPS = 100
+_ROOMY = 150  # up to so many buses, there is room to keep them apart
 
 
 def adjacency(grid: Grid) -> sparse.csr_array:
@@ -33,6 +34,8 @@ def graph_layout(links: sparse.csr_array) -> Floats:
         return np.column_stack([np.arange(links.shape[0]), np.zeros(links.shape[0])])
     pivots, hops = _spread_pivots(links)
     places = _relaxed(_scaled_start(hops, pivots), links, pivots, hops)
+    if len(places) <= _ROOMY:
+        places = _parted(places)
     places -= places.mean(axis=0)
     return np.asarray(places @ np.linalg.svd(places, full_matrices=False)[2].T)
 
@@ -54,6 +57,15 @@ def _scaled_start(hops: Floats, pivots: Ints) -> Floats:
     places = squares @ np.linalg.eigh(squares.T @ squares)[1][:, -2:]
     places *= hops[:, 0].mean() / np.linalg.norm(places - places[pivots[0]], axis=1).mean()
     return np.asarray(places + np.random.default_rng(0).normal(0, 0.1, places.shape))
+
+
+def _parted(places: Floats) -> Floats:
+    """Pushes apart the buses whose numbers would collide."""
+    for _ in range(30):
+        apart = places[:, None] - places
+        distance = np.linalg.norm(apart, axis=2, keepdims=True) + 1e-9
+        places = places + 0.3 * (apart / distance * np.maximum(0.75 - distance, 0)).sum(axis=1)
+    return places
 
 
 def _relaxed(start: Floats, links: sparse.csr_array, pivots: Ints, hops: Floats) -> Floats:

@@ -9,18 +9,25 @@ from pstray.report.subject import Subject
 from pstray.report.wording import figure
 from pstray.verification.case import TOLERANCE_MW
 
-_LINES = 10
+_LINES, _LINES_AFTER = 8, 4
 _COLOURS = {"Before": canvas.RED, "Before, after an outage": canvas.ORANGE, "With the policy": canvas.BLUE}
 
 
 def worst_loadings(subject: Subject) -> Section | None:
-    rated = np.isfinite(subject.inputs.case.security.normal_mw)
     series = _series(subject)
-    worst = np.nanmax(list(series.values()), axis=0)
-    order = np.argsort(-worst, kind="stable")
-    if not len(lines := order[(rated | (worst > 0))[order]][:_LINES]):
+    lines = _highest(np.nanmax(list(series.values()), axis=0), _LINES)
+    if subject.solved:
+        # A policy can load lines that were of no concern before.
+        after = _highest(series["With the policy"], _LINES_AFTER)
+        lines = np.concatenate([lines, after[~np.isin(after, lines)]])
+    if not len(lines):
         return None
     return Section("The most loaded lines", [_chart(subject, series, lines), _table(subject, series, lines)])
+
+
+def _highest(loadings: Floats, count: int) -> Ints:
+    order = np.argsort(-loadings, kind="stable")[:count]
+    return order[loadings[order] > 0]
 
 
 def _series(subject: Subject) -> dict[str, Floats]:
@@ -31,7 +38,7 @@ def _series(subject: Subject) -> dict[str, Floats]:
         loading = 100 * (1 + flows.outage_overload_mw / security.after_outage_mw)
         series["Before, after an outage"] = np.where(overloaded, loading, np.nan)
     if subject.solved:
-        series["With the policy"] = 100 * subject.column("loadings", "max_loading", subject.solved)
+        series["With the policy"] = 100 * subject.solution(subject.solved).checks.line_loading
     return series
 
 
@@ -46,7 +53,8 @@ def _chart(subject: Subject, series: dict[str, Floats], lines: Ints) -> Chart:
     rating = axes.axvline(100, color=canvas.INK, lw=1, ls=":", label="Rating")
     axes.set(xlabel="Highest loading, % of the rating", xlim=(0, None))
     canvas.legend(drawing, [*bars, rating])
-    caption = f"The highest over all {len(case.in_set):,} scenarios"
+    which = ", and the most loaded with the policy" if subject.solved else ""
+    caption = f"The most loaded lines{which}. Each bar is the highest over all {len(case.in_set):,} scenarios"
     caption += "." if case.in_set.all() else ", including those that the results do not cover."
     if len(case.security.outages):
         caption += " “Before” is in the intact grid; after an outage it is given only where it overloads."

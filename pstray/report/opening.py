@@ -16,31 +16,36 @@ def headline(subject: Subject) -> str:
     if subject.screening:
         return wording.best_site(subject.screening, subject.ranks)
     assert subject.run is not None
-    return decision(subject, subject.run)
+    # The list of overloads is too long for a headline, and follows it.
+    return decision(subject, subject.run if subject.solved else {**subject.run, "overloaded_branches": []})
 
 
 def decision(subject: Subject, run: Row) -> str:
     if wording.has_policy(run):
         return wording.decision(run)
     case = subject.inputs_of(run["inputs_id"]).case
-    return wording.no_policy(run, branch_labels(case, run["overloaded_branches"] or ()))
+    text = wording.no_policy(run, branch_labels(case, run["overloaded_branches"] or ()))
+    return f"{text} Only the given placement was tried." if run["method"] == "fixed" else text
 
 
 def opening(subject: Subject) -> list[Block]:
     """What stands under the headline."""
     blocks = _screening_limits(subject.screening, subject.inputs.case) if subject.screening else []
     if subject.screening and subject.run:
-        blocks.append(f"A robust policy was sought for {counted(len(subject.runs), 'placement')}.")
-        blocks[-1] = f"{blocks[-1]} {decision(subject, subject.run)}"
+        sought = f"A robust policy was sought for {counted(len(subject.runs), 'placement')}."
+        blocks.append(f"{sought} {decision(subject, subject.run)}")
     if run := subject.solved:
         blocks += _claims(subject, run)
+    elif (run := subject.run) and not subject.screening and run["overloaded_branches"] and not run["error"]:
+        overloads = wording.overloads(run, branch_labels(subject.inputs.case, run["overloaded_branches"]))
+        blocks.append(Caution(f"The least total overload is {figure(run['overload_mw'])} MW: {overloads}."))
     return blocks + _other_points(subject)
 
 
 def _screening_limits(summary: Row, case: Case) -> list[Block]:
     blocks: list[Block] = [
-        "Foresight redispatches each scenario on its own, knowing it in advance. No policy can be cheaper, "
-        "so a rank is no guarantee."
+        "Foresight redispatches each scenario on its own, knowing it in advance. A policy costs at least as "
+        "much, so these costs are lower bounds and no guarantee."
     ]
     if price := case.security.overload_price:
         blocks.append(
@@ -71,7 +76,10 @@ def _range_of_mu(subject: Subject, run: Row) -> str | None:
     for row in subject.frontier:
         if row["psts"] == run["psts"] and row["mu_min"] is not None and row["mu_min"] < row["mu_max"]:
             choice = "this placement" if run["psts"] else "building nothing"
-            return f"The exact search proves {choice} best for {wording.mu_range(row)}, μ being a PST's cost per hour."
+            return (
+                f"Among policies {run['policy_class']}, the exact search proves {choice} best for "
+                f"{wording.mu_range(row)}. μ is the cost of one PST per hour."
+            )
     return None
 
 
@@ -119,6 +127,8 @@ def _scope(case: Case) -> list[str]:
     if len(case.sites.existing):
         existing = listing(case.grid.branches.number[case.sites.existing])
         scope.append(f"The existing PSTs on branch {existing} are steered too, also where no new one is built.")
+    if case.security.margin:
+        scope.append("Overloads that a solver priced or could not avoid are measured from the rating less the margin.")
     if case.sites.tap_step_deg:
         scope.append(f"Angles are rounded to taps of {case.sites.tap_step_deg:g}°.")
     return scope

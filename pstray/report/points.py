@@ -1,6 +1,6 @@
 """The tables of points: the methods side by side (Table 1 of the paper), those without a policy, and all."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from pstray.errors import listing
 from pstray.report import wording
@@ -25,7 +25,7 @@ def methods(subject: Subject) -> Section | None:
     if len(by_name) < 2:
         return None
     runs = list(by_name.values())
-    columns = [Column("Method", list(by_name)), *_outcomes(runs)]
+    columns = [Column("Method", list(by_name)), *_outcomes(runs, wording.ENDINGS)]
     return Section(f"The methods at μ = {run['mu']:g}", [Table(columns, _KEY, runs.index(run))])
 
 
@@ -58,7 +58,7 @@ def all_points(subject: Subject) -> Section | None:
         Column("Method", [run["method"] if "solve.epsilon" in swept else wording.method_name(run) for run in runs]),
         Column("μ", [f"{run['mu']:.4g}" if run["mu"] < 1000 else figure(run["mu"]) for run in runs], numeric=True),
         *(Column("ε" if key == "solve.epsilon" else key, [value_text(run[key]) for run in runs]) for key in swept),
-        *_outcomes(runs),
+        *_outcomes(runs, {}),
     ]
     caption = f"{_KEY} For another point in detail: pstray report DIR --run POINT."
     if len(subject.peers) < len(subject.runs):
@@ -68,14 +68,16 @@ def all_points(subject: Subject) -> Section | None:
     return Section("All points", [Table(columns, caption, runs.index(subject.run) if subject.run in runs else None)])
 
 
-def _outcomes(runs: Sequence[Row]) -> list[Column]:
+def _outcomes(runs: Sequence[Row], endings: Mapping[str, str]) -> list[Column]:
+    """A termination that `endings` does not explain goes by its short name."""
+
     def of_policy(title: str, text: Callable[[Row], str], numeric: bool = False) -> Column:
         # A policy that failed verification has figures, but they are not to be trusted.
         return Column(title, [text(run) if has_policy(run) else "–" for run in runs], numeric)
 
     several_classes = len({run["policy_class"] for run in runs if has_policy(run)}) > 1
     return [
-        Column("Status", [_status(run) for run in runs]),
+        Column("Status", [_status(run, endings) for run in runs]),
         of_policy("New PSTs", sites_text),
         of_policy("Worst-case cost", lambda run: figure(run["worst_case_cost"]), numeric=True),
         of_policy("Objective", lambda run: figure(run["objective"]), numeric=True),
@@ -87,10 +89,10 @@ def _outcomes(runs: Sequence[Row]) -> list[Column]:
     ]
 
 
-def _status(run: Row) -> str:
+def _status(run: Row, endings: Mapping[str, str]) -> str:
     if run["status"] == "optimal":
         return "optimal for this placement" if run["method"] == "fixed" else "optimal"
-    return f"{run['status']}: {wording.ENDINGS.get(run['termination'], run['termination'])}"
+    return f"{run['status']}: {endings.get(run['termination'], run['termination'].replace('_', ' '))}"
 
 
 def _verified(run: Row) -> str:

@@ -31,11 +31,16 @@ def screening_ranks(subject: Subject) -> Section | None:
 
 def _lead(subject: Subject, rows: Sequence[Row]) -> str:
     first, before = rows[0], branch_labels(subject.inputs.case, rows[0]["after"])
-    given = f"PSTs on {listing(f'{label} [{n}]' for n, label in before.items())}" if before else "no new PST"
-    if math.isinf(first["cost_without"]):
-        return f"Round {first['round']}. With {given}, some scenario cannot be made feasible."
-    text = f"Round {first['round']}. With {given}, the worst cost with foresight is {figure(first['cost_without'])} per hour"
-    return text + ("." if before else f", and the mean {figure(subject.screening['mean_cost'])}.")
+    given = (
+        f"{counted(len(before), 'PST')} on {listing(f'{label} [{n}]' for n, label in before.items())}"
+        if before
+        else "no new PST"
+    )
+    start, cost = f"Round {first['round']}. With {given},", first["cost_without"]
+    if math.isinf(cost):
+        return f"{start} some scenario cannot be made feasible."
+    mean = "" if before else f", and the mean {figure(subject.screening['mean_cost'])}"
+    return f"{start} the worst cost with foresight is {figure(cost)} per hour{mean}."
 
 
 def _chart(rows: Sequence[Row]) -> Chart | None:
@@ -51,7 +56,7 @@ def _chart(rows: Sequence[Row]) -> Chart | None:
         if key != "saving"
         else {"In the worst cost": key, "In the mean": "mean_saving"}
     )
-    series = {label: name for label, name in series.items() if all(_finite(row[name]) for row in rows[:1])}
+    series = {label: name for label, name in series.items() if _finite(rows[0][name])}
     bars = []
     for place, (label, name) in enumerate(series.items()):
         lengths = np.array([row[name] if _finite(row[name]) else 0.0 for row in rows])
@@ -74,7 +79,7 @@ def _table(rows: Sequence[Row], total: int) -> Table:
         Column("Or in series", [listing((n for n in row["branches"] if n != row["branch"]), 4) for row in rows]),
         Column("Worst cost", [_worst_cost(row) for row in rows], numeric=True),
         Column("Saving", [_saving(row) for row in rows], numeric=True),
-        Column("Figure is", ["exact" if row["exact"] else "a bound" for row in rows]),
+        Column("Cost is", ["exact" if row["exact"] else "a bound" for row in rows]),
         Column("Mean cost", [figure(row["mean_cost"]) for row in rows], numeric=True),
         Column("Priced overload, MW", [figure(row["overload_mw"] or None) for row in rows], numeric=True),
         Column("Policy's worst case", [_policy(row) for row in rows], numeric=True),

@@ -11,7 +11,8 @@ from pstray.report.blocks import Chart, Section
 from pstray.report.subject import Subject
 from pstray.verification.case import TOLERANCE_MW, Case
 
-_CELLS = (70, 45)
+_CELLS = (45, 35)
+_SAMPLE = 1000
 _TITLE = "The set that the policy covers"
 
 
@@ -19,32 +20,48 @@ def set_picture(subject: Subject) -> Section | None:
     if subject.solved is None:
         return None
     case = subject.case
-    units = np.argsort(-case.scenarios.std(axis=0), kind="stable")[:2]
-    if len(units) < 2 or np.ptp(case.scenarios[:, units[0]]) <= TOLERANCE_MW:
+    spread = case.scenarios.std(axis=0)
+    if len(spread) < 2 or spread.max() <= TOLERANCE_MW:
         return None
+    units = np.argsort(-spread, kind="stable")[:2]
+    drawing, (by_units, principal) = canvas.panels(3.5, columns=2, top=0.65)
     try:
-        corners = _corners(case, units.tolist())
+        handles = _draw(by_units, case, (np.arange(len(spread)) == units[:, None]).astype(float))
+        _draw(principal, case, _principal_plane(case.scenarios), centred=True)
     except SolverError as error:
         return Section(_TITLE, [f"The set could not be drawn: {error}"])
-    drawing, (axes,) = canvas.panels(3.6, left=1.7, right=1.3, top=0.4)
-    handles: list[Artist] = [*axes.fill(*corners.T, fc="#dcebf6", ec=canvas.BLUE, label=f"The set ({case.set_name})")]
-    handles += _scatter(axes, case, case.scenarios[:, units])
     across, up = (f"{canvas.short(subject.unit_name(unit))}, MW" for unit in units)
-    axes.set(xlabel=across, ylabel=up)
+    by_units.set(title="The two set points that vary most", xlabel=across, ylabel=up)
+    principal.set(title="The two principal directions", xlabel="First, MW from the mean", ylabel="Second, MW")
     canvas.legend(drawing, handles)
     caption = (
-        f"The shadow of {wording.SETS[case.set_name]} on the two of its {len(case.units):,} set points that vary most. "
-        "A state inside the shadow can still lie outside the set. Scenarios that nearly coincide are drawn once."
+        f"Two projections of {wording.SETS[case.set_name]}, from {len(spread):,} set points onto a plane. A state "
+        "inside both can still lie outside the set. Scenarios that nearly coincide are drawn once."
     )
     return Section(_TITLE, [Chart("set", drawing, caption)])
 
 
-def _corners(case: Case, units: list[int]) -> Floats:
+def _principal_plane(scenarios: Floats) -> Floats:
+    """(2, P) estimated from a sample, which large tables can afford. Any plane gives a true projection."""
+    centred = scenarios[:: -(-len(scenarios) // _SAMPLE)] - scenarios.mean(axis=0)
+    basis = np.random.default_rng(0).normal(size=(scenarios.shape[1], 8))
+    for _ in range(8):
+        basis = np.linalg.qr(centred.T @ (centred @ basis))[0]
+    reduced = centred @ basis
+    return np.asarray((basis @ np.linalg.eigh(reduced.T @ reduced)[1][:, :-3:-1]).T)
+
+
+def _draw(axes: Axes, case: Case, plane: Floats, *, centred: bool = False) -> list[Artist]:
+    points = case.scenarios @ plane.T
     if case.definition is None:
-        return projection.of_points(case.covered[:, units])
-    plane = np.zeros((2, len(case.units)))
-    plane[[0, 1], units] = 1
-    return projection.of_polytope(case.definition, plane)
+        corners = projection.of_points(points[case.in_set])
+    else:
+        corners = projection.of_polytope(case.definition, plane)
+    origin = points.mean(axis=0) * centred
+    # Rounding keeps a flat direction from being blown up to the panel's height.
+    corners, points = (corners - origin).round(3), (points - origin).round(3)
+    outline = axes.fill(*corners.T, fc="#dcebf6", ec=canvas.BLUE, label=f"The set ({case.set_name})")
+    return [*outline, *_scatter(axes, case, points)]
 
 
 def _scatter(axes: Axes, case: Case, points: Floats) -> list[Artist]:

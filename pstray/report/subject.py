@@ -9,8 +9,8 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.report import wording
 from pstray.report.wording import Row
-from pstray.study.artefacts import StoredInputs, load_inputs
-from pstray.study.results import Folder, read_table
+from pstray.study.artefacts import StoredInputs, StoredSolution, load_inputs, load_solution
+from pstray.study.results import Folder
 from pstray.verification.case import Case, Controls, on_taps
 
 _COSTS = (
@@ -24,6 +24,7 @@ class Subject:
         self.folder = folder
         self.swept: list[str] = folder.manifest["swept"]
         self._inputs: dict[str, StoredInputs] = {}
+        self._solutions: dict[str, StoredSolution] = {}
         self.runs = [self._without_noise(run, run["inputs_id"]) for run in folder.results.runs]
         summary = folder.manifest["screening"]
         self.screening = summary and self._without_noise(summary, summary["inputs_id"])
@@ -42,8 +43,7 @@ class Subject:
         return self._inputs[inputs_id]
 
     def _without_noise(self, row: Row, inputs_id: str) -> Row:
-        """A cost below the price of 0.0001 MW is the solver's rounding, and reads better as 0."""
-        noise = self.inputs_of(inputs_id).case.cost_tolerance / 100
+        noise = cost_noise(self.inputs_of(inputs_id).case)
         return {**row, **{key: 0.0 for key in _COSTS if row.get(key) and abs(row[key]) < noise}}
 
     @property
@@ -98,14 +98,20 @@ class Subject:
         others = settings_text(run, (key for key in self.swept if key.startswith("solve.") and key not in named))
         return wording.method_name(run) + (f", {others}" if others else "")
 
-    def column(self, table: str, name: str, run: Row) -> Floats:
-        """One point's values, with nan where there is none."""
-        return np.asarray(read_table(self.folder.store, table, run["run_id"])[name].to_numpy(), dtype=float)
+    def solution(self, run: Row) -> StoredSolution:
+        """What the tables hold for a point, without a search through the rows of all the others."""
+        if run["run_id"] not in self._solutions:
+            key = self.folder.record(run["run_id"])["solution"]
+            self._solutions[run["run_id"]] = load_solution(self.folder.store, key)
+        return self._solutions[run["run_id"]]
+
+    def costs_without_noise(self, costs: Floats) -> Floats:
+        return np.where(np.abs(costs) < cost_noise(self.inputs.case), 0.0, costs)
 
     def orders(self, run: Row, set_points: Floats) -> tuple[Floats, dict[int, Floats]]:
         """A peer's redispatch (n, P) in MW, and its angles (n,) on their taps by branch index."""
-        claim = self.folder.claim(dict(run))
-        controls, orders = Controls.of(self.case, claim.policy, claim.placement), claim.policy(set_points)
+        policy, placement = self.solution(run).policy, tuple(self.case.grid.branch_indices(run["psts"]).tolist())
+        controls, orders = Controls.of(self.case, policy, placement), policy(set_points)
         redispatch = np.zeros(set_points.shape)
         redispatch[:, controls.units] = orders[:, controls.unit_rows]
         angles = on_taps(orders[:, controls.pst_rows], self.case.sites.tap_step_deg)
@@ -114,6 +120,11 @@ class Subject:
     def unit_name(self, unit: int) -> str:
         units = self.inputs.case.units
         return f"{units.name[unit]} ({units.label[unit]})" if units.label[unit] else units.name[unit]
+
+
+def cost_noise(case: Case) -> float:
+    """A cost below the price of 0.0001 MW is the solver's rounding, and reads better as 0."""
+    return case.cost_tolerance / 100
 
 
 def value_text(value: object) -> str:

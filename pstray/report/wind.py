@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from pstray.arrays import Floats
@@ -54,30 +53,35 @@ def against_wind(subject: Subject) -> Section | None:
 def _chart(subject: Subject, states: Floats, built: Row | None) -> Chart:
     case = subject.case
     wind = states[:, case.units.renewable].sum(axis=1)
-    drawing, panels = canvas.panels(5.9 if built else 3.4, 2 if built else 1, 2, right=0.75, top=0.85)
-    costs, handles = panels[2 if built else 1], []
-    cases = [("No new PST", subject.baseline, canvas.INK), *([("With PST", built, canvas.RED)] if built else [])]
-    for axes, (title, run, colour) in zip(panels, cases, strict=False):
-        handles = _draw(axes, costs, wind, _foresight(case, states, run["psts"] if run else []), colour, "-")
-        costs.lines[-1].set_label(title)
-        if run:
-            _draw(axes, costs, wind, _policy(subject, states, run), colour, "--")
-        axes.set(title=f"({'ab'[panels.index(axes)]}) {title}", ylabel="Redispatch, MW")
-    reach = 1.1 * max(
-        np.nanmax(np.abs(np.append(line.get_ydata(), 1))) for a in panels[: len(cases)] for line in a.lines
-    )
-    for axes in panels[: len(cases)]:
-        axes.set_ylim(-reach, reach)
-    costs.set(title=f"({'c' if built else 'b'}) Cost", ylabel="Cost per hour")
-    costs.legend(loc="upper left", handlelength=1.2)
+    drawing, panels = canvas.panels(5.6 if built else 3.3, 2 if built else 1, 2, right=0.75, top=0.7)
+    variants = [("No new PST", subject.baseline, canvas.INK), *([("With PST", built, canvas.RED)] if built else [])]
+    costs, handles, reach = panels[len(variants)], [], 1.0
+    for axes, letter, (title, run, colour) in zip(panels, "ab", variants, strict=False):
+        operations = {"-": _foresight(case, states, run["psts"] if run else [])}
+        operations |= {"--": _policy(subject, states, run)} if run else {}
+        for dashes, operation in operations.items():
+            costs.plot(wind, operation.cost, color=colour, ls=dashes, label=title if dashes == "-" else None)
+            for redispatch, own in zip(operation.redispatch.T, canvas.PALETTE, strict=False):
+                handles += axes.plot(wind, redispatch, color=own, ls=dashes)
+            reach = max(reach, np.abs(np.nan_to_num(operation.redispatch)).max())
+        axes.set(title=f"({letter}) {title}", ylabel="Redispatch, MW")
+    for axes in panels[: len(variants)]:
+        axes.set_ylim(-1.1 * reach, 1.1 * reach)
+    _finish_costs(costs, "abc"[len(variants)])
     if built:
         _draw_angles(panels[3], case, wind, built, subject.orders(built, states)[1])
     for axes in panels[-2:]:
         axes.set_xlabel("Wind and solar infeed, MW")
-    for handle, unit in zip(handles, case.units.movable, strict=True):
+    for handle, unit in zip(handles, case.units.movable, strict=False):
         handle.set_label(canvas.short(subject.unit_name(unit), 22))
-    canvas.legend(drawing, handles)
+    canvas.legend(drawing, handles[: len(case.units.movable)])
     return Chart("wind", drawing, _caption(subject, built))
+
+
+def _finish_costs(axes: Axes, letter: str) -> None:
+    low, high = axes.get_ylim()
+    axes.set(title=f"({letter}) Cost", ylabel="Cost per hour", ylim=(low, high + 0.2 * (high - low)))
+    axes.legend(loc="upper center", ncols=2, handlelength=1.2, borderaxespad=0.1)
 
 
 def _foresight(case: Case, states: Floats, psts: list[int]) -> _Operation:
@@ -89,14 +93,7 @@ def _foresight(case: Case, states: Floats, psts: list[int]) -> _Operation:
 
 def _policy(subject: Subject, states: Floats, run: Row) -> _Operation:
     units, redispatch = subject.case.units, subject.orders(run, states)[0]
-    cost = redispatch @ units.cost
-    return _Operation(redispatch[:, units.movable], np.where(abs(cost) < subject.case.cost_tolerance / 100, 0.0, cost))
-
-
-def _draw(axes: Axes, costs: Axes, wind: Floats, operation: _Operation, colour: str, dashes: str) -> list[Line2D]:
-    costs.plot(wind, operation.cost, color=colour, ls=dashes)
-    moves = zip(operation.redispatch.T, canvas.PALETTE, strict=False)
-    return [axes.plot(wind, redispatch, color=own, ls=dashes)[0] for redispatch, own in moves]
+    return _Operation(redispatch[:, units.movable], subject.costs_without_noise(redispatch @ units.cost))
 
 
 def _draw_angles(axes: Axes, case: Case, wind: Floats, run: Row, angles: dict[int, Floats]) -> None:
