@@ -1,6 +1,9 @@
 """Runs tasks on Ray."""
 
+import math
+import re
 import threading
+import time
 from collections import OrderedDict
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
@@ -20,6 +23,8 @@ from pstray.version import __version__
 RETRIES = 3
 """How often a task runs again after its worker or node died."""
 _POLL_SECONDS = 0.2
+_RECOUNT_SECONDS = 2
+_SAME_EVERYWHERE = "Install the same pstray on all nodes."
 _KEPT_ON_WORKER = 2
 _on_worker: OrderedDict[str, Inputs] = OrderedDict()
 
@@ -34,9 +39,7 @@ def run_on_worker(key: str, handle: list[Any], task: Task[Any], seconds: float, 
     import ray
 
     if version != __version__:
-        raise SolverError(
-            f"A worker has pstray {__version__}, and the driver {version}. Install the same on all nodes."
-        )
+        raise InputError(f"A worker has pstray {__version__}, and the driver {version}. {_SAME_EVERYWHERE}")
     _limit_threads()
     if key not in _on_worker:
         _on_worker[key] = ray.get(handle[0])
@@ -44,6 +47,23 @@ def run_on_worker(key: str, handle: list[Any], task: Task[Any], seconds: float, 
     while len(_on_worker) > _KEPT_ON_WORKER:
         _on_worker.popitem(last=False)
     return perform(_on_worker[key], task, Deadline(seconds))
+
+
+def _value(finished: Any) -> bytes:
+    import ray
+
+    try:
+        content: bytes = ray.get(finished)
+    except ray.exceptions.RayTaskError as error:
+        if missing := re.search(r"No module named '(pstray[\w.]*)'", str(error)):
+            raise InputError(f"A worker cannot import {missing[1]}. {_SAME_EVERYWHERE}") from None
+        raise error.cause from None
+    except ray.exceptions.OutOfMemoryError:
+        raise SolverError("A task ran its node out of memory. `pstray check` suggests smaller settings.") from None
+    except ray.exceptions.RayError as error:
+        cause = type(error).__name__
+        raise SolverError(f"A task's worker or node was lost on each of {RETRIES + 1} tries ({cause}).") from None
+    return content
 
 
 class RayBackend:
@@ -55,6 +75,8 @@ class RayBackend:
     def __init__(self, session: AbstractContextManager[None], workers: int | None) -> None:
         self._workers, self._lock = workers, threading.Lock()
         self._cancelled, self._closing = threading.Event(), threading.Event()
+        self._largest: int | None = None
+        self._recount_at = -math.inf
         self._function: Future[Any] = Future()
         self._holder = threading.Thread(target=self._hold, args=(session,), name="ray-session", daemon=True)
         self._holder.start()
@@ -80,36 +102,35 @@ class RayBackend:
     def width(self) -> int:
         return self._workers or max(1, int(sum(node["CPU"] for node in self._nodes())))
 
-    @cached_property
+    @property
     def task_bytes(self) -> int:
-        if not (nodes := self._nodes()):
-            raise InputError("The Ray cluster has no node with a CPU. Start its workers first.")
-        return int(max(node.get("memory", 0) for node in nodes))
+        """Nodes come and go, so this is asked anew now and then. While none is left, the last answer stands."""
+        with self._lock:
+            if time.monotonic() >= self._recount_at:
+                if nodes := self._nodes():
+                    self._largest = int(max(node.get("memory", 0) for node in nodes))
+                self._recount_at = time.monotonic() + _RECOUNT_SECONDS
+            if self._largest is None:
+                raise InputError("The Ray cluster has no node with a CPU. Start its workers first.")
+            return self._largest
 
     def run(self, shared: Shared, task: Task[Any], seconds: float, memory: int) -> bytes:
         function = self._function.result()
         import ray
 
-        if self._cancelled.is_set():
-            raise Cancelled
-        with self._lock:
-            if shared.handle is None:
-                shared.handle = ray.put(shared.inputs)
-        # A task that asked for more than any node has would wait for ever.
-        options = function.options(memory=min(memory, self.task_bytes), name=type(task).__name__)
-        pending = options.remote(shared.key, [shared.handle], task, seconds, __version__)
-        while not ray.wait([pending], timeout=_POLL_SECONDS)[0]:
-            if self._cancelled.is_set():
-                ray.cancel(pending, force=True)
-                raise Cancelled
-        try:
-            content: bytes = ray.get(pending)
-        except ray.exceptions.RayTaskError as error:
-            raise error.cause from None
-        except ray.exceptions.RayError as error:
-            cause = type(error).__name__
-            raise SolverError(f"A task's worker or node was lost on each of {RETRIES + 1} tries ({cause}).") from None
-        return content
+        while not self._cancelled.is_set():
+            with self._lock:
+                if shared.handle is None:
+                    shared.handle = ray.put(shared.inputs)
+            # A task that asks for more than any node has would wait for ever, also once the largest node has died.
+            asked = min(memory, self.task_bytes)
+            options = function.options(memory=asked, name=type(task).__name__)
+            pending = options.remote(shared.key, [shared.handle], task, seconds, __version__)
+            while not self._cancelled.is_set() and asked <= self.task_bytes:
+                if ray.wait([pending], timeout=_POLL_SECONDS)[0]:
+                    return _value(pending)
+            ray.cancel(pending, force=True)
+        raise Cancelled
 
     def cancel(self) -> None:
         self._cancelled.set()

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from pstray.errors import InputError
 from pstray.study.backends import Backend, Cancelled, InProcess
 from pstray.study.ray_backend import RayBackend
-from pstray.study.ray_session import callers_session, cluster_session, local_session, probe
+from pstray.study.ray_session import callers_session, cluster_session, head_address, local_session, probe
 from pstray.study.scheduler import Scheduler
 from pstray.study.sizing import machine_bytes
 from pstray.study.store import Store
@@ -68,18 +68,22 @@ class Workshop:
     def want_workers(self) -> None:
         """There is parallel work: start Ray in the background, unless one worker was asked for."""
         where = self._where
-        loopback = probe(where.address) if where.address and self._backend is None else False
+        if self._backend is not None:
+            return
+        if where.address and callers_session():
+            raise InputError("Ray is running in this process already. Leave out the address to use that session.")
+        address = head_address(where.address) if where.address else None
+        loopback = address is not None and probe(address)
         with self._lock:
             if self._backend is not None or self._stopped:
                 return
-            if where.address and callers_session():
-                raise InputError("Ray is running in this process already. Leave out the address to use that session.")
-            if where.address:
-                self._backend = RayBackend(cluster_session(where.address, loopback=loopback), where.workers)
+            if address is not None:
+                self._backend = RayBackend(cluster_session(address, loopback=loopback), where.workers)
             elif self._on_cluster:
                 self._backend = RayBackend(nullcontext(), where.workers)
             elif where.local_workers > 1:
-                self._backend = RayBackend(local_session(where.local_workers), where.local_workers)
+                session = local_session(where.local_workers, lambda: self._stopped)
+                self._backend = RayBackend(session, where.local_workers)
 
     @property
     def task_bytes(self) -> int:
