@@ -1,11 +1,13 @@
 """Output, progress, errors and exit codes. Results go to standard output, and all else to standard error."""
 
+import errno
 import json
 import math
 import os
 import re
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from pstray.study.workshop import Progress
 
 _LOG_SECONDS = 15
+_CLEAN_UP_SECONDS = 5
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -56,7 +59,7 @@ class Terminal:
             click.echo(plain("\n".join(lines())))
 
     def warn(self, text: str) -> None:
-        click.echo(plain(text), err=True)
+        _say(text)
 
     @contextmanager
     def progress(self) -> Iterator[Callable[["Progress"], None] | None]:
@@ -93,7 +96,7 @@ def _logger() -> Callable[["Progress"], None]:
         nonlocal last
         if time.monotonic() - last >= _LOG_SECONDS:
             last = time.monotonic()
-            click.echo(f"{now.phase}: {_count(now)}", err=True)
+            _say(f"{now.phase}: {_count(now)}")
 
     return log
 
@@ -101,17 +104,9 @@ def _logger() -> Callable[["Progress"], None]:
 @contextmanager
 def guarded() -> Iterator[None]:
     """Short messages in place of tracebacks, and a prompt end on Ctrl-C or SIGTERM."""
-    received = []
-
-    def interrupt(number: int, _: Any) -> None:
-        # A second signal must not cut the clean-up short.
-        received.append(number)
-        if len(received) == 1:
-            raise KeyboardInterrupt
-
-    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        yield
+        with _stopping_on_signals():
+            yield
     except InputError as error:
         _fail(str(error), 2)
     except (StorageError, SolverError) as error:
@@ -119,27 +114,57 @@ def guarded() -> Iterator[None]:
     except MemoryError:
         _fail("Out of memory. `pstray check` suggests smaller settings.", 1)
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            _fail(f"{error.filename or 'Output'}: {error.strerror}. Free some space and run the same command again.", 1)
         if error.filename is None:
             raise
         _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.", 2)
-    except KeyboardInterrupt:
-        _leave(128 + (received or [signal.SIGINT])[0])
+
+
+@contextmanager
+def _stopping_on_signals() -> Iterator[None]:
+    received: list[int] = []
+    # Pyomo takes over standard error while its solver runs.
+    log = os.dup(2)
+
+    def interrupt(number: int, _: Any) -> None:
+        # A second signal must not cut the clean-up short. The timer does, if Ray is still starting or hangs.
+        received.append(number)
+        if len(received) == 1:
+            threading.Timer(_CLEAN_UP_SECONDS, _leave, [number, log]).start()
+            raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
     finally:
+        # Whatever a library has made of the interrupt on its way up.
+        if received:
+            _leave(received[0], log)
+        os.close(log)
         for number, handler in before.items():
             signal.signal(number, handler)
 
 
+def _say(text: str) -> None:
+    """A log on a full disk, or a closed pipe, must not fail the work."""
+    with suppress(OSError):
+        click.echo(plain(text), err=True)
+
+
 def _fail(message: str, code: int) -> None:
-    click.echo(f"Error: {plain(message)}", err=True)
+    _say(f"Error: {message}")
     sys.exit(code)
 
 
-def _leave(code: int) -> None:
+def _leave(signal_number: int, log: int) -> None:
     """A solver's thread cannot be stopped, so the process ends without waiting for it."""
-    import psutil
+    try:
+        import psutil
 
-    click.echo("Stopped. Finished work is stored: the same command goes on from there.", err=True)
-    for child in psutil.Process().children(recursive=True):
-        with suppress(psutil.Error):
-            child.kill()
-    os._exit(code)
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
+        os.write(log, b"Stopped. Finished work is stored: the same command goes on from there.\n")
+    finally:
+        os._exit(128 + signal_number)
