@@ -1,0 +1,213 @@
+"""Runs on a cluster with a token. cluster/node.sh starts its head, and each node has one CPU."""
+
+import json
+import os
+import secrets
+import signal
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from tests.cluster.rig import (
+    BRANCHES,
+    CHECKOUT,
+    HERE,
+    PROMPT,
+    SMALL,
+    SWEEP,
+    assert_same_tables,
+    assert_short_error,
+    free_port,
+    new_rig,
+    runs,
+    stored_points,
+    until,
+)
+
+pytestmark = pytest.mark.xdist_group("ray")
+
+GB = 2**30
+LOOPBACK = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+
+
+class Cluster:
+    def __init__(self, rig):
+        port = free_port()
+        self.rig, self.address, self.second = rig, f"127.0.0.1:{port}", None
+        self.token_file = rig.folder / "token"
+        self.token_file.write_text(secrets.token_hex(32))
+        rig.environment |= LOOPBACK | {"RAY_AUTH_TOKEN_PATH": str(self.token_file)}
+        ports = (f"--port={port}", "--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0")
+        sizes = ("--num-cpus=1", f"--memory={2 * GB}", f"--object-store-memory={GB // 10}")
+        notice_deaths = {"RAY_health_check_period_ms": "300", "RAY_health_check_initial_delay_ms": "1000"}
+        self.head = rig.start(CHECKOUT / "cluster/node.sh", "head", *ports, *sizes, env=notice_deaths)
+        until((rig.folder / "ray/ray_current_cluster").exists, self.head)
+
+    def fill_up(self):
+        if self.second is None or self.second.popen.poll() is not None:
+            self.second = self.rig.start(sys.executable, HERE / "second_node.py", self.address, 4 * GB)
+            until(lambda: "joined" in self.second.output, self.second)
+
+    def run(self, study, out, *arguments, **options):
+        return self.rig.run(study, out, "--address", self.address, *arguments, **options)
+
+
+@pytest.fixture(scope="module")
+def shared_cluster():
+    with new_rig() as rig:
+        yield Cluster(rig)
+
+
+@pytest.fixture
+def cluster(shared_cluster):
+    shared_cluster.fill_up()
+    nodes = len(shared_cluster.rig.processes)
+    yield shared_cluster
+    shared_cluster.rig.reset(keep=nodes)
+
+
+def test_a_sweep_survives_a_dead_worker_and_then_a_dead_node(cluster, out, undisturbed):
+    rig, held = cluster.rig, BRANCHES[-2:]
+    for branch in held:
+        rig.order(f"hold-{branch}")
+    run = cluster.run(SWEEP, out)
+
+    def solver_on_second_node(but=None):
+        pids = {pid for branch in held for pid in rig.solvers_of(branch)} - {but}
+        return next((process.pid for process in cluster.second.family() if process.pid in pids), None)
+
+    # Each node's only CPU ends up in one of the two held tasks.
+    until(lambda: all(map(rig.solvers_of, held)), run)
+    assert 0 < len(stored_points(out)) < len(BRANCHES)
+    os.kill(worker := solver_on_second_node(), signal.SIGKILL)
+    until(lambda: solver_on_second_node(but=worker), run)
+    cluster.second.kill_family()
+    for branch in held:
+        rig.lift(f"hold-{branch}")
+
+    run.ends_with(0)
+    assert sorted(len(rig.solvers_of(branch)) for branch in held) == [1, 3]
+    assert_same_tables(out, undisturbed)
+
+
+def test_a_task_that_kills_every_worker_fails_its_point_alone_and_is_tried_again_later(cluster, out, undisturbed):
+    rig, poisoned = cluster.rig, BRANCHES[1]
+    rig.order(f"crash-{poisoned}")
+    cluster.run(SWEEP, out).ends_with(1)
+    (failed,) = [run for run in runs(out) if run["status"] == "failed"]
+    assert failed["solve.placement"] == [poisoned] and "lost on each of 4 tries" in failed["error"]
+    assert len(rig.solvers_of(poisoned)) == 4
+    assert sum(run["verified"] for run in runs(out)) == len(BRANCHES) - 1
+    assert f"{failed['run_id']}: {failed['error']}" in rig.pstray("status", out).ends_with(0).output
+
+    rig.lift(f"crash-{poisoned}")
+    rig.run(SWEEP, out, "--address", "auto").ends_with(0)
+    assert [len(rig.solvers_of(branch)) for branch in BRANCHES] == [5 if b == poisoned else 1 for b in BRANCHES]
+    assert_same_tables(out, undisturbed)
+
+
+def test_parallel_greedy_with_more_points_than_cpus_gives_the_tables_of_one_worker(cluster, tmp_path):
+    study = (*SMALL, "--set", "solve.method=parallel-greedy", "--set", "solve.width=2")
+    study += ("--set", "sweep.solve.mu=[0.001, 0.002, 0.005, 0.01, 0.1]")
+    alone, spread = cluster.rig.run(study, tmp_path / "one", "--workers", 1), cluster.run(study, tmp_path / "two")
+    alone.ends_with(0)
+    spread.ends_with(0)
+    assert any(run["psts"] for run in runs(tmp_path / "two"))
+    assert_same_tables(tmp_path / "two", tmp_path / "one")
+
+
+def test_ctrl_c_ends_the_tasks_and_leaves_the_cluster_running(cluster, out):
+    rig = cluster.rig
+    rig.order(f"hold-{BRANCHES[0]}")
+    # RAY_ADDRESS is all that `auto` has to go by here.
+    run = rig.run(SWEEP, out, "--address", "auto", env={"RAY_ADDRESS": cluster.address, "RAY_TMPDIR": str(rig.home)})
+    worker = psutil.Process(until(lambda: rig.solvers_of(BRANCHES[0]), run)[0])
+    assert worker in cluster.head.family() + cluster.second.family()
+    os.killpg(run.pid, signal.SIGINT)
+    run.ends_with(130, PROMPT)
+    until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE, seconds=PROMPT)
+    assert cluster.head.named("raylet") and cluster.second.named("raylet")
+
+
+@pytest.mark.parametrize(
+    "token",
+    [{"RAY_AUTH_TOKEN": "0" * 64}, {"RAY_AUTH_TOKEN_PATH": None}, {"RAY_AUTH_TOKEN_PATH": "no-such-file"}],
+    ids=["wrong", "missing", "missing file"],
+)
+def test_a_bad_token_is_refused(cluster, out, token):
+    assert_short_error(cluster.run(["three-bus"], out, env=token).ends_with(2, PROMPT), cluster.address, "token")
+    assert not out.exists()
+
+
+def test_another_port_of_the_cluster_is_refused(cluster, out):
+    port = next(found.laddr.port for found in cluster.head.named("raylet").net_connections() if not found.raddr)
+    run = cluster.rig.run(["three-bus"], out, "--address", f"127.0.0.1:{port}")
+    assert_short_error(run.ends_with(2, PROMPT), "no Ray head")
+
+
+def test_another_version_on_the_workers_stops_the_run(cluster, out):
+    older = "import pstray.version; pstray.version.__version__ = '0.0.0'; from pstray.cli import main; main()"
+    run = cluster.rig.python(older, "run", "three-bus", "--out", out, "--address", cluster.address)
+    assert_short_error(run.ends_with(2), "driver 0.0.0", "Install the same")
+
+
+CALLER = """
+import json, sys, ray, pstray
+
+ray.init(address=sys.argv[1], log_to_driver=False)
+kept = ray.put("still here")
+results = pstray.solve("three-bus")
+try:
+    pstray.solve("three-bus", address=sys.argv[1])
+except pstray.InputError as error:
+    print(json.dumps([results.ok, ray.get(kept), str(error)]))
+"""
+
+
+def test_the_api_uses_the_callers_session_and_leaves_it_running(cluster):
+    caller = cluster.rig.python(CALLER, cluster.address).ends_with(0)
+    ok, kept, refusal = json.loads(caller.output)
+    assert ok and kept == "still here" and "Leave out the address" in refusal
+    assert cluster.rig.solvers_of("none"), "only a Ray worker keeps this log"
+
+
+# The size of a task is estimated from its problem, and no small problem needs 3 GB.
+GREEDY_FOR_MEMORY = """
+import pstray.study.runner
+from pstray.cli import main
+
+pstray.study.runner.policy_bytes = lambda case, settings: 3 * 2**30
+main()
+"""
+
+
+def test_tasks_go_on_when_the_only_node_with_enough_memory_dies(cluster, out):
+    rig = cluster.rig
+    rig.order("hold-2")
+    study = (*SMALL, "--set", "solve.method=fixed", "--set", "solve.placement=[2]")
+    run = rig.python(GREEDY_FOR_MEMORY, "run", *study, "--out", out, "--address", cluster.address)
+    assert os.getsid(until(lambda: rig.solvers_of(2), run)[0]) == cluster.second.pid
+    cluster.second.kill_family()
+    rig.lift("hold-2")
+    run.ends_with(0)
+    assert [run["verified"] for run in runs(out)] == [True]
+
+
+def test_the_script_gives_its_head_a_private_home_and_ends_it_on_sigterm(shared_cluster):
+    """Last in this file, as it ends the cluster."""
+    rig, head = shared_cluster.rig, shared_cluster.head
+    home = Path(head.named("gcs_server").environ()["HOME"])
+    assert home != rig.home and (home / "ray_bootstrap_config.yaml").read_text() == "{}\n"
+    waiting = (sys.executable, CHECKOUT / "cluster/wait_for_nodes.py", shared_cluster.address)
+    enough, too_many = rig.start(*waiting, 1), rig.start(*waiting, 3, 0)
+    enough.ends_with(0)
+    assert "of 3 nodes" in too_many.ends_with(1).errors
+    head.popen.terminate()
+    assert head.ends_with(0, PROMPT).leaves_nothing()
+    assert not home.exists()
