@@ -30,5 +30,5 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence with the known word nearest to `word`, or with the known words where none is near."""
     choices = list(known)
-    nearest = get_close_matches(word, choices, n=1)
+    nearest = get_close_matches(word, choices, n=1, cutoff=0.4)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {listing(choices, 12)}."

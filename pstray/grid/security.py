@@ -40,7 +40,10 @@ def build_security(grid: Grid, options: SecurityOptions) -> Security:
     if np.isinf(normal).all():
         notes.append("No branch has a rating, so nothing can overload.")
     if options.margin:
-        notes.append(f"Solvers keep {100 * options.margin:g} % of each rating free; loadings refer to full ratings.")
+        notes.append(
+            f"Solvers keep {100 * options.margin:g} % of each rating free. Least and priced overloads count from "
+            "there; loadings and violations count from the full rating."
+        )
     return Security(
         normal, after_outage, listed[~splits], listed[splits], options.margin, options.overload_price, tuple(notes)
     )

@@ -34,10 +34,12 @@ def _range(evaluator: Evaluator, counts: Counts, count: int, proved: bool) -> tu
             known = evaluator.solved[counts.best[other]].cost
             rival = known if evaluator.problem.proves(rival, known, evaluator.settings.gap) else rival
         extra = counts.least_weight(other) - counts.least_weight(count)
+        # Costs that differ by rounding alone are equal, and then the smaller placement is the better one.
+        dearer_by = 0.0 if abs(cost - rival) <= evaluator.problem.tolerance(cost, 0) else cost - rival
         if extra > 0:
-            low = max(low, (cost - rival) / extra)
+            low = max(low, dearer_by / extra)
         elif extra < 0:
-            high = min(high, (cost - rival) / extra)
+            high = min(high, dearer_by / extra)
         elif other != count and not evaluator.problem.proves(rival, cost, evaluator.settings.gap):
             return None, None
-    return (float(low), float(high)) if proved and low <= high else (None, None)
+    return (float(low), float(high)) if proved and low <= high and high > 0 else (None, None)

@@ -15,22 +15,18 @@ def against_foresight(subject: Subject) -> Section | None:
     if (run := subject.solved) is None or run["mean_cost"] is None:
         return None
     solution, inside = subject.solution(run), subject.case.in_set
-    policy = subject.costs_without_noise(solution.checks.cost[inside])
+    policy = subject.costs_without_noise(solution.checks.cost[inside]) + run["overload_cost"]
     foresight = subject.costs_without_noise(solution.foresight_cost[inside])
-    blocks: list[Block] = [_lead(run), _table(run, policy)]
-    if not run["overload_cost"] and (policy.any() or foresight.any()):
+    blocks: list[Block] = [
+        f"{wording.against_foresight(run)} The policy is chosen for its worst case, not for its mean."
+    ]
+    if run["overload_cost"]:
+        price = figure(run["overload_cost"])
+        blocks.append(Caution(f"The policy pays {price} in every hour for its worst overloads; foresight only its own."))
+    blocks.append(_table(run, policy))
+    if policy.any() or foresight.any():
         blocks.append(_chart(run, policy, foresight))
     return Section("Policy against foresight", blocks)
-
-
-def _lead(run: Row) -> Block:
-    if not run["overload_cost"]:
-        return f"{wording.against_foresight(run)} The policy is chosen for its worst case, not for its mean."
-    return Caution(
-        f"The policy's worst case includes {figure(run['overload_cost'])} per hour for priced overloads. Its costs in "
-        "the scenarios are redispatch alone, while those with foresight include the price of their overloads, so the "
-        "two rows cannot be compared."
-    )
 
 
 def _table(run: Row, policy: Floats) -> Table:

@@ -127,8 +127,6 @@ def _scope(case: Case) -> list[str]:
     if len(case.sites.existing):
         existing = listing(case.grid.branches.number[case.sites.existing])
         scope.append(f"The existing PSTs on branch {existing} are steered too, also where no new one is built.")
-    if case.security.margin:
-        scope.append("Overloads that a solver priced or could not avoid are measured from the rating less the margin.")
     if case.sites.tap_step_deg:
         scope.append(f"Angles are rounded to taps of {case.sites.tap_step_deg:g}°.")
     return scope

@@ -24,7 +24,7 @@ ENDINGS = {
     "no_improvement": "the next PST did not pay",
     "no_site_left": "no further PST is allowed",
     "no_placement_found": "the search found no feasible placement, though one may exist",
-    "overload_unavoidable": "in some state of the set, no redispatch and no allowed PST avoids an overload",
+    "overload_unavoidable": "in some state of the set, an overload remains whatever the redispatch and the PSTs considered",
     "no_affine_policy": "no affine policy avoids an overload everywhere in the set",
     "features_too_few": "the policy reads too few features to avoid an overload; more may do",
     "verification_failed": "the policy failed verification",

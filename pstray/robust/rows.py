@@ -153,7 +153,7 @@ class Rows:
             low=np.array([-reach[0]] + [0.0] * (len(keys) - 1)),
             high=np.array([reach[0]] + [worst] * len(lines) + free),
             counted=np.array([0.0] * (1 + len(lines)) + [1.0] * len(relaxed)),
-            most=min(self._room, sum(free) + 1),
+            most=min(self._room, sum(free) + 1) if relaxed else 1,
         )
 
     def prices(self, program: Program, solution: Solution) -> Floats:

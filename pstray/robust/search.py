@@ -119,7 +119,7 @@ class Search:
         value = program.objective(solution.gains, solution.scalars)
         allowed = problem.tolerance(value * problem.cost_scale, self.settings.gap) / problem.cost_scale / 4
         if solution.draft:
-            allowed += value - solution.lower_bound
+            allowed += abs(value - solution.lower_bound)
         prices = rows.prices(program, solution)
         savings = np.array([self._saving(control, prices[control], allowed / len(waiting)) for control in waiting])
         self._bound = max(self._bound, (solution.lower_bound - savings.sum()) * problem.cost_scale)

@@ -107,18 +107,3 @@ class ScenarioOptions(Section):
         """Every file that the scenarios are read from."""
         curve = "" if self.load_profile == SYNTHETIC else self.load_profile
         return [Path(name) for name in (self.file, curve, *self.area_profiles, *self.unit_profiles) if name]
-
-    def resolved(self, base: Path) -> "ScenarioOptions":
-        """The same options, with relative paths made absolute against the folder `base`."""
-
-        def absolute(name: str) -> str:
-            return str((base / Path(name).expanduser()).absolute()) if name else name
-
-        return self.model_copy(
-            update={
-                "file": absolute(self.file),
-                "load_profile": SYNTHETIC if self.load_profile == SYNTHETIC else absolute(self.load_profile),
-                "area_profiles": [absolute(name) for name in self.area_profiles],
-                "unit_profiles": [absolute(name) for name in self.unit_profiles],
-            }
-        )

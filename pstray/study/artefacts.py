@@ -15,7 +15,7 @@ from pstray.grid.units import Units
 from pstray.robust.policy import Policy
 from pstray.study.codec import decode, digest, encode
 from pstray.study.lines import Lines, line_flows
-from pstray.study.store import Store
+from pstray.study.store import DAMAGED, Store
 from pstray.uncertainty.sets import Inequalities
 from pstray.verification.case import Case
 from pstray.verification.scenarios import ScenarioChecks
@@ -48,7 +48,7 @@ def store_inputs(store: Store, key: str, case: Case, *, with_scenarios: bool) ->
     if store.read(f"inputs/{key}.npz", _decoded) is None:
         stored = StoredInputs(replace(case, scenarios=case.scenarios[:0]), scenarios_id, line_flows(case))
         store.write(f"inputs/{key}.npz", encode(stored))
-    if with_scenarios and not store.has(f"inputs/{scenarios_id}.npy"):
+    if with_scenarios and not _has_scenarios(store, scenarios_id):
         buffer = io.BytesIO()
         np.save(buffer, case.scenarios, allow_pickle=False)
         store.write(f"inputs/{scenarios_id}.npy", buffer.getvalue())
@@ -56,7 +56,16 @@ def store_inputs(store: Store, key: str, case: Case, *, with_scenarios: bool) ->
 
 def has_inputs(store: Store, key: str) -> bool:
     stored = store.read(f"inputs/{key}.npz", _decoded)
-    return stored is not None and store.has(f"inputs/{stored.scenarios_id}.npy")
+    return stored is not None and _has_scenarios(store, stored.scenarios_id)
+
+
+def _has_scenarios(store: Store, key: str) -> bool:
+    """Mapping the file shows whether it is whole, without reading it."""
+    try:
+        np.load(store.folder / f"inputs/{key}.npy", mmap_mode="r")
+    except (FileNotFoundError, *DAMAGED):
+        return False
+    return True
 
 
 def load_inputs(store: Store, key: str) -> StoredInputs:
@@ -91,5 +100,5 @@ def _decoded(content: bytes) -> Any:
 
 def _required(store: Store, name: str, parse: Any) -> Any:
     if (value := store.read(name, parse)) is None:
-        raise InputError(f"{store.folder / name}: the file is missing or damaged. Delete it and run the study again.")
+        raise InputError(f"{store.folder / name}: the file is missing or damaged. Run the study again.")
     return value

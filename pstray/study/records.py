@@ -97,6 +97,7 @@ def answer_record(case: Case, answer: Answer, checked: Checked | None, seconds: 
 def _policy_row(case: Case, answer: Answer, checked: Checked) -> Record:
     assert answer.result is not None and answer.objective is not None
     verdict, cost, overload = checked.verdict, answer.result.cost, float(answer.result.overload_mw.sum())
+    overload_cost = overload * (case.security.overload_price or 0.0)
     worst = finite(checked.foresight_cost.max()) if len(checked.foresight_cost) else None
     row = {
         "objective": float(answer.objective),
@@ -109,10 +110,11 @@ def _policy_row(case: Case, answer: Answer, checked: Checked) -> Record:
         "saving": None if answer.no_pst_cost is None else finite(answer.no_pst_cost - cost),
         "solver": answer.result.solver,
         "overload_mw": overload,
-        "overload_cost": overload * (case.security.overload_price or 0.0),
+        "overload_cost": overload_cost,
     }
     if worst is not None:
-        row["mean_cost"] = finite(verdict.scenarios.cost[case.in_set].mean())
+        mean = verdict.scenarios.cost[case.in_set].mean() + overload_cost
+        row["mean_cost"] = 0.0 if abs(mean) < case.cost_tolerance / 1000 else finite(mean)
         row |= {"foresight_worst_cost": worst, "foresight_mean_cost": finite(checked.foresight_cost.mean())}
         row["foresight_gap"] = _share(cost - worst, worst, case)
     if not verdict.as_claimed:

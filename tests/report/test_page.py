@@ -128,7 +128,7 @@ def test_priced_overloads_and_the_holdout_are_shown(tmp_path):
     _, page = three_bus(tmp_path, ONE_POINT | overrides)
     assert "Not verified" in page.text and "Verified:" not in page.text
     assert "of 8 held-out scenarios" in page.text and "Held out" in page.figures["set"]
-    assert "cannot be compared" in page.text and "foresight" not in page.figures
+    assert "in every hour for its worst overloads" in page.text and "foresight" in page.figures
 
 
 def test_a_screening_tells_bounds_from_exact_costs(tmp_path):

@@ -163,7 +163,6 @@ def test_faulty_options(keys, message):
         ScenarioOptions.model_validate(keys)
 
 
-def test_paths_resolve_against_the_study(tmp_path):
-    options = ScenarioOptions(load_profile="synthetic", unit_profiles=["wind.csv", "/data/pv.csv"]).resolved(tmp_path)
-    assert options.load_profile == "synthetic"
-    assert options.files() == [tmp_path / "wind.csv", Path("/data/pv.csv")]
+def test_the_synthetic_curve_is_no_input_file():
+    options = ScenarioOptions(load_profile="synthetic", unit_profiles=["/data/wind.csv", "/data/pv.csv"])
+    assert options.files() == [Path("/data/wind.csv"), Path("/data/pv.csv")]

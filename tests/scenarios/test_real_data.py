@@ -49,13 +49,14 @@ def test_the_energinet_export(real_data):
         read_curve(path, "TotalLoad", time_columns=["HourDK"])
 
 
-def test_the_documented_rts_gmlc_study(real_data):
+def test_the_documented_rts_gmlc_study(real_data, monkeypatch):
     page = (Path(__file__).parents[2] / "docs" / "time-series.md").read_text(encoding="utf-8")
     study = tomllib.loads(next(block for block in re.findall(r"```toml\n(.*?)```", page, re.S) if "RTS_GMLC" in block))
     folder = real_data / "rts-gmlc"
     grid_options = GridOptions(**study["grid"] | {"file": str(folder / study["grid"]["file"])})
     grid = read_grid(grid_options)
-    scenarios = build_scenarios(grid, grid_options, {}, ScenarioOptions(**study["scenarios"]).resolved(folder))
+    monkeypatch.chdir(folder)
+    scenarios = build_scenarios(grid, grid_options, {}, ScenarioOptions(**study["scenarios"]))
     units, set_points = scenarios.units, scenarios.set_points
     assert list(scenarios.time) == hourly("2020-01-01", 8784)
     regional = np.loadtxt(folder / "DAY_AHEAD_regional_Load.csv", delimiter=",", skiprows=1)

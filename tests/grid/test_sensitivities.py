@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from pypower.api import ppoption, rundcpf
+from scipy import sparse
+
+import pstray
+from pstray.grid.options import PstOptions, SecurityOptions
+from pstray.grid.security import build_security
+from pstray.grid.sensitivities import Sensitivities
+from pstray.grid.series_classes import BRIDGE, series_classes
+from pstray.grid.sites import build_sites
+from pstray.study.config import bundled_studies
+from tests.oracle import dc_matrices
+from tests.random_grids import random_case
+
+
+@pytest.fixture(scope="module")
+def ieee39():
+    return pstray.load_grid(bundled_studies()["ieee39"].with_suffix(".m"))
+
+
+@pytest.mark.filterwarnings("ignore:the matrix subclass:PendingDeprecationWarning")
+@pytest.mark.parametrize("angle", [7.0, -7.0])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_psts_angle_adds_to_the_shift_in_pypower(seed, angle):
+    case = random_case(seed, buses=7, loops=3)
+    grid = pstray.load_grid(case)
+    pst = int(np.argmax(series_classes(grid).label != BRIDGE))
+    case["branch"][grid.branches.number[pst] - 1, 9] += angle
+    case["gen"] = np.pad(case["gen"], ((0, 0), (0, 11)))
+    case["gen"][0, 0] = case["bus"][0, 0]
+    solved, _ = rundcpf(case | {"version": "2"}, ppoption(VERBOSE=0, OUT_ALL=0))
+    network = Sensitivities(grid)
+    flows = network.flows(-grid.buses.demand_mw[:, None]) + angle * network.shift_flows(np.array([pst]))
+    assert flows[:, 0] + network.fixed_flows == pytest.approx(solved["branch"][grid.branches.number - 1, 13], abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_factors_equal_the_pseudo_inverse_model(seed):
+    case = random_case(seed, buses=8, loops=3)
+    grid = pstray.load_grid(case)
+    network, rows = Sensitivities(grid), grid.branches.number - 1
+    by_bus, by_degree, _ = dc_matrices(case)
+    ours, our_shifts = network.of_flow_sums(sparse.eye_array(grid.n_branches, format="csr"))
+    assert ours == pytest.approx(by_bus[rows] - by_bus[rows, :1], abs=1e-9)
+    assert our_shifts == pytest.approx(by_degree[np.ix_(rows, rows)], abs=1e-9)
+    for lost in build_security(grid, SecurityOptions(outages="all")).outages:
+        after = by_degree[rows] + network.outage_factors(np.array([lost])) * by_degree[rows[lost]]
+        assert after == pytest.approx(dc_matrices(case, rows[lost] + 1)[1][rows], abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_series_classes_are_the_equal_columns_of_b_tilde_also_after_an_outage(seed):
+    case = random_case(seed, buses=9, loops=3)
+    grid = pstray.load_grid(case)
+    classes, rows = series_classes(grid), grid.branches.number - 1
+    columns = dc_matrices(case)[1][:, rows].T
+    assert ((classes.label == BRIDGE) == (np.abs(columns).max(axis=1) < 1e-9)).all()
+    distance = np.minimum(*(np.abs(columns[:, None] + sign * columns).max(axis=2) for sign in (1, -1)))
+    same = classes.label[:, None] == classes.label
+    assert (same == (distance < 1e-9)).all()
+    for lost in [None, *grid.branches.number[classes.label != BRIDGE]]:
+        oriented = dc_matrices(case, lost)[1][:, rows].T * classes.orientation[:, None]
+        assert np.abs(oriented[:, None] - oriented)[same].max() < 1e-8
+
+
+def test_ieee39_has_sixteen_classes_and_skips_its_bridges(ieee39):
+    sites = build_sites(ieee39, PstOptions())
+    assert len(sites.classes) == 16
+    assert ieee39.branches.number[sites.equivalents(1)].tolist() == [1, 16, 17]
+    security = build_security(ieee39, SecurityOptions(outages=[1, 5]))
+    assert (security.outages.tolist(), security.skipped_outages.tolist()) == ([0], [4])
+    assert "skipped: branch 5" in security.notes[0]
+
+
+def test_sites_in_series_part_where_their_cost_or_range_differs(ieee39):
+    options = {"sites": {"1": {"cost_factor": 2.0}, "16": {"max_angle_deg": 10.0}}, "existing": [3]}
+    sites = build_sites(ieee39, PstOptions.model_validate(options))
+    assert (sites.equivalents(1), sites.equivalents(0), sites.equivalents(15)) == ([16], [], [])
+    assert 2 not in sites.candidates
+
+
+def test_ranges_end_on_a_tap(ieee39):
+    sites = build_sites(ieee39, PstOptions(max_angle_deg=10.0, tap_step_deg=1.5))
+    assert (sites.low_deg[0], sites.high_deg[0]) == (-9.0, 9.0)
