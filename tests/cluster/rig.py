@@ -135,11 +135,11 @@ class Rig:
         return [int(pid) for branches, pid in lines if branches == str(branch)]
 
     def deep_in_highs(self):
-        """Whether some process has spent half a second of CPU time in one call of HiGHS."""
+        """Whether some process has spent 0.2 s of CPU time in one call of HiGHS."""
         for marker in self.faults.glob("highs-*"):
             with suppress(OSError, ValueError, psutil.Error):
                 used = sum(psutil.Process(int(marker.name.removeprefix("highs-"))).cpu_times()[:2])
-                if used - float(marker.read_text()) > 0.5:
+                if used - float(marker.read_text()) > 0.2:
                     return True
         return False
 

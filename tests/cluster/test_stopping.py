@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import pstray
 from tests.cluster.rig import (
     BRANCHES,
     PATIENCE,
@@ -82,10 +83,16 @@ MILP = ("--set", "solve.method=milp", "--set", "sweep.solve.mu=[0.1, 0.2]")
     ids=["lp-ctrl_c-1", "milp-ctrl_c-1", "lp-sigterm-2", "milp-kill_9-2"],
 )
 def test_a_run_stops_inside_a_native_solver(rig, out, method, stop, workers):
-    run = rig.run((*SMALL, "--set", "scenarios.hours=300", *method), out, "--workers", workers)
+    study = (*SMALL, "--set", "scenarios.hours=300", *method)
+    run = rig.run(study, out, "--workers", workers)
     until(rig.deep_in_highs, run)
     assert_stops(run, stop)
     assert not stored_points(out), "an interrupted point is not a failed one"
+    assert not pstray.status(out).running
+    # The MILP would take minutes.
+    if method is LP and workers == 1:
+        rig.run(study, out, "--workers", 1).ends_with(0)
+        assert [run["verified"] for run in runs(out)] == [True, True]
 
 
 def test_ctrl_c_while_ray_starts_and_again_during_the_clean_up(rig, out):

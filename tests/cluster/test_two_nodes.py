@@ -157,6 +157,20 @@ def test_another_version_on_the_workers_stops_the_run(cluster, out):
     assert_short_error(run.ends_with(2), "driver 0.0.0", "Install the same")
 
 
+BARE_WORKERS = """
+import sys, ray
+from pstray.cli import main
+
+ray.init(address=sys.argv.pop(1), logging_level="ERROR", runtime_env={"env_vars": {"WITHOUT_PSTRAY": "1"}})
+main()
+"""
+
+
+def test_workers_without_pstray_stop_the_run(cluster, out):
+    run = cluster.rig.python(BARE_WORKERS, cluster.address, "run", "three-bus", "--out", out).ends_with(2)
+    assert "Error: A worker cannot import pstray. Install the same" in run.errors
+
+
 CALLER = """
 import json, sys, ray, pstray
 

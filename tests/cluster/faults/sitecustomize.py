@@ -39,8 +39,17 @@ def install(folder):
     SolvePolicy.run, highspy.Highs.run = watched_solve, watched_highs
 
 
+class WithoutPstray:
+    @staticmethod
+    def find_spec(name, *_):
+        if name == "pstray":
+            raise ModuleNotFoundError("No module named 'pstray'")
+
+
 # The report takes longer than these small studies, and has tests of its own.
 sys.modules["pstray.report.page"] = SimpleNamespace(write_page=lambda *_: None)
 
-if sys.orig_argv[1:3] == ["-m", "pstray"] or any(part.endswith("default_worker.py") for part in sys.orig_argv[1:3]):
+if os.environ.get("WITHOUT_PSTRAY"):
+    sys.meta_path.insert(0, WithoutPstray)
+elif sys.orig_argv[1:3] == ["-m", "pstray"] or any(part.endswith("default_worker.py") for part in sys.orig_argv[1:3]):
     install(Path(os.environ["FAULTS"]))
