@@ -29,7 +29,8 @@ class Steering:
 
     def on(self, placement: Placement) -> Foresight:
         built = self.existing.copy()
-        np.add.at(built, [self.column[branch] for branch in placement], 1)
+        # A PST on a bridge has no column, as it moves no flow.
+        np.add.at(built, [self.column[branch] for branch in placement if branch in self.column], 1)
         self.foresight.steer(built)
         return self.foresight
 

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo install test test-pandapower lint wheel benchmark
+
+demo: install
+	$(VENV)/bin/pstray run ieee39
+
+install: $(VENV)/has-cases
+
+test: $(VENV)/has-test
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup
+
+# pandapower and PyPSA need different versions of pandas, so pandapower's tests get an environment of their own.
+test-pandapower:
+	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test .venv-pandapower/has-pandapower
+	.venv-pandapower/bin/python -m pytest tests/grid/readers -k pandapower
+
+lint: $(VENV)/has-lint
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+wheel: $(VENV)/bin/python
+	$(VENV)/bin/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+
+benchmark: $(VENV)/has-benchmark
+	$(VENV)/bin/python -m benchmarks $(PARTS)
+
+$(VENV)/bin/python:
+	$(PYTHON) -m venv $(VENV)
+
+# One stamp for each extra that is installed.
+$(VENV)/has-%: pyproject.toml constraints.txt | $(VENV)/bin/python
+	$(INSTALL) --editable ".[$*]"
+	touch $@

@@ -1,0 +1,111 @@
+"""Timing, memory and tables."""
+
+import json
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any, TypeVar
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+from pstray.robust.problem import Problem
+from pstray.study.config import load_study
+from pstray.study.inputs import on_study_set, read_case
+from pstray.study.plan import Supplied
+
+Value = TypeVar("Value")
+DATA = Path(os.environ.get("PSTRAY_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DANISH_LOAD = DATA / "dk_load_2020-09-28_2021-09-27.csv"
+DANISH = {"sweep": {}, "scenarios.load_profile": str(DANISH_LOAD)}
+
+
+def problem_of(study: str, keys: Mapping[str, Any]) -> Problem:
+    settings = next(load_study(study, DANISH | dict(keys)).points())
+    return on_study_set(read_case(settings, Supplied()), settings).problem
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """This process, and those that it starts."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+def timed(work: Callable[[], Value], repeats: int = 1) -> tuple[Value, float]:
+    """The last value, and the median time."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        value = work()
+        seconds.append(time.perf_counter() - start)
+    return value, median(seconds)
+
+
+def same(value: float, expected: float, what: str, share: float = 1e-5) -> float:
+    if not abs(value - expected) <= share * abs(expected):
+        sys.exit(f"{what}: {value} differs from {expected}.")
+    return value
+
+
+@dataclass(frozen=True)
+class Command:
+    output: Any
+    seconds: float
+    total_gb: float  # the peak over all its processes, shared pages counted once
+    driver_gb: float
+
+
+def command(name: str, study: str, keys: Mapping[str, Any], *flags: str, repeats: int = 1) -> Command:
+    """A whole `pstray` command on the Danish year, in a fresh process and folder: the run of median time."""
+    runs = sorted((_command(name, study, keys, flags) for _ in range(repeats)), key=lambda run: run.seconds)
+    return runs[len(runs) // 2]
+
+
+def _command(name: str, study: str, keys: Mapping[str, Any], flags: Sequence[str]) -> Command:
+    assignments = [f"--set={key}={_toml(value)}" for key, value in (DANISH | dict(keys)).items()]
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
+        arguments = [sys.executable, "-m", "pstray", name, study, "--out", folder, "--json", "-q", *assignments, *flags]
+        start, total, driver, sampled = time.perf_counter(), 0, 0, 0.0
+        process = psutil.Popen(arguments, stdout=output)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                driver = max(driver, process.memory_info().rss)
+                if time.perf_counter() > sampled + 1:
+                    family, sampled = [process, *process.children(recursive=True)], time.perf_counter()
+                    total = max(total, sum(member.memory_full_info().pss for member in family))
+            time.sleep(0.02)
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            sys.exit(f"{' '.join(arguments)} ended with {process.returncode}.")
+        output.seek(0)
+        return Command(json.load(output), seconds, max(total, driver) / 2**30, driver / 2**30)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value)
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:,.0f} s"
+
+
+def target(text: str, met: bool) -> str:
+    return f"{text}: {'met' if met else '**missed**'}"

@@ -1,0 +1,102 @@
+"""Two workers against one, shared work, the driver's memory, and a projection to more cores."""
+
+import heapq
+import json
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import pstray
+from benchmarks.measuring import DANISH, command, duration, markdown, same, target, timed
+from pstray.study.ray_session import local_session
+
+Stages = list[list[tuple[str, float]]]
+_CORES = (2, 16, 64, 256)
+_STUDIES = {
+    "Sweep: 24 seeds × `exact` and G(0.06)": {
+        "sweep.scenarios.seed": list(range(24)),
+        "sweep.solve.method": ["exact", "greedy"],
+    },
+    "`parallel-greedy`, μ = 0.1, width 4": {"solve.method": "parallel-greedy"},
+    "`parallel-greedy`, μ = 0.02, width 8": {"solve.method": "parallel-greedy", "solve.mu": 0.02, "solve.width": 8},
+}
+
+
+def tables() -> Iterator[tuple[str, str]]:
+    yield from _speed_up()
+    yield "sharing", _sharing()
+    yield "driver", _driver_memory()
+
+
+def _solve(keys: dict[str, Any], workers: int | None) -> pstray.Results:
+    return pstray.solve("ieee39", overrides=DANISH | keys, workers=workers)
+
+
+def _speed_up() -> Iterator[tuple[str, str]]:
+    repeats = {name: 1 if "sweep.solve.method" in keys else 3 for name, keys in _STUDIES.items()}
+    alone = {name: timed(lambda keys=keys: _solve(keys, 1), repeats[name]) for name, keys in _STUDIES.items()}
+    start, rows, projections = time.perf_counter(), [], []
+    with local_session(2):
+        # The workers import pstray on their first task, which is part of starting up.
+        pstray.solve("three-bus", overrides={"sweep.pst.max_angle_deg": [10, 20, 30, 40]})
+        start_up = time.perf_counter() - start
+        for name, keys in _STUDIES.items():
+            (expected, one), (results, two) = alone[name], timed(lambda keys=keys: _solve(keys, None), repeats[name])
+            for ours, theirs in zip(results.runs, expected.runs, strict=True):
+                same(ours["objective"], theirs["objective"], name, share=0)
+            rows.append([name, duration(one), duration(two), f"{one / two:.2f}", target("1.7", one / two >= 1.7)])
+            jobs = [json.loads(path.read_text())["stages"] for path in sorted(expected.folder.glob("points/*.json"))]
+            projections.append([name, *(duration(_projected(jobs, cores)) for cores in (1, *_CORES))])
+    rows.append(["Ray's start-up, not included above", "", duration(start_up), "", ""])
+    yield "speed-up", markdown(["IEEE 39", "1 worker", "2 workers", "Speed-up", "Target"], rows)
+    yield (
+        "projection",
+        markdown(["Projected, not measured", "1 core", *(f"{cores} cores" for cores in _CORES)], projections),
+    )
+
+
+def _projected(jobs: list[Stages], cores: int) -> float:
+    """Replay the recorded tasks: each stage of a job waits for the one before, and a shared task runs once."""
+    free, ends, finish = [0.0] * cores, {}, 0.0
+    ready = [(0.0, job, 0) for job in range(len(jobs))]
+    while ready:
+        now, job, stage = heapq.heappop(ready)
+        finish = max(finish, now)
+        if stage < len(jobs[job]):
+            for key, seconds in jobs[job][stage]:
+                if key not in ends:
+                    ends[key] = max(now, heapq.heappop(free)) + seconds
+                    heapq.heappush(free, ends[key])
+            heapq.heappush(ready, (max(now, *(ends[key] for key, _ in jobs[job][stage])), job, stage + 1))
+    return finish
+
+
+def _sharing() -> str:
+    rows = []
+    for lowest in (0.02, 0.1):
+        sweep = {"sweep.solve.mu": {"from": lowest, "to": 1.0, "steps": 100, "scale": "log"}}
+        one, hundred = (command("run", "ieee39", keys, repeats=3) for keys in ({"solve.mu": lowest}, sweep))
+        same(hundred.output["runs"][0]["objective"], one.output["runs"][0]["objective"], "the lowest μ", share=0)
+        ratio = hundred.seconds / one.seconds
+        rows.append(
+            [
+                f"{lowest} to 1",
+                duration(one.seconds),
+                duration(hundred.seconds),
+                f"{ratio:.2f}",
+                target("1.5", ratio <= 1.5),
+            ]
+        )
+    return markdown(["μ, with `exact`", "The lowest alone", "100 values", "Ratio", "Target"], rows)
+
+
+def _driver_memory() -> str:
+    rows = []
+    for problems in (10, 100):
+        keys = {"solve.method": "fixed", "solve.placement": [2], "solve.baseline": False}
+        keys |= {"sweep.scenarios.seed": list(range(problems)), "sweep.solve.mu": {"from": 0.1, "to": 1.0, "steps": 10}}
+        done = command("run", "ieee39", keys, "--workers", "2")
+        rows.append(
+            [f"{len(done.output['runs']):,}", str(problems), duration(done.seconds), f"{done.driver_gb:.2f} GB"]
+        )
+    return markdown(["Points", "Distinct problems", "Time", "The driver's peak memory"], rows)
