@@ -22,6 +22,10 @@ class Deadline:
     def check(self) -> None:
         self.remaining()
 
+    @property
+    def passed(self) -> bool:
+        return time.monotonic() >= self._end
+
     def expire(self) -> None:
         self._end = -math.inf
 

@@ -165,7 +165,7 @@ def of_check(check: Check) -> Iterator[str]:
         f"{check.movable_units:,} can move, {counted(check.scenarios, 'scenario')}."
     )
     yield (
-        f"The job: {counted(check.points, 'point')} in {check.searches:,} searches, over {check.series_classes:,} "
+        f"The job: {counted(check.points, 'point')} ({check.searches:,} to search apart), over {check.series_classes:,} "
         f"classes of PST sites and {counted(check.outages, 'outage')}."
     )
     refusal = "" if check.fits else ", so it would refuse the run"

@@ -13,7 +13,9 @@ from pstray.robust.growth import Growth
 
 # The relaxation with free PSTs is a better floor than foresight, but as dear as many placements.
 _RELAX_FROM_COUNT = 4
-_MOST_UNRESOLVED = 10
+# Grown features prove nothing against a placement, so only the most promising are tried, and only while counts pay.
+_GROWN_FOR_EACH_COUNT = 3
+_GROWN_COUNTS_IN_VAIN = 3
 
 
 @dataclass
@@ -52,16 +54,16 @@ class _ExactSearch:
     def __init__(self, evaluator: Evaluator, mu: float) -> None:
         self._evaluator, self._problem, self._mu = evaluator, evaluator.problem, mu
         self.counts = Counts(evaluator.problem.sites, mu)
-        self._gap = evaluator.settings.gap / 2
+        self._gap, self._most_tries = evaluator.settings.gap / 2, np.inf
         if isinstance(evaluator.features, Growth):
-            self._gap = max(self._gap, evaluator.features.target_gap)
+            self._gap, self._most_tries = max(self._gap, evaluator.features.target_gap), _GROWN_FOR_EACH_COUNT
 
     def run(self) -> None:
         evaluator, counts = self._evaluator, self.counts
         floor = evaluator.budget.run(FindFloor(evaluator.overload_only))
         counts.floor, self._states = floor.rest, floor.states
         for count in range(self._problem.sites.max_count + 1):
-            if self._is_beaten(count) or self._gives_up():
+            if self._is_beaten(count) or self._stops_growing(count):
                 break
             if evaluator.one_policy_class and count >= (_RELAX_FROM_COUNT if counts.best else 2):
                 counts.floor = max(counts.floor, evaluator.relaxed((), 0.0).lower_bound)
@@ -81,10 +83,13 @@ class _ExactSearch:
     def _is_beaten(self, count: int) -> bool:
         return self.counts.bound(count, self._mu) >= self._cutoff(list(self.counts.best.values()))
 
-    def _gives_up(self) -> bool:
-        """Growing features can fail without a proof, and would then be tried on every placement."""
-        results = self._evaluator.solved.values()
-        return sum(not r.feasible and np.isfinite(r.lower_bound) for r in results) >= _MOST_UNRESOLVED
+    def _stops_growing(self, count: int) -> bool:
+        if self._evaluator.one_policy_class:
+            return False
+        best = self._evaluator.best(list(self.counts.best.values()), self._mu)
+        if best is not None:
+            return len(best) < count - 1
+        return len({len(placement) for placement in self._evaluator.solved}) >= _GROWN_COUNTS_IN_VAIN
 
     def _count_cutoff(self, count: int) -> float:
         # The best single PST is worth knowing even where it does not pay: it gives the break-even μ.
@@ -93,20 +98,20 @@ class _ExactSearch:
     def _search(self, count: int) -> None:
         bounds: dict[Placement, float] = {}
         most, rest = 1, -np.inf
-        while rest < self._count_cutoff(count) and not self._gives_up():
+        while rest < self._count_cutoff(count) and len(bounds) < self._most_tries:
             overload_only, cutoff = self._evaluator.overload_only, self._count_cutoff(count)
             task = FindShortlist(count, self._mu, cutoff, most, tuple(bounds), self._states, overload_only)
             shortlist = self._evaluator.budget.run(task)
             self._states, rest = shortlist.states, shortlist.rest
             bounds |= dict(zip(shortlist.placements, shortlist.bounds, strict=True))
             self._solve(count, bounds, list(shortlist.placements), rest)
-            most *= 6
+            most = int(min(6 * most, self._most_tries - len(bounds)))
 
     def _solve(self, count: int, bounds: dict[Placement, float], waiting: list[Placement], rest: float) -> None:
         """Solve the waiting placements, best bound first, while they have a chance."""
         evaluator, counts = self._evaluator, self.counts
         counts.bounds[count] = min([rest, *bounds.values()])
-        while (waiting := [p for p in waiting if bounds[p] < self._count_cutoff(count)]) and not self._gives_up():
+        while waiting := [placement for placement in waiting if bounds[placement] < self._count_cutoff(count)]:
             # Batches grow with the work done, not with the workers: the answer must not depend on those.
             size = 1 + (len(bounds) - len(waiting)) // 3
             batch, waiting = waiting[:size], waiting[size:]

@@ -17,7 +17,7 @@ SETS = {
 ENDINGS = {
     "proved": "the lower bound meets the objective",
     "gap_not_closed": "the lower bound does not meet the objective",
-    "foresight_gap": "the policy does not reach the foresight bound",
+    "foresight_gap": "grown features leave a gap to the foresight bound",
     "time_limit": "the time limit was reached",
     "below_epsilon": "no branch's u in the relaxation is above ε",
     "relaxation_integral": "the relaxation builds whole PSTs only",
@@ -26,7 +26,7 @@ ENDINGS = {
     "no_placement_found": "the search found no feasible placement, though one may exist",
     "overload_unavoidable": "in some state of the set, an overload remains whatever the redispatch and the PSTs considered",
     "no_affine_policy": "no affine policy avoids an overload everywhere in the set",
-    "features_too_few": "the policy reads too few features to avoid an overload; more may do",
+    "features_too_few": "no policy on so few features avoids an overload; allow more under [policy], or use \"auto\"",
     "verification_failed": "the policy failed verification",
     "error": "an error occurred",
 }

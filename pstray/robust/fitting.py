@@ -16,6 +16,7 @@ from pstray.uncertainty.features import Features, fitted_features
 _MOST_SCENARIOS = 10_000
 # Damps the directions in which the drivers hardly vary: those would only single out the few binding scenarios.
 _RIDGE = 0.1
+_NOTABLE_SHARE = 0.1
 
 
 class FeatureFit:
@@ -28,9 +29,20 @@ class FeatureFit:
         foresight = Foresight(problem.elastic, shifters_for(problem.sites, placement), deadline)
         self._redispatch = foresight.solve(self.points).redispatch
         by_bus = problem.network.of_flow_sums(Limits.of(foresight.limits).weights(problem.grid.n_branches))[0]
-        set_points = np.zeros((len(units.movable), len(units)))
+        self._renewable = units.renewable[units.movable]
+        self._set_points = set_points = np.zeros((len(units.movable), len(units)))
         set_points[np.arange(len(units.movable)), units.movable] = 1
         self._drivers = np.vstack([by_bus[:, units.bus] * units.sign, set_points])
+
+    def curtailed(self, most: int) -> Floats:
+        """(≤ most, P) the set points of the wind and solar units that foresight curtails most.
+
+        Such a unit moves between minus its output and zero, so a policy that does not read that very output can
+        hardly move it at all.
+        """
+        peak = np.where(self._renewable, np.abs(self._redispatch).max(axis=0), 0.0)
+        order = np.argsort(-peak, kind="stable")[:most]
+        return np.asarray(self._set_points[order[peak[order] > max(_NOTABLE_SHARE * peak.max(initial=0.0), 1e-3)]])
 
     def leading(self, count: int) -> Features:
         """The features that best explain the scenario-wise redispatch."""

@@ -1,5 +1,6 @@
 """`features = "auto"`: grow features and generators until the policy is feasible and near the foresight bound."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +17,8 @@ from pstray.robust.search import Search
 from pstray.robust.shifters import shifters_for
 from pstray.uncertainty.features import Features, principal_features
 
-_FIRST, _MORE = 3, 3
+_STEP = 3
+_MOST_CURTAILED = 12
 
 
 @dataclass(frozen=True)
@@ -37,45 +39,49 @@ def grow_policy(
     """The best policy found. Its lower bound is the foresight bound, which holds for any policy."""
     foresight = Foresight(problem, shifters_for(problem.sites, placement, relaxed=mu is not None), deadline)
     bound, hardest = foresight_bound(problem, foresight, deadline)
-    best = Result(np.inf, bound, ANY_POLICY, hardest[None])
-    if np.isinf(bound):
-        return best
-    budget = Deadline(min(growth.budget_s, deadline.remaining()))
-    target = bound + problem.tolerance(bound, growth.target_gap)
-    price = problem.security.overload_price or problem.prohibitive_price
-    # Rough rounds are enough to steer the growth. Their policies hold everywhere all the same.
-    settings = replace(settings, gap=max(settings.gap, growth.target_gap))
-    search, costs = None, [np.inf, np.inf]
-    try:
+    grower = _Grower(problem, growth, Result(np.inf, bound, ANY_POLICY, hardest[None]))
+    if np.isfinite(bound):
+        # Rough rounds are enough to steer the growth. Their policies hold everywhere all the same.
+        rough = replace(settings, gap=max(settings.gap, growth.target_gap))
+        with suppress(OutOfTime):
+            grower.run(placement, rough, mu, Deadline(min(growth.budget_s, deadline.remaining())))
+    return replace(grower.best, lower_bound=min(bound, grower.best.cost), timed_out=deadline.passed)
+
+
+class _Grower:
+    def __init__(self, problem: Problem, growth: Growth, nothing: Result) -> None:
+        self._problem, self._growth, self.best = problem, growth, nothing
+        self._target = nothing.lower_bound + problem.tolerance(nothing.lower_bound, growth.target_gap)
+        self._price = problem.security.overload_price or problem.prohibitive_price
+        self._costs = [np.inf, np.inf]
+
+    def run(self, placement: Placement, settings: SolverSettings, mu: float | None, budget: Deadline) -> None:
+        """Each round adds the features and the generators that the last round's duals ask for."""
+        problem, most = self._problem, self._growth.max_features
         fit = FeatureFit(problem, placement, budget)
-        first = (
-            principal_features(problem.states, fit.points, _FIRST).weights[:_FIRST],
-            fit.leading(_FIRST).weights[:_FIRST],
-        )
-        weights = np.vstack(first)[: growth.max_features]
+        principal = principal_features(problem.states, fit.points, _STEP)
+        first = [fit.curtailed(_MOST_CURTAILED), principal.weights[:_STEP], fit.leading(_STEP).weights[:_STEP]]
+        features, search = Features("fitted", problem.states.orthonormal(np.vstack(first)[:most])), None
         while True:
-            features = Features("fitted", problem.states.orthonormal(weights))
-            if search is not None and len(features.weights) == len(search.features.weights):
-                break
             search = Search(problem, features, placement, settings, mu, budget, search)
-            result = search.run(price, add_controls=False)
-            if (problem.security.overload_price or not result.overloads) and result.cost < best.cost:
-                best = replace(result, lower_bound=min(bound, result.cost), timed_out=False)
-            costs.append(best.cost)
-            stalled = best.feasible and costs[-3] - best.cost <= problem.tolerance(best.cost, growth.target_gap / 4)
-            more = min(_MORE, growth.max_features - len(features.weights))
-            if best.cost <= target or stalled or not more:
+            self._keep(search.run(self._price, add_controls=False))
+            count = len(features.weights)
+            if self.best.cost <= self._target or self._stalled or count >= most:
                 break
-            weights = np.vstack([features.weights, fit.lacking(features, *search.last, more)])
+            more = fit.lacking(features, *search.last, min(_STEP, most - count))
+            features = Features("fitted", problem.states.orthonormal(np.vstack([features.weights, more])))
+            if len(features.weights) <= count:
+                break
             search.add_paying_controls()
-        if best.cost > target and search.rows.waiting:
-            result = search.run(price, good_enough=target)
-            if (problem.security.overload_price or not result.overloads) and result.cost < best.cost:
-                best = replace(result, lower_bound=min(bound, result.cost), timed_out=False)
-    except OutOfTime:
-        pass
-    try:
-        deadline.check()
-    except OutOfTime:
-        return replace(best, timed_out=True)
-    return best
+        if self.best.cost > self._target and search.rows.waiting and search.add_paying_controls():
+            self._keep(search.run(self._price, good_enough=self._target))
+
+    def _keep(self, result: Result) -> None:
+        if (self._problem.security.overload_price or not result.overloads) and result.cost < self.best.cost:
+            self.best = result
+        self._costs.append(self.best.cost)
+
+    @property
+    def _stalled(self) -> bool:
+        """Two rounds have gained less than the target gap. No affine policy need come near foresight."""
+        return self._problem.proves(self.best.cost, self._costs[-3], self._growth.target_gap)

@@ -78,7 +78,7 @@ class Runner:
         if len(pending) > 1 or any(job[0].settings.solve.method == "parallel-greedy" for job in pending):
             self.workshop.want_workers()
         self._validate(pending)
-        self.store.update_manifest(planned=[point.run_id for point in points])
+        self.store.update_manifest(planned=[point.run_id for point in points], under_way=True)
         self.workshop.report("solving", len(points), len(finished))
         if not pending:
             return

@@ -47,7 +47,7 @@ def _screen(runner: Runner, name: str, point: Point) -> Path | None:
     on_scenarios = settings.uncertainty.set == "hull"
     shared = runner.problem(point, case) if on_scenarios else Shared(f"{point.inputs_id}-hull", on_hull(case))
     store_inputs(store, shared.key, case, with_scenarios=False)
-    store.update_manifest(planned=[], published=False)
+    store.update_manifest(planned=[], under_way=True)
     workshop.report("screening")
     executor = JobExecutor(workshop.scheduler, shared, foresight_bytes(case), foresight_bytes(case))
     rounds = screen(shared.inputs.problem, executor, max(options.top, options.policies), options.rounds)

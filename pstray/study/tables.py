@@ -84,7 +84,7 @@ def publish(
             write("screening").add(screening[1])
         if points:
             _write_points(store, points, swept, write)
-    store.update_manifest(published=True)
+    store.update_manifest(published=True, under_way=False)
     return earlier
 
 
