@@ -78,7 +78,8 @@ def _command(name: str, study: str, keys: Mapping[str, Any], flags: Sequence[str
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
         arguments = [sys.executable, "-m", "pstray", name, study, "--out", folder, "--json", "-q", *assignments, *flags]
         start, total, driver, sampled = time.perf_counter(), 0, 0, 0.0
-        process = psutil.Popen(arguments, stdout=output)
+        # An installed package has its bytecode, so the checkout may keep its own.
+        process = psutil.Popen(arguments, stdout=output, env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""})
         while process.poll() is None:
             with suppress(psutil.Error):
                 driver = max(driver, process.memory_info().rss)

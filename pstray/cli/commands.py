@@ -1,5 +1,7 @@
 """The commands. They import the library only when they run, so that `--help` is instant."""
 
+import atexit
+import gc
 import os
 import shlex
 import sys
@@ -62,6 +64,9 @@ def main(quiet: bool, as_json: bool) -> None:
     """
     # Work runs on one BLAS thread anyway, and starting more only slows the import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries make many lasting objects. Collecting less often, and not at exit, saves half a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

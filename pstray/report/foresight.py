@@ -22,7 +22,9 @@ def against_foresight(subject: Subject) -> Section | None:
     ]
     if run["overload_cost"]:
         price = figure(run["overload_cost"])
-        blocks.append(Caution(f"The policy pays {price} in every hour for its worst overloads; foresight only its own."))
+        blocks.append(
+            Caution(f"The policy pays {price} in every hour for its worst overloads; foresight only its own.")
+        )
     blocks.append(_table(run, policy))
     if policy.any() or foresight.any():
         blocks.append(_chart(run, policy, foresight))

@@ -26,7 +26,7 @@ ENDINGS = {
     "no_placement_found": "the search found no feasible placement, though one may exist",
     "overload_unavoidable": "in some state of the set, an overload remains whatever the redispatch and the PSTs considered",
     "no_affine_policy": "no affine policy avoids an overload everywhere in the set",
-    "features_too_few": "no policy on so few features avoids an overload; allow more under [policy], or use \"auto\"",
+    "features_too_few": 'no policy on so few features avoids an overload; allow more under [policy], or use "auto"',
     "verification_failed": "the policy failed verification",
     "error": "an error occurred",
 }

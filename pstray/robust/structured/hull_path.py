@@ -8,11 +8,10 @@ from scipy import sparse
 from pstray.arrays import Floats, Ints
 from pstray.robust.certificate import scalar_breach
 from pstray.robust.program import Program
-from pstray.robust.structured.newton import ReducedSystem
 from pstray.robust.structured.path import CentralPath, NewtonStep, Point, Shortfall
 
-NEW = 2
-NEAR = 1.0
+_NEW_CUTS = 2
+_NEAR = 0.3
 
 
 class HullPath(CentralPath):
@@ -28,8 +27,10 @@ class HullPath(CentralPath):
         ]
         self._index(np.repeat(np.arange(len(cuts)), [len(some) for some in cuts]), np.concatenate(cuts))
         row_size, product = self.start_sizes(np.abs(program.state).max(axis=1))
-        prices = np.concatenate([self.start_bound_prices(product * START), product * START / row_size[self._row]])
-        self.point = Point(np.zeros(len(self.cost)), np.zeros(0), product * START / prices, prices)
+        # A row has far fewer cuts than a polytope has faces, so each carries more.
+        product *= 10
+        prices = np.concatenate([self.start_bound_prices(product), product / row_size[self._row]])
+        self.point = Point(np.zeros(len(self.cost)), np.zeros(0), product / prices, prices)
 
     def _index(self, row: Ints, scenario: Ints) -> None:
         """Take these cuts, sorted by row."""
@@ -55,10 +56,10 @@ class HullPath(CentralPath):
         least_slack = np.minimum.reduceat(point.slacks[self.of_rows], self._starts[:-1])
         sides[self._row, self._scenario] = -np.inf
         found = []
-        for _ in range(NEW):
+        for _ in range(_NEW_CUTS):
             scenario = sides.argmax(axis=1)
             beyond = sides[rows, scenario] - nearest
-            wanted = beyond > np.maximum(NEAR * 0.3 * least_slack, 1e-7)
+            wanted = beyond > np.maximum(_NEAR * least_slack, 1e-7)
             found.append((rows[wanted], scenario[wanted], np.maximum(least_slack, beyond)[wanted]))
             sides[rows, scenario] = -np.inf
         new_rows, new_scenarios, new_slacks = (np.concatenate(part) for part in zip(*found, strict=True))
@@ -98,14 +99,13 @@ class HullPath(CentralPath):
         point = self.point
         weighted = self._features * np.sqrt(point.prices / point.slacks)[self.of_rows, None]
         blocks = np.array([part.T @ part for part in np.split(weighted, self._starts[1:-1])])
-        system = ReducedSystem(self.program, blocks, self.scalar_block())
+        self.system.factorise(blocks, self.scalar_block())
 
         def step(short: Shortfall, products: Floats) -> Point:
-            variables = system.solve(short.cost - self._columns((products - point.prices * short.room) / point.slacks))
+            variables = self.system.solve(
+                short.cost - self._columns((products - point.prices * short.room) / point.slacks)
+            )
             slacks = short.room - self._sides(variables)
             return Point(variables, point.duals, slacks, (products - point.prices * slacks) / point.slacks)
 
         return step
-
-
-START = 10.0

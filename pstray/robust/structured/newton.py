@@ -10,43 +10,55 @@ from scipy.linalg import blas, lapack
 from pstray.arrays import Floats
 from pstray.robust.program import Program
 
+# Near the optimum, rounding can call for a larger diagonal.
+_BOOSTS = (0.0, 1e-12, 1e-10, 1e-8, 1e-6)
+
 
 class ReducedSystem:
-    def __init__(self, program: Program, row_blocks: Floats, scalar_block: Floats) -> None:
+    """Built and factorised in one array, again at every step: fresh memory would cost as much as the arithmetic."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, effect = program, program.effect
+        self._matrix = np.zeros((program.gain_cost.size + len(program.scalars.cost),) * 2)
+        # A row that bounds one control adds to that control's own block alone.
+        self._lone = np.count_nonzero(effect, axis=1) == 1
+        shared = effect[~self._lone]
+        self._pairs = [(shared[:, [control]] * shared[:, control:]).T.copy() for control in range(effect.shape[1])]
+        self._squares = effect[self._lone].T ** 2
+
+    def factorise(self, row_blocks: Floats, scalar_block: Floats) -> None:
         """`row_blocks` is (J, k + 1, k + 1), and `scalar_block` (q, q) comes from the scalars' bounds."""
-        self._factor = cholesky(_upper_triangle(program, row_blocks, scalar_block))
+        for boost in _BOOSTS:
+            self._fill_upper_triangle(row_blocks, scalar_block)
+            self._matrix[np.diag_indices(len(self._matrix))] *= 1 + boost
+            if lapack.dpotrf(self._matrix.T, lower=1, clean=0, overwrite_a=1)[1] == 0:
+                return
+        raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
 
     def solve(self, side: Floats) -> Floats:
-        return np.asarray(blas.dtrsv(self._factor, blas.dtrsv(self._factor, side, lower=1), lower=1, trans=1))
+        factor = self._matrix.T
+        return np.asarray(blas.dtrsv(factor, blas.dtrsv(factor, side, lower=1), lower=1, trans=1))
+
+    def _fill_upper_triangle(self, row_blocks: Floats, scalar_block: Floats) -> None:
+        effect, by_scalar, matrix = self._program.effect, self._program.scalars.effect, self._matrix
+        n_gains, width = self._program.gain_cost.size, row_blocks.shape[1]
+        flat = row_blocks.reshape(len(row_blocks), -1)
+        shared, own = flat[~self._lone], self._squares @ flat[self._lone]
+        for control, pairs in enumerate(self._pairs):
+            blocks, first = pairs @ shared, control * width
+            blocks[0] += own[control]
+            band = matrix[first : first + width, first:n_gains].reshape(width, len(pairs), width)
+            band[:] = blocks.reshape(len(pairs), width, width).transpose(1, 0, 2)
+        mixed = (effect[:, :, None] * row_blocks[:, None, 0]).reshape(len(row_blocks), n_gains)
+        matrix[:n_gains, n_gains:] = mixed.T @ by_scalar
+        matrix[n_gains:, n_gains:] = (by_scalar.T * row_blocks[:, 0, 0]) @ by_scalar + scalar_block
 
 
-def _upper_triangle(program: Program, row_blocks: Floats, scalar_block: Floats) -> Floats:
-    effect, by_scalar = program.effect, program.scalars.effect
-    (n_rows, n_controls), width = effect.shape, row_blocks.shape[1]
-    n_gains = n_controls * width
-    matrix = np.zeros((n_gains + len(scalar_block),) * 2)
-    # A row that bounds one control adds to that control's own block alone.
-    lone = np.count_nonzero(effect, axis=1) == 1
-    flat = row_blocks.reshape(n_rows, -1)
-    shared, shared_effect = flat[~lone], effect[~lone]
-    own = effect[lone].T ** 2 @ flat[lone]
-    for control in range(n_controls):
-        first, rest = control * width, n_controls - control
-        blocks = (shared_effect[:, control, None] * shared_effect[:, control:]).T @ shared
-        blocks[0] += own[control]
-        band = matrix[first : first + width, first:n_gains].reshape(width, rest, width)
-        band[:] = blocks.reshape(rest, width, width).transpose(1, 0, 2)
-    mixed = (effect[:, :, None] * row_blocks[:, None, 0]).reshape(n_rows, n_gains)
-    matrix[:n_gains, n_gains:] = mixed.T @ by_scalar
-    matrix[n_gains:, n_gains:] = (by_scalar.T * row_blocks[:, 0, 0]) @ by_scalar + scalar_block
-    return matrix
-
-
-def cholesky(matrix: Floats) -> Floats:
-    """The lower factor, from the upper triangle. Near the optimum, rounding can call for a larger diagonal."""
-    for boost in (1e-12, 1e-10, 1e-8, 1e-6, 0.0):
-        factor, info = lapack.dpotrf(matrix.T, lower=1)
+def inverse_root(matrix: Floats) -> Floats:
+    """L⁻¹, where LLᵀ is the small matrix with this upper triangle."""
+    for boost in _BOOSTS:
+        boosted = matrix + boost * np.diag(np.diag(matrix)) if boost else matrix
+        factor, info = lapack.dpotrf(boosted.T, lower=1)
         if info == 0:
-            return np.asarray(factor)
-        matrix[np.diag_indices(len(matrix))] *= 1 + boost
-    raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
+            return np.asarray(lapack.dtrtri(factor, lower=1, overwrite_c=1)[0])
+    raise np.linalg.LinAlgError("a row's matrix is not positive definite")

@@ -8,9 +8,10 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.robust.program import Program
+from pstray.robust.structured.newton import ReducedSystem
 
 _TO_BOUNDARY = 0.99
-CORRECTORS = 2
+_CORRECTORS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,7 @@ class CentralPath(ABC):
 
     def __init__(self, program: Program) -> None:
         self.program, scalars = program, program.scalars
+        self.system = ReducedSystem(program)
         identity = np.eye(len(scalars.cost))
         self.bounds = np.vstack([-identity, identity, scalars.counted])
         self.room = np.concatenate([-scalars.low, scalars.high, [scalars.most]])
@@ -126,7 +128,7 @@ class CentralPath(ABC):
     def _recentred(self, newton: NewtonStep, step: Point, target: float) -> Point:
         """Pull the products that would block a longer step towards the target, while that lengthens it."""
         lengths = self._lengths(step)
-        for _ in range(CORRECTORS):
+        for _ in range(_CORRECTORS):
             if min(lengths) > 0.9:
                 break
             ahead = self.point.moved(step, *(min(1.0, length + 0.25) for length in lengths))

@@ -6,12 +6,11 @@ All rows share the cone H. Eliminating row j's multipliers leaves N_j = HᵀΘ_j
 from collections.abc import Hashable, Sequence
 
 import numpy as np
-from scipy.linalg import lapack
 
 from pstray.arrays import Floats, Ints
 from pstray.robust.certificate import worst_breach
 from pstray.robust.program import Program
-from pstray.robust.structured.newton import ReducedSystem, cholesky
+from pstray.robust.structured.newton import inverse_root
 from pstray.robust.structured.path import CentralPath, NewtonStep, Point, Shortfall
 from pstray.uncertainty.sets import Polytope
 
@@ -78,7 +77,7 @@ class PolytopePath(CentralPath):
         point, cone, head = self.point, self._states.cone, self.of_bounds
         roots = _inverse_roots(self._states, self._by_row(point.slacks / point.prices))
         reduced = roots if self._all_features else roots @ self.program.features.T
-        system = ReducedSystem(self.program, reduced.transpose(0, 2, 1) @ reduced, self.scalar_block())
+        self.system.factorise(reduced.transpose(0, 2, 1) @ reduced, self.scalar_block())
 
         def through_rows(vectors: Floats) -> Floats:
             return np.asarray(((roots @ vectors[:, :, None]).transpose(0, 2, 1) @ roots)[:, 0])
@@ -86,7 +85,7 @@ class PolytopePath(CentralPath):
         def step(short: Shortfall, products: Floats) -> Point:
             pull = through_rows(self._by_row(products / point.prices) @ cone - short.rows)
             push = (products[head] - point.prices[head] * short.room) / point.slacks[head]
-            variables = system.solve(short.cost - self._columns(pull, push))
+            variables = self.system.solve(short.cost - self._columns(pull, push))
             duals = through_rows(self._rows(variables)) + pull
             moved = self.bounds @ self.split(variables)[1]
             prices = np.concatenate([push + point.prices[head] / point.slacks[head] * moved, (duals @ cone.T).ravel()])
@@ -108,7 +107,7 @@ def _inverse_roots(states: Polytope, scaling: Floats) -> Floats:
     matrices[:, diagonal, diagonal] += both[:, :d]
     matrices[:, 0] = first_rows
     for matrix in matrices:
-        matrix[:] = lapack.dtrtri(cholesky(matrix), lower=1, overwrite_c=1)[0]
+        matrix[:] = inverse_root(matrix)
     return np.asarray(matrices)
 
 

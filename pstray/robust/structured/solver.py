@@ -16,10 +16,11 @@ from pstray.uncertainty.sets import Hull, UncertaintySet
 
 _MAX_ITERATIONS = 200
 _STALL_ITERATIONS = 8
-# The relative gaps at which a draft shows whether rows or controls are missing. A restart begins at the first.
-DRAFTS = (1, 0.1, 0.01)
+# The relative gaps at which a draft shows whether rows or controls are missing. A restart begins at the latest but
+# the last, which is too near the boundary to take in new rows.
+_DRAFTS = (1, 0.1, 0.01)
 # A hull's path has no restart, and an early draft would only add limits that the optimum does not need.
-HULL_DRAFTS = (0.05,)
+_HULL_DRAFTS = (0.05,)
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class StructuredSolver:
         """Yield drafts on the way, and return the answer if it is proved."""
         program, precision = path.program, self._precision
         primal, cost, duals, bound = None, np.inf, None, -np.inf
-        drafts, stalled, share = list(HULL_DRAFTS if isinstance(self._states, Hull) else DRAFTS), 0, np.inf
+        drafts, stalled, share = list(_HULL_DRAFTS if isinstance(self._states, Hull) else _DRAFTS), 0, np.inf
         for _ in range(_MAX_ITERATIONS):
             deadline.check()
             try:
@@ -72,12 +73,12 @@ class StructuredSolver:
             objective = program.objective(gains, scalars)
             size = abs(objective) + precision.floor / precision.accept
             share = point.gap / size
-            if share > DRAFTS[0]:
+            if share > _DRAFTS[0]:
                 continue
             now = path.duals()
             proved = dual_bound(program, self._states, now, path.count_price)
             if drafts and share <= drafts[0] and objective - proved <= 2 * drafts[0] * size:
-                if len(drafts) == len(DRAFTS):
+                if len(drafts) > 1:
                     self._restart = path, point
                 drafts = [gap for gap in drafts if gap < share]
                 yield Solution(gains, scalars, proved, now, "structured", draft=True)
