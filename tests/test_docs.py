@@ -36,7 +36,7 @@ def key_table():
         choices = re.findall(r"Literal\[(.*?)\]", str(field.annotation))
         one_of = f" One of {choices[0]}.".replace("'", '"') if choices and "," in choices[0] else ""
         also = (
-            f" Also {choices[0]}.".replace("'", '"')
+            f" Takes {choices[0]} too.".replace("'", '"')
             if choices and "|" in str(field.annotation).replace("Union", "|")
             else ""
         )

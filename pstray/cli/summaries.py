@@ -164,10 +164,8 @@ def of_check(check: Check) -> Iterator[str]:
         f"{check.grid}: {check.buses:,} buses, {check.branches:,} branches, {check.units:,} units of which "
         f"{check.movable_units:,} can move, {counted(check.scenarios, 'scenario')}."
     )
-    yield (
-        f"The job: {counted(check.points, 'point')} ({check.searches:,} to search apart), over {check.series_classes:,} "
-        f"classes of PST sites and {counted(check.outages, 'outage')}."
-    )
+    sites = f"{check.series_classes:,} classes of PST sites and {counted(check.outages, 'outage')}"
+    yield f"The job: {counted(check.points, 'point')} in {counted(check.searches, 'group')}, over {sites}."
     refusal = "" if check.fits else ", so it would refuse the run"
     yield (
         f"Memory for one worker, estimated: {check.run_memory_gb:,.1f} GB to run, {check.screen_memory_gb:,.1f} GB to "

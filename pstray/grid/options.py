@@ -22,16 +22,16 @@ class GridOptions(Section):
 
 class RedispatchBound(Section):
     constant: float = 0.0
-    """MW."""
+    """This bound of (7) on the unit's redispatch is constant + slope · set point, in MW."""
     slope: float = 0.0
-    """MW for each MW of the unit's set point."""
+    """MW of redispatch for each MW of set point."""
 
 
 class UnitOptions(Section):
     cost: float | None = None
     """The cost of one more MW of generation, or of consumption."""
     renewable: bool | None = None
-    """Wind or solar: it moves down only."""
+    """Wind or solar, which moves down only. The grid file decides by default."""
     fixed: bool = False
     """It is never redispatched."""
     min_redispatch: RedispatchBound | None = None
@@ -44,7 +44,7 @@ class SiteOptions(Section):
     cost_factor: float = Field(default=1.0, ge=0)
     """A PST here costs this times μ."""
     max_angle_deg: float | None = Field(default=None, ge=0, le=180)
-    """Its greatest angle."""
+    """Its greatest angle, in place of `pst.max_angle_deg`."""
     min_angle_deg: float | None = Field(default=None, le=0, ge=-180)
     """Its least angle; minus the greatest by default."""
 

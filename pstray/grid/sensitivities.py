@@ -21,7 +21,7 @@ class Sensitivities:
         ends = (np.tile(rows, 2), np.concatenate([branches.from_bus, branches.to_bus]))
         signs = np.repeat([1.0, -1.0], len(rows))
         self._incidence = sparse.csr_array((signs, ends), shape=(len(rows), grid.n_buses))[:, 1:]
-        self._susceptance = branches.susceptance
+        self._susceptance, self._ends = branches.susceptance, (branches.from_bus, branches.to_bus)
         self._angles_to_flows = sparse.diags_array(self._susceptance) @ self._incidence
         try:
             self._factor = splu((self._incidence.T @ self._angles_to_flows).tocsc(), permc_spec="MMD_AT_PLUS_A")
@@ -29,9 +29,8 @@ class Sensitivities:
             raise InputError(
                 f"{grid.name}: the DC equations have no unique solution. Look for reactances that cancel."
             ) from None
-        shifted = self._susceptance * branches.shift_deg * RADIANS_PER_DEGREE
-        pushed = np.concatenate([[0.0], self._incidence.T @ shifted])
-        self.fixed_flows: Floats = self.flows((pushed - grid.buses.fixed_load_mw)[:, None])[:, 0] - shifted
+        every, fixed_loads = np.arange(grid.n_branches), -grid.buses.fixed_load_mw[:, None]
+        self.fixed_flows: Floats = self.shifted_flows(fixed_loads, every, branches.shift_deg[:, None])[:, 0]
         """(L,) MW from fixed shifts and fixed loads."""
 
     def _angles(self, injections: Floats) -> Floats:
@@ -44,19 +43,27 @@ class Sensitivities:
         """(L, n) MW caused by injections (N, n) in MW."""
         return np.asarray(self._angles_to_flows @ self._angles(injections[1:]))
 
-    def _transfer_flows(self, branches: Ints) -> Floats:
-        """(L, n) MW for one MW sent from each branch's from-bus to its to-bus."""
-        return np.asarray(self._angles_to_flows @ self._angles(self._incidence[branches].T.toarray()))
+    def shifted_flows(self, injections: Floats, branches: Ints, angles_deg: Floats) -> Floats:
+        """The same with angles (branches, n) on distinct branches. A shift acts as a pair of injections."""
+        if not len(branches):
+            return self.flows(injections)
+        forced = (self._susceptance[branches] * RADIANS_PER_DEGREE)[:, None] * angles_deg
+        sides = injections.copy()
+        np.add.at(sides, self._ends[0][branches], forced)
+        np.subtract.at(sides, self._ends[1][branches], forced)
+        flows = self.flows(sides)
+        flows[branches] -= forced
+        return flows
 
     def shift_flows(self, branches: Ints) -> Floats:
         """(L, n) MW for one degree on each of the branches: columns of the paper's B̃, with the other sign."""
-        flows = self._transfer_flows(branches)
-        flows[branches, np.arange(len(branches))] -= 1
-        return flows * (self._susceptance[branches] * RADIANS_PER_DEGREE)
+        nothing = np.zeros((self._incidence.shape[1] + 1, len(branches)))
+        return self.shifted_flows(nothing, branches, np.eye(len(branches)))
 
     def outage_factors(self, branches: Ints) -> Floats:
         """(L, n) the share of each lost branch's flow that every branch takes over. No bridges."""
-        flows, columns = self._transfer_flows(branches), np.arange(len(branches))
+        transfers, columns = self._incidence[branches].T.toarray(), np.arange(len(branches))
+        flows: Floats = self._angles_to_flows @ self._angles(transfers)
         flows /= 1 - flows[branches, columns]
         flows[branches, columns] = -1
         return flows

@@ -36,6 +36,8 @@ class Greedy:
         """Add the best of the top `width` classes, round after round. Returns why it stopped."""
         evaluator, sites = self.evaluator, self.evaluator.problem.sites
         chosen: Placement = ()
+        # A wide search solves the likely rounding beside each relaxation, which keeps a second worker busy.
+        evaluator.prepare(fixed=[()] if width > 1 else [], relaxed=[()], mu=self.mu)
         root = evaluator.relaxed((), self.mu)
         self.bound = root.lower_bound
         if not root.feasible:
@@ -110,7 +112,7 @@ class Greedy:
         evaluator, mu = self.evaluator, self.mu
         fractions = evaluator.relaxed(chosen, mu).fractions
         larger = [tuple(sorted((*chosen, branch))) for branch in branches]
-        evaluator.prepare(relaxed=larger, mu=mu)
+        evaluator.prepare(fixed=larger if len(larger) > 1 else [], relaxed=larger, mu=mu)
         evaluator.prepare(fixed=[self._rounded(placement) for placement in larger])
         steps = []
         for branch, placement in zip(branches, larger, strict=True):

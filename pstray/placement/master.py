@@ -35,11 +35,10 @@ def least_bounded(
     model.make_integer(model.add_columns(mu * sites.cost_factor[candidates] / scale, 0, 1))
     model.add_columns([1.0], -np.inf, np.inf)
 
-    def indicator(placements: Sequence[Sequence[int]]) -> Floats:
-        rows = np.zeros((len(placements), len(candidates)))
-        for row, branches in zip(rows, placements, strict=True):
-            row[[column[branch] for branch in branches]] = 1
-        return rows
+    def indicator(placements: Sequence[Sequence[int]]) -> sparse.csr_array:
+        columns = np.array([column[branch] for branches in placements for branch in branches], dtype=np.int64)
+        starts = np.cumsum([0, *map(len, placements)])
+        return sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(placements), len(candidates)))
 
     model.add_rows(count, count, np.ones((1, len(candidates))))
     model.add_rows(-np.inf, count - 1, indicator(excluded))
@@ -48,7 +47,7 @@ def least_bounded(
     model.add_rows(0, np.inf, indicator([pair[:1] for pair in pairs]) - indicator([pair[1:] for pair in pairs]))
     members = indicator([[branch for branch in shifter.built if branch in column] for shifter in steering.shifters])
     for state in states:
-        _add_state(model, problem, steering, state, sparse.csr_array(members))
+        _add_state(model, problem, steering, state, members)
     if not model.solve(deadline):
         return None
     chosen = np.flatnonzero(model.values[: len(candidates)] > 0.5)

@@ -24,9 +24,9 @@ ENDINGS = {
     "no_improvement": "the next PST did not pay",
     "no_site_left": "no further PST is allowed",
     "no_placement_found": "the search found no feasible placement, though one may exist",
-    "overload_unavoidable": "in some state of the set, an overload remains whatever the redispatch and the PSTs considered",
+    "overload_unavoidable": "in some state of the set, no redispatch and no PST considered avoids an overload",
     "no_affine_policy": "no affine policy avoids an overload everywhere in the set",
-    "features_too_few": 'no policy on so few features avoids an overload; allow more under [policy], or use "auto"',
+    "features_too_few": "no policy on so few features avoids an overload; allow more of them under [policy]",
     "verification_failed": "the policy failed verification",
     "error": "an error occurred",
 }

@@ -84,7 +84,8 @@ class Foresight:
         self._low[self._angles] = (built + free) * sites.low_deg[self._leads]
         self._high[self._angles] = (built + free) * sites.high_deg[self._leads]
         self._steered = np.flatnonzero(built + free)
-        self._shift_flows = self._problem.network.shift_flows(self._leads[self._steered])
+        tapped = np.flatnonzero(self._rounding)
+        self._rounding_flows = self._problem.network.shift_flows(self._leads[tapped]) * self._rounding[tapped]
         columns = np.arange(self._angles.start, self._angles.stop)
         self._model.set_column_bounds(columns, self._low[columns], self._high[columns])
 
@@ -187,17 +188,18 @@ class Foresight:
             return broken
         final = states.copy()
         final[:, self._movers] += values[:, : len(self._movers)]
-        steered, shift_flows = self._steered, self._shift_flows
-        flows = problem.flows(final) + shift_flows @ values[:, self._angles][:, steered].T
+        angles = values[:, self._angles][:, self._steered].T
+        flows = problem.network.shifted_flows(problem.injections @ final.T, self._leads[self._steered], angles)
+        flows += problem.network.fixed_flows[:, None]
         overload = np.zeros(flows.shape)
         overload[list(self._overload_column)] = values[:, list(self._overload_column.values())].T
-        doubt = np.abs(shift_flows) @ self._rounding[steered]
+        doubt = np.abs(self._rounding_flows).sum(axis=1)
         suspects = problem.limits.suspects(
             flows.min(axis=1) - doubt, flows.max(axis=1) + doubt, overload.min(axis=1) + OVERLOAD_MW
         )
         worst: dict[int, tuple[float, Limit]] = {}
         for part in suspects.blocks(len(states)):
-            room = problem.limits.rating(part) - np.abs(part.apply(shift_flows)) @ self._rounding[steered]
+            room = problem.limits.rating(part) - np.abs(part.apply(self._rounding_flows)).sum(axis=1)
             excess = part.apply(flows) - overload[part.line] - room[:, None]
             peak = excess.max(axis=1)
             for row in np.flatnonzero(peak > OVERLOAD_MW):

@@ -115,19 +115,32 @@ def _start_head(workers: int) -> None:
     import ray
 
     try:
-        ray.init(
-            address="local",
-            num_cpus=workers,
-            num_gpus=0,
-            include_dashboard=False,
-            log_to_driver=False,
-            logging_level=logging.ERROR,
-        )
+        with _forks_muted():
+            ray.init(
+                address="local",
+                num_cpus=workers,
+                num_gpus=0,
+                include_dashboard=False,
+                log_to_driver=False,
+                logging_level=logging.ERROR,
+            )
     except Exception as error:
         raise InputError(
             f"Ray cannot start here ({_reason(error)}). "
             "Set RAY_TMPDIR to a short path with free space, or run without Ray: --workers 1."
         ) from None
+
+
+@contextmanager
+def _forks_muted() -> Iterator[None]:
+    """Ray forks to start its processes. If another thread holds a SuperLU factor then, SciPy leaves a stray
+    exception in the child, which Python would print just before the child is replaced."""
+    hook, parent = sys.unraisablehook, os.getpid()
+    sys.unraisablehook = lambda unraisable: hook(unraisable) if os.getpid() == parent else None
+    try:
+        yield
+    finally:
+        sys.unraisablehook = hook
 
 
 @contextmanager

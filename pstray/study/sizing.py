@@ -56,8 +56,7 @@ def policy_bytes(case: Case, settings: Settings) -> int:
     rows = 2 * controls + min(lines, 30 + lines // 50)
     values = scenarios if hull else dimensions
     by_rows = 6 * rows * scenarios if hull else 4 * rows * dimensions**2 + 8 * units**2
-    all_sites = 0 if settings.solve.method == "fixed" else 3 * lines * len(case.sites.classes)
-    return foresight_bytes(case) + 8 * (3 * (controls * width) ** 2 + by_rows + 3 * lines * values + all_sites)
+    return foresight_bytes(case) + 8 * (3 * (controls * width) ** 2 + by_rows + 3 * lines * values)
 
 
 def suggestions(case: Case, settings: Settings) -> list[str]:

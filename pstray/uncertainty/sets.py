@@ -162,7 +162,7 @@ Support = PolytopeSupport | Hull
 
 
 def _row_basis(matrix: Floats, least: float) -> tuple[Floats, Floats]:
-    """An orthonormal basis of the rows, less singular values up to `least`, and the mixing matrix that makes it from them."""
+    """An orthonormal basis of the rows, less singular values up to `least`, and the mixture of rows that gives it."""
     left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
     kept = sizes > least
     return right[kept], (left[:, kept] / sizes[kept]).T
