@@ -91,7 +91,7 @@ def test_help_loads_no_heavy_library_and_has_an_example_for_each_command():
     [
         (("run", "ieee93"), "Did you mean 'ieee39'"),
         (("run", "three-bus", "--set", "solve.mu"), "write key=value"),
-        (("check", "three-bus", "--set", "solve.mew=1"), "Did you mean 'solve.mu'"),
+        (("check", "three-bus", "--set", "solve.mus=1"), "Did you mean 'solve.mu'"),
         (("screen", "three-bus", "--set", "sweep.scenarios.seed=[1,2]"), "no sweep over scenarios.seed"),
         (("report", "."), "no result folder"),
         (("report", "results", "--run", "zzz"), "no point 'zzz'"),
