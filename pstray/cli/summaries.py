@@ -7,6 +7,7 @@ from pstray.cli.terminal import columns
 from pstray.errors import listing
 from pstray.report import wording
 from pstray.report.wording import Row, counted, figure
+from pstray.study.artefacts import load_inputs
 from pstray.study.checking import Check
 from pstray.study.orders import Orders
 from pstray.study.results import Folder, Results
@@ -48,8 +49,6 @@ def _leading_ranks(results: Results, summary: Row) -> list[Row]:
 
 def of_results(results: Results) -> Iterator[str]:
     folder, notes = Folder(results), [note for run in results.runs for note in run["notes"] or ()]
-    lines = results.table("lines")
-    labels = dict(zip(lines["branch"].to_pylist(), lines["label"].to_pylist(), strict=True))
     if summary := folder.manifest["screening"]:
         yield from _screening(summary, _leading_ranks(results, summary))
         notes += summary["notes"]
@@ -58,7 +57,8 @@ def of_results(results: Results) -> Iterator[str]:
         swept = [key for key in folder.manifest["swept"] if key not in ("solve.method", "solve.mu", "solve.epsilon")]
         if swept:
             yield "For " + ", ".join(f"{key} = {lead[key]}" for key in swept) + ":"
-        yield from _point(lead, labels)
+        grid = load_inputs(folder.store, lead["inputs_id"]).case.grid
+        yield from _point(lead, {int(n): grid.branch_label(index) for index, n in enumerate(grid.branches.number)})
         yield from ("", *_points(results.runs, swept))
         yield from _frontier(results, lead, swept)
     yield from _notes(notes)
@@ -68,6 +68,8 @@ def of_results(results: Results) -> Iterator[str]:
 def _point(run: Row, labels: dict[int, str]) -> Iterator[str]:
     if not wording.has_policy(run):
         yield wording.no_policy(run, labels)
+        if run["status"] == "infeasible":
+            yield "  To compare placements all the same, set security.overload_price."
         return
     yield wording.decision(run)
     for label, others in zip(run["pst_labels"], run["equivalent_sites"], strict=True):
@@ -110,6 +112,10 @@ def _points(runs: list[dict[str, Any]], swept: list[str]) -> Iterator[str]:
 
 def _frontier(results: Results, lead: Row, swept: list[str]) -> Iterator[str]:
     rows = [row for row in results.table("frontier").to_pylist() if all(row[key] == lead[key] for key in swept)]
+    # Where sites differ in cost, each μ has a frontier of its own.
+    rows = [row for row in rows if row["run_id"] == lead["run_id"]] or [
+        r for r in rows if r["run_id"] == rows[0]["run_id"]
+    ]
     if rows:
         cells = [
             [
@@ -120,7 +126,7 @@ def _frontier(results: Results, lead: Row, swept: list[str]) -> Iterator[str]:
             ]
             for row in rows
         ]
-        yield from ("", "The best placement for each count:")
+        yield from ("", "The best placement found for each count:")
         yield from _table(["PSTs", "on", "worst cost", "proved best for"], cells, "in frontier.parquet")
 
 
@@ -175,7 +181,9 @@ def of_check(check: Check) -> Iterator[str]:
         yield "For a smaller job: " + " ".join(f"--set {change}" for change in check.suggestions)
     overloaded = _overloaded(check)
     yield from ("", f"Before any action, the scenarios overload {counted(len(overloaded), 'line')}.")
-    if overloaded:
+    if not overloaded:
+        yield "Any set but the hull reaches beyond the scenarios, where lines may still overload."
+    else:
         names = ["limit_mw", "overload_mw", "overloaded_scenarios", *["outage_overload_mw"] * bool(check.outages)]
         header = ["branch", "line", "limit MW", "overload MW", "scenarios", "after an outage, MW"][: len(names) + 2]
         rows = [[str(line["branch"]), line["label"], *(figure(line[name]) for name in names)] for line in overloaded]
@@ -184,18 +192,32 @@ def of_check(check: Check) -> Iterator[str]:
     yield from ("", f"Wrote {check.lines_file}")
 
 
+def _verdict(run: Row) -> str:
+    if not run["passed"]:
+        return "FAILED"
+    return (
+        "priced overloads only"
+        if not run["verified"]
+        else "verified in the set only"
+        if run["broken_outside"]
+        else "verified"
+    )
+
+
 def of_verification(found: Verification) -> Iterator[str]:
     rows = [
         [
             run["run_id"],
-            "verified" if run["verified"] else "priced overloads only" if run["passed"] else "FAILED",
-            *(f"{run[name]:,}" for name in ("scenarios", "broken_inside", "broken_outside", "above_claimed_cost")),
+            _verdict(run),
+            f"{run['scenarios']:,}",
+            f"{run['broken_inside']:,} ({run['max_violation_mw']:.3f} MW)",
+            f"{run['broken_outside']:,} ({run['max_violation_outside_mw']:.3f} MW)",
+            f"{run['above_claimed_cost']:,}",
             _yes(run["holds_on_set"]),
-            f"{run['max_violation_mw']:.3f}",
         ]
         for run in sorted(found.runs, key=lambda run: run["passed"])
     ]
-    header = ["run", "result", "scenarios", "broken in set", "broken outside", "too dear", "whole set", "violation MW"]
+    header = ["run", "result", "scenarios", "broken in the set", "outside or held out", "too dear", "whole set holds"]
     yield from _table(header, rows, "with --json")
     for outside in dict.fromkeys(tuple(run["outside_set"]) for run in found.runs if run["outside_set"]):
         yield f"Outside the set, where nothing is guaranteed: {counted(len(outside), 'scenario')} ({listing(outside)})."
@@ -229,4 +251,7 @@ def of_status(status: Status) -> Iterator[str]:
     stored = ", ".join(f"{count:,} {name}" for name, count in sorted(status.statuses.items()))
     points = f"{sum(status.statuses.values()):,} of {counted(status.planned, 'point')} stored"
     yield f"{state}: {points}{f' ({stored})' if stored else ''}, {counted(status.stored_tasks, 'task')} done."
-    yield from (f"  {run_id}: {cause}" for run_id, cause in list(status.failures.items())[:_MOST_ROWS])
+    yield from (
+        f"  {run_id}: {wording.ENDINGS.get(cause, cause)}"
+        for run_id, cause in list(status.failures.items())[:_MOST_ROWS]
+    )

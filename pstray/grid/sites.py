@@ -82,6 +82,14 @@ def build_sites(grid: Grid, options: PstOptions) -> Sites:
     useful = listed[~idle[listed]]
     named = existing if options.candidates == "all" else np.union1d(existing, listed)
     useless = grid.branches.number[named[idle[named]]]
+    notes = []
+    if len(useless):
+        notes.append(f"A PST on branch {listing(useless)} moves no flow: it lies on no loop, or has no range.")
+    if options.tap_step_deg:
+        notes.append(
+            f"Lines keep a margin for rounding every PST, existing ones too, to taps of {options.tap_step_deg:g}°. "
+            "Costs, bounds and infeasibility hold with that margin; a PST that stayed at rest would need none."
+        )
     return Sites(
         low_deg=low,
         high_deg=high,
@@ -92,9 +100,7 @@ def build_sites(grid: Grid, options: PstOptions) -> Sites:
         existing=existing,
         max_count=len(useful) if options.max_count is None else min(options.max_count, len(useful)),
         tap_step_deg=options.tap_step_deg or 0.0,
-        notes=(f"A PST on branch {listing(useless)} moves no flow: it lies on no loop, or has no range.",)
-        if len(useless)
-        else (),
+        notes=tuple(notes),
     )
 
 

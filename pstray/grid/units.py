@@ -36,6 +36,12 @@ class Units:
         return np.flatnonzero(self.lower.any(axis=1) | self.upper.any(axis=1))
 
     @cached_property
+    def typical_cost(self) -> float:
+        """The median size of the movable units' costs, or 1 where they have none."""
+        costs = np.abs(self.cost[self.movable])
+        return float(np.median(costs[costs > 0])) if costs.any() else 1.0
+
+    @cached_property
     def _by_name(self) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
         for index, label in enumerate(self.label):

@@ -15,7 +15,9 @@ def frontier(evaluator: Evaluator, counts: Counts) -> tuple[FrontierRow, ...]:
         proved = evaluator.problem.proves(bound, evaluator.total(placement, counts.mu), evaluator.settings.gap)
         if proved or placement == evaluator.best(list(counts.best.values()), counts.mu) or count <= 1:
             cost = evaluator.solved[placement].cost
-            lower = min(bound - counts.mu * counts.sites.weight(placement), cost)
+            # Where sites differ in cost, a dearer placement of this count may have a lower γ.
+            alike = counts.sites.cost_alike or not count
+            lower = min(bound - counts.mu * counts.sites.weight(placement) if alike else counts.floor, cost)
             rows.append(FrontierRow(placement, cost, lower, proved, *_range(evaluator, counts, count, proved)))
     return tuple(rows)
 
@@ -25,8 +27,9 @@ def _range(evaluator: Evaluator, counts: Counts, count: int, proved: bool) -> tu
     placement = counts.best[count]
     if not counts.sites.cost_alike:
         # Which placement of a count is best then depends on μ, so only the μ that was solved is covered.
-        chosen = placement == evaluator.best(list(counts.best.values()), counts.mu)
-        return (counts.mu, counts.mu) if chosen and proved else (None, None)
+        least = min(counts.bound(other, counts.mu) for other in counts.deciding)
+        best = evaluator.problem.proves(least, evaluator.total(placement, counts.mu), evaluator.settings.gap)
+        return (counts.mu, counts.mu) if best else (None, None)
     cost, low, high = evaluator.solved[placement].cost, 0.0, np.inf
     for other in counts.deciding:
         rival = counts.bound(other, counts.mu) - counts.mu * counts.least_weight(other)

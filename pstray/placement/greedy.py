@@ -41,7 +41,7 @@ class Greedy:
         root = evaluator.relaxed((), self.mu)
         self.bound = root.lower_bound
         if not root.feasible:
-            return "no_feasible_relaxation"
+            return "no_placement_found"
         evaluator.prepare(fixed=[self._rounded(())])
         objective = evaluator.total(self._rounded(()), self.mu)
         if not self.trace:

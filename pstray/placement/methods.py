@@ -25,7 +25,7 @@ from pstray.uncertainty.options import PolicyOptions
 def answers(
     problem: Problem, budget: Budget, policy: PolicyOptions, options: SolveOptions, mus: Sequence[float]
 ) -> list[Answer]:
-    """An answer for each μ. `exact` gives them all from one search, if all sites cost alike."""
+    """An answer for each μ. `exact` gives them all from one search, and takes one μ only if sites differ in cost."""
     placement: Placement = ()
     if options.method == "fixed":
         placement = tuple(sorted(problem.grid.branch_indices(options.placement).tolist()))
@@ -34,8 +34,7 @@ def answers(
     except OutOfTime:
         return [Answer("failed", "time_limit", -np.inf, "") for _ in mus]
     if options.method == "exact":
-        groups = [mus] if problem.sites.cost_alike else [[mu] for mu in mus]
-        found = [answer for group in groups for answer in _exact(evaluator, group)]
+        found = _exact(evaluator, mus)
     elif options.method == "fixed":
         found = [_fixed(evaluator, placement, mu) for mu in mus]
     elif options.method == "milp":
@@ -43,14 +42,14 @@ def answers(
     else:
         found = [_greedy(evaluator, options, mu) for mu in mus]
     affordable = options.time_limit_s is None and evaluator.one_policy_class
-    if options.baseline and affordable and any(answer.result for answer in found):
-        replace(evaluator, budget=budget.aside()).fixed(())
     without = evaluator.solved.get(())
+    if without is None and options.baseline and affordable and any(answer.result for answer in found):
+        # With features of its own: those fitted to a placement would make the grid without it look worse than it is.
+        without = evaluator_for(problem, budget.aside(), policy, evaluator.settings, ()).fixed(())
     # A policy that is not proved best would overstate the saving.
-    proved = without and (
-        np.isinf(without.lower_bound) or problem.proves(without.lower_bound, without.cost, options.gap)
-    )
-    return [replace(answer, no_pst_cost=without.cost) for answer in found] if without and proved else found
+    if without and (without.lower_bound == np.inf or problem.proves(without.lower_bound, without.cost, options.gap)):
+        return [replace(answer, no_pst_cost=without.cost) for answer in found]
+    return found
 
 
 def solver_settings(options: SolveOptions) -> SolverSettings:
@@ -58,6 +57,7 @@ def solver_settings(options: SolveOptions) -> SolverSettings:
 
 
 def _exact(evaluator: Evaluator, mus: Sequence[float]) -> list[Answer]:
+    assert len(set(mus)) == 1 or evaluator.problem.sites.cost_alike
     # The lowest μ is the hardest: whatever cannot pay there cannot pay at a higher one.
     counts = search_counts(evaluator, min(mus))
     rows, found = frontier(evaluator, counts), []

@@ -18,7 +18,7 @@ ENDINGS = {
     "proved": "the lower bound meets the objective",
     "gap_not_closed": "the lower bound does not meet the objective",
     "foresight_gap": "grown features leave a gap to the foresight bound",
-    "time_limit": "the time limit was reached",
+    "time_limit": "time ran out (solve.time_limit_s, or policy.budget_s)",
     "below_epsilon": "no branch's u in the relaxation is above ε",
     "relaxation_integral": "the relaxation builds whole PSTs only",
     "no_improvement": "the next PST did not pay",
@@ -154,7 +154,7 @@ def holdout(run: Row) -> str | None:
 def mu_range(row: Row) -> str:
     """A frontier row's range."""
     if row["mu_min"] is None:
-        return "never shown best"
+        return "no μ" if row["proved"] else "not proved"
     if math.isinf(row["mu_max"]):
         return f"μ ≥ {figure(row['mu_min'])}"
     return f"μ from {figure(row['mu_min'])} to {figure(row['mu_max'])}"

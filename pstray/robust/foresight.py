@@ -159,7 +159,8 @@ class Foresight:
             feasible[state] = self._model.solve(self._deadline)
             if feasible[state]:
                 values[state] = self._model.values
-                if len(unsolved) and not len(varying):
+                # HiGHS solves a model without entries by inspection, and crashes when asked for its basis.
+                if len(unsolved) and not len(varying) and self._model.highs.getNumNz():
                     unsolved = self._reuse_basis(values, state, unsolved, sides)
         return values, feasible
 

@@ -40,12 +40,14 @@ def grow_policy(
     foresight = Foresight(problem, shifters_for(problem.sites, placement, relaxed=mu is not None), deadline)
     bound, hardest = foresight_bound(problem, foresight, deadline)
     grower = _Grower(problem, growth, Result(np.inf, bound, ANY_POLICY, hardest[None]))
+    budget = Deadline(min(growth.budget_s, deadline.remaining()))
     if np.isfinite(bound):
         # Rough rounds are enough to steer the growth. Their policies hold everywhere all the same.
         rough = replace(settings, gap=max(settings.gap, growth.target_gap))
         with suppress(OutOfTime):
-            grower.run(placement, rough, mu, Deadline(min(growth.budget_s, deadline.remaining())))
-    return replace(grower.best, lower_bound=min(bound, grower.best.cost), timed_out=deadline.passed)
+            grower.run(placement, rough, mu, budget)
+    timed_out = deadline.passed or (budget.passed and not grower.best.feasible and bound < np.inf)
+    return replace(grower.best, lower_bound=min(bound, grower.best.cost), timed_out=timed_out)
 
 
 class _Grower:

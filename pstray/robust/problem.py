@@ -59,11 +59,10 @@ class Problem:
             flows[:, start : start + 512] += self.network.flows(self.injections @ anchors[start : start + 512].T)
         return flows
 
-    @cached_property
+    @property
     def cost_scale(self) -> float:
-        """A typical cost for each MWh."""
-        costs = np.abs(self.units.cost[self.units.movable])
-        return float(np.median(costs[costs > 0])) if costs.any() else 1.0
+        """Solvers count costs in this unit."""
+        return self.units.typical_cost
 
     @property
     def prohibitive_price(self) -> float:

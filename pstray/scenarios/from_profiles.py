@@ -111,6 +111,11 @@ def _normalised(curve: Floats, place: Place, notes: list[str]) -> Floats:
             f"The load curve's peak of {peak:g}, at {place(int(curve.argmax()))}, is over five times its median. "
             "Check it: every hour is divided by it."
         )
+    elif len(curve) >= 200 and peak > 1.25 * (usual := float(np.percentile(curve, 99))):
+        notes.append(
+            f"The load curve's peak of {peak:g}, at {place(int(curve.argmax()))}, stands far above the {usual:g} that "
+            "99 % of the hours stay below. Check it: it sets the worst case, and every hour is divided by it."
+        )
     return curve / peak
 
 

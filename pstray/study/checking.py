@@ -81,7 +81,7 @@ def _check_problem(points: list[Point], supplied: Supplied) -> Check:
         screen_memory_gb=foresight_bytes(case) / 2**30,
         machine_memory_gb=machine_bytes() / 2**30,
         suggestions=suggestions(case, largest),
-        notes=list(case.notes),
+        notes=[*case.notes, *(note for point in points for note in point.settings.unused())],
         lines=lines_table(case, line_flows(case), points[0].inputs_id),
     )
 

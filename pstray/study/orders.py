@@ -24,14 +24,16 @@ class Orders:
         self._case, claim = folder.case(run), folder.claim(run)
         case, scenarios = self._case, new_scenarios(self._case, given, overrides)
         self._set_points, self._controls = scenarios.set_points, Controls.of(case, claim.policy, claim.placement)
-        self._orders, angles = claim.policy(self._set_points), self._controls.pst_rows
+        # To a watt, so that no order reads -1e-7.
+        self._orders, angles = claim.policy(self._set_points).round(6) + 0.0, self._controls.pst_rows
         self._orders[:, angles] = on_taps(self._orders[:, angles], case.sites.tap_step_deg)
         slices = scenario_slices(case, self._set_points)
         checks = ScenarioChecks.joined([check_scenarios(case, claim, self._set_points[a:b]) for a, b in slices])
+        cost = self._orders[:, self._controls.unit_rows] @ case.units.cost[self._controls.units]
         columns: dict[str, Any] = {"scenario": np.arange(len(scenarios))}
         columns |= {"time": list(scenarios.time)} if scenarios.time else {}
         columns |= {"in_set": in_set(case, self._set_points), "within_limits": checks.within_limits}
-        columns |= {"max_loading": checks.max_loading, "violation_mw": checks.violation_mw, "cost": checks.cost}
+        columns |= {"max_loading": checks.max_loading, "violation_mw": checks.violation_mw, "cost": cost}
         self.run_id: str = run["run_id"]
         self.table: pa.Table = pa.table(columns | dict(zip(claim.policy.controls, self._orders.T, strict=True)))
         self.notes: list[str] = list(scenarios.notes)

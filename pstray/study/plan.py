@@ -97,7 +97,12 @@ class Planner:
             value = value_at(chosen, key)
             content = [hashes.get(path) for path in value] if isinstance(value, list) else hashes.get(value, value)
             chosen = with_value(chosen, key, None if key == "grid.file" else content)
-        inputs_id = digest([chosen.get(name) or {} for name in INPUT_SECTIONS], list(hashes.values()))
+        # In a grid's folder, a file's name says what it holds.
+        folder = Path(settings.grid.file)
+        contents = [
+            [Path(path).name, sha] if Path(path).parent == folder != Path() else sha for path, sha in hashes.items()
+        ]
+        inputs_id = digest([chosen.get(name) or {} for name in INPUT_SECTIONS], contents)
         run_id = digest(inputs_id, chosen.get("policy", {}), chosen.get("solve", {}))[:12]
         return Point(run_id, inputs_id, self._shared(settings))
 
@@ -122,6 +127,8 @@ def jobs(points: Iterable[Point]) -> list[list[Point]]:
     for point in points:
         solve = point.settings.solve
         ignored = {"exact": {"mu", "epsilon"}, "fixed": {"mu", "epsilon"}, "milp": {"epsilon"}}.get(solve.method, set())
+        if solve.method == "exact" and any(site.cost_factor != 1 for site in point.settings.pst.sites.values()):
+            ignored = {"epsilon"}
         key = digest(point.settings.policy.model_dump(), solve.model_dump(exclude=ignored))
         groups.setdefault(point.inputs_id, {}).setdefault(key, []).append(point)
     return [job for on_one_problem in groups.values() for job in on_one_problem.values()]

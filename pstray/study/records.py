@@ -42,8 +42,13 @@ def write_record(store: Store, point: Point, content: Record) -> None:
     solve = point.settings.solve
     row = {"run_id": point.run_id, "method": solve.method, "mu": solve.mu, "epsilon": solve.epsilon}
     row |= {"set": point.settings.uncertainty.set, "inputs_id": point.inputs_id, "psts": [], "verified": False}
-    record = {"format_version": FORMAT_VERSION, "settings": point.settings.model_dump(), "versions": _versions()}
+    record: Record = {
+        "format_version": FORMAT_VERSION,
+        "settings": point.settings.model_dump(),
+        "versions": _versions(),
+    }
     record |= {"solution": None, "trace": [], "frontier": []} | content | {"row": row | content["row"]}
+    record["row"]["notes"] = [*record["row"].get("notes", ()), *point.settings.unused()]
     store.write(f"points/{point.run_id}.json", json.dumps(record, allow_nan=False).encode())
 
 
@@ -77,7 +82,7 @@ def answer_record(case: Case, answer: Answer, checked: Checked | None, seconds: 
         "status": answer.status,
         "termination": answer.termination,
         "lower_bound": finite(answer.lower_bound),
-        "policy_class": answer.policy_class,
+        "policy_class": answer.policy_class + (" with the tap margin" if case.sites.tap_step_deg else ""),
         "overload_mw": float(overloads.sum()) if len(overloads) else None,
         "overloaded_branches": numbers(case, overloaded),
         "overloads_mw": overloads[overloaded].tolist(),
@@ -99,12 +104,12 @@ def _policy_row(case: Case, answer: Answer, checked: Checked) -> Record:
     verdict, cost, overload = checked.verdict, answer.result.cost, float(answer.result.overload_mw.sum())
     overload_cost = overload * (case.security.overload_price or 0.0)
     worst = finite(checked.foresight_cost.max()) if len(checked.foresight_cost) else None
-    row = {
+    row: Record = {
         "objective": float(answer.objective),
         "worst_case_cost": float(cost),
         "gap": _share(answer.objective - answer.lower_bound, answer.objective, case),
         "equivalent_sites": [numbers(case, case.sites.equivalents(branch)) for branch in answer.placement],
-        "verified": verdict.verified and not answer.result.overloads,
+        "verified": verdict.verified and not overload,
         "max_violation_mw": finite(verdict.max_violation_mw),
         "no_pst_cost": finite(answer.no_pst_cost),
         "saving": None if answer.no_pst_cost is None else finite(answer.no_pst_cost - cost),
@@ -114,9 +119,13 @@ def _policy_row(case: Case, answer: Answer, checked: Checked) -> Record:
     }
     if worst is not None:
         mean = verdict.scenarios.cost[case.in_set].mean() + overload_cost
-        row["mean_cost"] = 0.0 if abs(mean) < case.cost_tolerance / 1000 else finite(mean)
+        row["mean_cost"] = 0.0 if abs(mean) < 1e-5 * case.units.typical_cost else finite(mean)
         row |= {"foresight_worst_cost": worst, "foresight_mean_cost": finite(checked.foresight_cost.mean())}
         row["foresight_gap"] = _share(cost - worst, worst, case)
+    if (broken := ~verdict.scenarios.within_limits & ~case.in_set & ~case.held_out).any():
+        most = verdict.scenarios.violation_mw[broken].max()
+        note = f"The policy breaks a limit in {broken.sum():,} scenarios outside the set, by up to {most:,.1f} MW."
+        row["notes"] = [*case.notes, note]
     if not verdict.as_claimed:
         row |= {"status": "failed", "termination": "verification_failed"}
         row["error"] = "The policy breaks a limit, or costs more than the solver claimed."
@@ -124,8 +133,8 @@ def _policy_row(case: Case, answer: Answer, checked: Checked) -> Record:
 
 
 def _share(part: float, whole: float, case: Case) -> float | None:
-    """Zero within a hundredth of the tolerance, and None where only a whole of zero could measure it."""
-    tiny = case.cost_tolerance / 100
+    """Against a whole that is zero but for rounding, a part is either zero too or has no share."""
+    tiny = 1e-4 * case.units.typical_cost
     if abs(whole) > tiny:
         return finite(max(part, 0.0) / abs(whole))
     return 0.0 if part <= 2 * tiny else None

@@ -27,7 +27,7 @@ from pstray.study.scheduler import JobExecutor
 from pstray.study.sizing import foresight_bytes
 from pstray.study.validation import validated
 from pstray.study.workshop import Where, Workshop, supervised
-from pstray.verification.case import TOLERANCE_MW, Case
+from pstray.verification.case import Case
 from pstray.verification.membership import in_set
 from pstray.verification.verdict import Verdict, scenario_slices, verify_claim
 
@@ -107,18 +107,18 @@ def _summary(run: Record, case: Case, verdict: Verdict, *, own: bool) -> Record:
     """New scenarios must keep every limit, in the set or not. Of a study's own, only those in the set were promised."""
     broken = ~verdict.scenarios.within_limits
     passed = verdict.as_claimed and (own or not broken.any())
-    worst = verdict.max_violation_mw if own else float(verdict.scenarios.violation_mw.max())
     return {
         "run_id": run["run_id"],
         "passed": passed,
-        "verified": passed and verdict.verified and worst <= TOLERANCE_MW,
+        "verified": passed and verdict.verified and not run["overloaded_branches"],
         "scenarios": len(broken),
         "outside_set": np.flatnonzero(~case.in_set & ~case.held_out).tolist(),
         "broken_inside": int((broken & case.in_set).sum()),
         "broken_outside": int((broken & ~case.in_set).sum()),
         "above_claimed_cost": int((~verdict.scenarios.within_cost & case.in_set).sum()),
         "holds_on_set": verdict.as_claimed if own else None,
-        "max_violation_mw": worst,
+        "max_violation_mw": verdict.max_violation_mw,
+        "max_violation_outside_mw": float(verdict.scenarios.violation_mw[~case.in_set].max(initial=0.0)),
     }
 
 

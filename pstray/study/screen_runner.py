@@ -89,7 +89,9 @@ def _fixed(settings: Settings, placement: list[int]) -> Settings:
 
 
 def _saving(before: float, after: float | None) -> float | None:
-    return None if after is None or np.isinf(after) else max(float(before - after), 0.0)
+    if after is None or np.isinf(after):
+        return None
+    return float(before - after) if before - after > 1e-9 * max(abs(after), 1.0) else 0.0
 
 
 def _row(case: Case, found: Round, rank: SiteRank) -> Record:

@@ -38,3 +38,12 @@ class Settings(Section):
         if self.solve.method == "fixed" and most is not None and len(self.solve.placement) > most:
             raise InputError(f"solve.placement has more PSTs than pst.max_count = {most}. Change one of them.")
         return self
+
+    def unused(self) -> list[str]:
+        """A note for each key that is given but has no effect. It is no error, as a sweep may need it elsewhere."""
+        notes = []
+        if self.solve.placement and self.solve.method != "fixed":
+            notes.append(f'solve.placement is for method = "fixed", so "{self.solve.method}" does not use it.')
+        if self.uncertainty.file and self.uncertainty.set != "polytope":
+            notes.append(f'uncertainty.file is for set = "polytope", so "{self.uncertainty.set}" does not use it.')
+        return notes

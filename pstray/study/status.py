@@ -26,7 +26,7 @@ def folder_status(store: Store) -> Status:
             row = record["row"]
             statuses[row["status"]] += 1
             if row["status"] == "failed":
-                failures[run_id] = row.get("error") or row["termination"].replace("_", " ")
+                failures[run_id] = row.get("error") or row["termination"]
     complete = bool(manifest.get("published")) and not manifest.get("under_way")
     tasks = sum(1 for _ in store.folder.glob("work/*.npz"))
     return Status(store.in_use(), complete, len(planned), dict(statuses), tasks, failures)

@@ -52,7 +52,7 @@ def distinct_lines(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
     """Problems that differ only in what leaves the flows alone share their rows."""
     seen = set()
     for table in tables:
-        key = digest([table[name].to_numpy() for name in ("branch", "limit_mw", "min_flow_mw", "outage_overload_mw")])
+        key = digest([table[name].to_numpy() for name in table.column_names if name not in ("label", "inputs_id")])
         if key not in seen:
             seen.add(key)
             yield table
@@ -94,7 +94,7 @@ def _write_points(store: Store, points: Sequence[Point], swept: Sequence[str], w
     writers = {name: write(name, extra if name in ("runs", "frontier") else []) for name in _POINT_TABLES}
     case_of = lru_cache(1)(lambda key: load_inputs(store, key).case)
     solution_of = lru_cache(4)(lambda key, inputs_id: _solution_tables(case_of(inputs_id), load_solution(store, key)))
-    # The search for the lowest μ has the longest frontier, unless sites differ in cost.
+    # Of the points that share a search, the one with the lowest μ has the longest frontier.
     lowest = {min(job, key=lambda point: point.settings.solve.mu).run_id for job in jobs(points)}
     for index, point in enumerate(points):
         record = read_record(store, point.run_id)
@@ -102,7 +102,7 @@ def _write_points(store: Store, points: Sequence[Point], swept: Sequence[str], w
         values, run = {key: column[index].as_py() for key, column in columns.items()}, {"run_id": point.run_id}
         writers["runs"].add_rows([record["row"] | values])
         writers["trace"].add_rows([step | run for step in record["trace"]])
-        if point.run_id in lowest or not case_of(point.inputs_id).sites.cost_alike:
+        if point.run_id in lowest:
             writers["frontier"].add_rows([_unbounded(row) | run | values for row in record["frontier"]])
         for name, table in solution_of(record["solution"], point.inputs_id).items() if record["solution"] else ():
             writers[name].add(table.add_column(0, "run_id", pa.repeat(point.run_id, len(table))))

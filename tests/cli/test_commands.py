@@ -146,7 +146,7 @@ def test_an_applied_hour_has_the_same_flows_in_pypower(folder, tmp_path, point):
     )
     assert result.exit_code == 0
     orders, policy = pq.read_table("orders.parquet").to_pylist()[0], results.policy(run_id)
-    assert [orders[name] for name in policy.controls] == pytest.approx(policy([0, 200, 150, 50, 400]))
+    assert [orders[name] for name in policy.controls] == pytest.approx(policy([0, 200, 150, 50, 400]), abs=1e-6)
     text = re.sub(r"%.*", "", (tmp_path / "hour.m").read_text())
     tables = {name: re.search(rf"mpc\.{name} = \[(.*?)\]", text, re.S)[1] for name in ("bus", "gen", "branch")}
     case = {name: np.array([row.split() for row in rows.split(";")[:-1]], dtype=float) for name, rows in tables.items()}
@@ -172,3 +172,17 @@ def test_init_writes_a_study_that_runs_and_overwrites_nothing(tmp_path, monkeypa
     result = invoke("run", "studies/mine.toml", "--set", "scenarios.hours=200", "--json")
     assert [run["status"] for run in json.loads(result.stdout)["runs"]] == ["optimal"]
     assert (tmp_path / "results" / "mine" / "report.html").is_file()
+
+
+def test_a_sweep_over_grids_names_the_lines_of_the_right_one(tmp_path):
+    grid = bundled_studies()["three-bus"].with_suffix(".m")
+    (tmp_path / "turned.m").write_text(grid.read_text().replace("\t1\t2\t0\t0.1", "\t2\t1\t0\t0.1"))
+    sweep = f"sweep.grid.file={json.dumps([str(grid), str(tmp_path / 'turned.m')])}"
+    result = invoke("run", "three-bus", "--out", tmp_path / "out", "--workers", 1, "--set", sweep)
+    assert "does the same on 1-2 (branch 1)" in result.stdout
+
+
+def test_a_key_with_no_effect_is_named(tmp_path):
+    for command in ("check", "run"):
+        result = invoke(command, "three-bus", "--out", tmp_path, "--set", "solve.placement=[1]")
+        assert 'solve.placement is for method = "fixed"' in result.stdout

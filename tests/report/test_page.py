@@ -120,7 +120,11 @@ def test_an_infeasible_point_claims_nothing(tmp_path, solved):
 def test_a_failed_point_is_named_beside_the_answer(tmp_path):
     results, page = three_bus(tmp_path, {"sweep": {"solve.time_limit_s": [1e-9, 60]}, "solve.mu": 100})
     assert "1 failed, 1 optimal" in page.text
-    assert [results.runs[0]["run_id"], "solve.time_limit_s = 1e-09", "Failed: the time limit was reached."] in page.rows
+    assert [
+        results.runs[0]["run_id"],
+        "solve.time_limit_s = 1e-09",
+        "Failed: time ran out (solve.time_limit_s, or policy.budget_s).",
+    ] in page.rows
 
 
 def test_priced_overloads_and_the_holdout_are_shown(tmp_path):

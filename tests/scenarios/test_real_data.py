@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import pstray
 from pstray.errors import InputError
 from pstray.grid.options import GridOptions
 from pstray.grid.readers import read_grid
@@ -68,3 +69,9 @@ def test_the_documented_rts_gmlc_study(real_data, monkeypatch):
     assert (given <= wind).all() and np.mean(given == wind) > 0.9
     assert np.abs(set_points @ units.sign - grid.buses.fixed_load_mw.sum()).max() < 1e-8
     assert any("switches on (29)" in note for note in scenarios.notes)
+
+
+def test_the_spike_in_the_energinet_export_is_pointed_out(real_data):
+    keys = {"scenarios.load_profile": real_data / "energinet_ElectricityBalanceNonv_DK2_2024.csv"}
+    notes = pstray.check("ieee39", overrides=keys | {"scenarios.column": "TotalLoad", "scenarios.hours": None}).notes
+    assert any("peak of 596" in note and "stands far above" in note for note in notes)

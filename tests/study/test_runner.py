@@ -11,7 +11,8 @@ import pytest
 import pstray
 from pstray.placement.tasks import SolvePolicy
 from pstray.study import backends, checking, workshop
-from pstray.study.config import bundled_studies
+from pstray.study.config import bundled_studies, load_study
+from pstray.study.plan import Planner, Supplied
 from pstray.study.store import FORMAT_VERSION, TABLES
 from tests.oracle import Oracle, paper_set
 from tests.random_grids import example
@@ -224,6 +225,9 @@ def test_a_given_polytope(tmp_path):
     inside = (study.scenarios.set_points @ d.T <= b + 1e-3).all(axis=1)
     assert results.table("verification")["in_set"].to_pylist() == inside.tolist()
     assert any(f"{(~inside).sum()} scenarios lie outside" in note for note in run["notes"])
+    (again,) = pstray.verify(results, workers=1).runs
+    assert again["max_violation_outside_mw"] == max(results.table("verification")["violation_mw"].to_pylist()) > 1
+    assert f"breaks a limit in {again['broken_outside']} scenarios outside the set" in run["notes"][-1]
 
 
 def test_a_load_that_may_move_is_shed_where_that_is_cheapest():
@@ -276,3 +280,47 @@ def test_screening_resumes_and_puts_the_guarantee_beside_the_bound(tmp_path, per
 def test_keys_that_inputs_in_memory_would_ignore_are_refused():
     with pytest.raises(pstray.InputError, match="scenarios has no effect"):
         example(5).solve({"sweep.scenarios.seed": [1, 2]})
+
+
+def test_a_renamed_file_in_a_grid_folder_is_another_input(tmp_path):
+    for name in ("buses.csv", "network.csv", "loads-p_set.csv"):
+        (tmp_path / name).write_text(name)
+    settings = next(load_study(None, {"grid.file": tmp_path}).points())
+    before = Planner("study", Supplied()).point(settings).inputs_id
+    (tmp_path / "loads-p_set.csv").rename(tmp_path / "loads-q_set.csv")
+    assert Planner("study", Supplied()).point(settings).inputs_id != before
+
+
+def test_the_saving_is_against_a_grid_with_features_of_its_own():
+    keys = {"solve.method": "fixed", "policy.features": 2, "sweep.solve.placement": [[], [4]]}
+    without, placed = example(1).solve(keys).runs
+    assert placed["no_pst_cost"] == without["worst_case_cost"] < 300
+
+
+def test_sites_of_unequal_cost_get_a_search_for_each_mu_and_a_true_frontier():
+    keys = {"pst.max_count": 1, "pst.sites.1.cost_factor": 1e4, "pst.sites.4.cost_factor": 1e4}
+    results = example(2).solve(keys | {"sweep.solve.mu": [0.0, 1.0]})
+    free, priced = results.runs
+    assert free["worst_case_cost"] < priced["worst_case_cost"]
+    rows = [row for row in results.table("frontier").to_pylist() if row["n_psts"] == 1]
+    assert [(row["mu_min"], row["mu_max"]) for row in rows] == [(0, 0), (1, 1)]
+    assert max(row["lower_bound"] for row in rows) <= free["worst_case_cost"] + 0.01
+
+
+def test_a_spent_feature_budget_is_a_time_limit():
+    (run,) = example(1).solve({"solve.method": "fixed", "policy.features": "auto", "policy.budget_s": 1e-9}).runs
+    assert (run["status"], run["termination"]) == ("failed", "time_limit")
+
+
+def test_a_verdict_with_taps_names_its_margin():
+    (run,) = example(1).solve({"solve.method": "fixed", "pst.existing": [3], "pst.tap_step_deg": 10}).runs
+    assert (run["status"], run["policy_class"]) == ("infeasible", "any policy with the tap margin")
+    assert any("at rest" in note for note in run["notes"])
+
+
+@pytest.mark.parametrize("states", ["pca-box", "hull"])
+def test_a_grid_with_no_loop_and_nothing_to_move(states):
+    fixed = {f"units.gen_{row}.fixed": True for row in (1, 3, 4, 5)}
+    for loops in (0, 2):
+        (run,) = example(0, loops=loops, tightness=3, units=fixed).solve({"uncertainty.set": states}).runs
+        assert (run["status"], run["worst_case_cost"], run["psts"], run["verified"]) == ("optimal", 0, [], True)
