@@ -32,20 +32,28 @@ def _solve(keys: dict[str, Any], workers: int | None) -> pstray.Results:
     return pstray.solve("ieee39", overrides=DANISH | keys, workers=workers)
 
 
+def _in_turns(keys: dict[str, Any]) -> tuple[pstray.Results, float, float]:
+    """One worker's results, and the best of three times on one and on two. Taking turns evens out a busy host."""
+    times: dict[int | None, list[float]] = {1: [], None: []}
+    results = {}
+    for workers in [1, None] * 3:
+        results[workers], seconds = timed(lambda workers=workers: _solve(keys, workers))
+        times[workers].append(seconds)
+    for ours, theirs in zip(results[None].runs, results[1].runs, strict=True):
+        same(ours["objective"], theirs["objective"], "two workers", share=0)
+    return results[1], min(times[1]), min(times[None])
+
+
 def _speed_up() -> Iterator[tuple[str, str]]:
-    repeats = {name: 1 if "sweep.solve.method" in keys else 3 for name, keys in _STUDIES.items()}
-    alone = {name: timed(lambda keys=keys: _solve(keys, 1), repeats[name]) for name, keys in _STUDIES.items()}
     start, rows, projections = time.perf_counter(), [], []
     with local_session(2):
         # The workers import pstray on their first task, which is part of starting up.
         pstray.solve("three-bus", overrides={"sweep.pst.max_angle_deg": [10, 20, 30, 40]})
         start_up = time.perf_counter() - start
         for name, keys in _STUDIES.items():
-            (expected, one), (results, two) = alone[name], timed(lambda keys=keys: _solve(keys, None), repeats[name])
-            for ours, theirs in zip(results.runs, expected.runs, strict=True):
-                same(ours["objective"], theirs["objective"], name, share=0)
+            results, one, two = _in_turns(keys)
             rows.append([name, duration(one), duration(two), f"{one / two:.2f}", target("1.7", one / two >= 1.7)])
-            jobs = [json.loads(path.read_text())["stages"] for path in sorted(expected.folder.glob("points/*.json"))]
+            jobs = [json.loads(path.read_text())["stages"] for path in sorted(results.folder.glob("points/*.json"))]
             projections.append([name, *(duration(_projected(jobs, cores)) for cores in (1, *_CORES))])
     rows.append(["Ray's start-up, not included above", "", duration(start_up), "", ""])
     yield "speed-up", markdown(["IEEE 39", "1 worker", "2 workers", "Speed-up", "Target"], rows)

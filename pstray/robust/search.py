@@ -51,6 +51,7 @@ class Search:
         self._solver = self._new_solver(self._precision())
         self._used, self._bound = set[str](), -np.inf
         self.guides: Floats = earlier.guides if earlier else guiding_states(problem, self._support, deadline)
+        self.overloaded_guides = self.guides  # those at which foresight may fail
         self.rows: Rows = self._inherited_rows(earlier.rows) if earlier else self._first_rows()
 
     def _precision(self) -> Precision:
@@ -70,7 +71,8 @@ class Search:
     def _first_rows(self) -> Rows:
         foresight = Foresight(self.problem.elastic, self.shifters, self.deadline, steered=False)
         foresight.steer(np.array([len(shifter.built) for shifter in self.shifters]))
-        use = np.abs(foresight.solve(self.guides).redispatch).sum(axis=0)
+        outcomes = foresight.solve(self.guides)
+        use, self.overloaded_guides = np.abs(outcomes.redispatch).sum(axis=0), self.guides[outcomes.overload_mw > 0]
         rows = self._new_rows(int(np.argmax(use)) if len(use) else 0)
         rows.add_limits(foresight.limits)
         small = rows.n_controls * len(rows.feature_values) <= SMALL_PROGRAM

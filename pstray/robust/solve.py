@@ -30,7 +30,7 @@ def solve_placement(
     search = Search(problem, features, placement, settings, relax_at_mu, deadline)
     if (price := problem.security.overload_price) is not None:
         return search.run(price)
-    if len(impossible := _impossible_states(search, search.guides)):
+    if len(impossible := _impossible_states(search, search.overloaded_guides)):
         return Result(np.inf, np.inf, ANY_POLICY, impossible)
     # A dear overload keeps every round feasible. Where one remains, a second problem decides whether it must.
     for boost in (1, 100, 10_000):
@@ -44,6 +44,8 @@ def solve_placement(
 
 def _impossible_states(search: Search, states: Floats) -> Floats:
     """At most one of the states (n, P) at which even foresight cannot avoid an overload."""
+    if not len(states):
+        return states
     costs = Foresight(search.problem, search.shifters, search.deadline).solve(states).cost
     return np.asarray(states[np.isinf(costs)][:1])
 

@@ -1,6 +1,7 @@
 """Reads a point's inputs and builds its problem."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,9 @@ from pstray.grid.sites import build_sites
 from pstray.grid.units import Units
 from pstray.robust.problem import Problem
 from pstray.scenarios.build import build_scenarios
-from pstray.scenarios.options import TableOptions
+from pstray.scenarios.from_profiles import Profiles
+from pstray.scenarios.options import ScenarioOptions, TableOptions
+from pstray.scenarios.profile_sources import read_profiles
 from pstray.scenarios.tables.files import read_numbers
 from pstray.study.plan import Supplied
 from pstray.study.settings import Settings
@@ -33,10 +36,24 @@ class Inputs:
     problem: Problem
 
 
-def read_case(settings: Settings, supplied: Supplied) -> Case:
+class LastRead:
+    """The latest grid and profiles of one command, as most sweeps change neither."""
+
+    def __init__(self) -> None:
+        self.grid = lru_cache(1)(read_grid)
+        self._profiles = lru_cache(1)(lambda grid, text: read_profiles(grid, ScenarioOptions.model_validate_json(text)))
+
+    def profiles(self, grid: Grid, options: ScenarioOptions) -> Profiles:
+        return self._profiles(grid, options.model_dump_json(exclude={"noise", "seed"}))
+
+
+def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = None) -> Case:
     """The case on the hull of its scenarios, which costs nothing to build."""
-    grid = supplied.grid or read_grid(settings.grid)
-    scenarios = supplied.scenarios or build_scenarios(grid, settings.grid, settings.units, settings.scenarios)
+    last = last or LastRead()
+    grid = supplied.grid or last.grid(settings.grid)
+    scenarios = supplied.scenarios or build_scenarios(
+        grid, settings.grid, settings.units, settings.scenarios, last.profiles
+    )
     sites, security = build_sites(grid, settings.pst), build_security(grid, settings.security)
     held_out = _held_out(len(scenarios), settings.uncertainty)
     return Case(

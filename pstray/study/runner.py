@@ -22,7 +22,7 @@ from pstray.robust.result import Result
 from pstray.study.artefacts import StoredSolution, has_inputs, has_solution, store_inputs, store_solution
 from pstray.study.backends import Shared
 from pstray.study.config import Study
-from pstray.study.inputs import on_study_set, read_case
+from pstray.study.inputs import LastRead, on_study_set, read_case
 from pstray.study.plan import Planner, Point, Supplied, jobs
 from pstray.study.records import Checked, Record, answer_record, failure_record, read_record, write_record
 from pstray.study.scheduler import JobExecutor
@@ -69,6 +69,7 @@ class Runner:
     planner: Planner
     _problems: WeakValueDictionary[str, Shared] = field(default_factory=WeakValueDictionary)
     _latest: Shared | None = None  # keeps the problem alive for the next job
+    _last_read: LastRead = field(default_factory=LastRead)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def solve(self, points: list[Point]) -> None:
@@ -115,7 +116,7 @@ class Runner:
 
     def _case(self, point: Point) -> Case:
         known = self._problems.get(point.inputs_id)
-        return known.inputs.case if known else read_case(point.settings, self.planner.supplied)
+        return known.inputs.case if known else read_case(point.settings, self.planner.supplied, self._last_read)
 
     def problem(self, point: Point, case: Case | None = None) -> Shared:
         """The point's problem, built once for all the jobs that work on it at the same time."""

@@ -324,3 +324,11 @@ def test_a_grid_with_no_loop_and_nothing_to_move(states):
     for loops in (0, 2):
         (run,) = example(0, loops=loops, tightness=3, units=fixed).solve({"uncertainty.set": states}).runs
         assert (run["status"], run["worst_case_cost"], run["psts"], run["verified"]) == ("optimal", 0, [], True)
+
+
+def test_a_sweep_over_inputs_gives_what_separate_studies_do():
+    keys = {"sweep": {}, "solve.method": "fixed", "uncertainty.set": "hull", "policy.features": "auto"}
+    sweep = {"scenarios.hours": [20, 30], "scenarios.seed": [1, 2]}
+    for run in pstray.solve("ieee39", overrides=keys | {"sweep": sweep}, workers=1).runs:
+        (alone,) = pstray.solve("ieee39", overrides=keys | {key: run[key] for key in sweep}, workers=1).runs
+        assert (run["run_id"], run["objective"]) == (alone["run_id"], alone["objective"])
