@@ -70,6 +70,7 @@ class Runner:
     _problems: WeakValueDictionary[str, Shared] = field(default_factory=WeakValueDictionary)
     _latest: Shared | None = None  # keeps the problem alive for the next job
     _last_read: LastRead = field(default_factory=LastRead)
+    _stored: set[str] = field(default_factory=set)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def solve(self, points: list[Point]) -> None:
@@ -100,7 +101,7 @@ class Runner:
         return record["solution"] is None or has_file(has_solution, record["solution"])
 
     def _validate(self, pending: list[list[Point]]) -> None:
-        """Build every problem once before any is solved, so that bad input shows now and not overnight."""
+        """Read every problem's inputs before any is solved, so that bad input shows now and not overnight."""
         by_problem = [list(same) for _, same in groupby((job[0] for job in pending), lambda point: point.inputs_id)]
         self.workshop.report("reading", len(by_problem))
         for points in reversed(by_problem):
@@ -110,8 +111,9 @@ class Runner:
                 require_fit(policy_bytes(case, point.settings), self.workshop.task_bytes, case, point.settings)
             if len(scenario_slices(case, case.scenarios)) >= WORTH_WORKERS:
                 self.workshop.want_workers()
-            shared = self.problem(points[0], case)
-            store_inputs(self.store, shared.key, shared.inputs.case, with_scenarios=True)
+            # Of the sets, only a given polytope can be at fault. The first problem is needed next anyway.
+            if points[0].settings.uncertainty.set == "polytope" or points is by_problem[0]:
+                self.problem(points[0], case)
             self.workshop.count_done()
 
     def _case(self, point: Point) -> Case:
@@ -133,6 +135,10 @@ class Runner:
         """The search always gets every μ of its job, so that a resumed run takes the same path."""
         shared, settings = self.problem(job[0]), job[0].settings
         case, waiting = shared.inputs.case, {point.run_id: point for point in job if point.run_id not in finished}
+        with self._lock:
+            if shared.key not in self._stored:
+                store_inputs(self.store, shared.key, case, with_scenarios=True)
+                self._stored.add(shared.key)
         executor = JobExecutor(self.workshop.scheduler, shared, policy_bytes(case, settings), foresight_bytes(case))
 
         def keep(point: Point, record: Record) -> None:
