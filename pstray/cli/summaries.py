@@ -1,6 +1,6 @@
 """What each command prints."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from pstray.cli.terminal import columns
@@ -192,6 +192,11 @@ def of_check(check: Check) -> Iterator[str]:
     yield from ("", f"Wrote {check.lines_file}")
 
 
+def _outside(scenarios: Sequence[int]) -> str:
+    count = counted(len(scenarios), "scenario")
+    return f"Outside the set, where nothing is guaranteed: {count} ({listing(scenarios)})."
+
+
 def _verdict(run: Row) -> str:
     if not run["passed"]:
         return "FAILED"
@@ -220,7 +225,7 @@ def of_verification(found: Verification) -> Iterator[str]:
     header = ["run", "result", "scenarios", "broken in the set", "outside or held out", "too dear", "whole set holds"]
     yield from _table(header, rows, "with --json")
     for outside in dict.fromkeys(tuple(run["outside_set"]) for run in found.runs if run["outside_set"]):
-        yield f"Outside the set, where nothing is guaranteed: {counted(len(outside), 'scenario')} ({listing(outside)})."
+        yield _outside(outside)
     yield from _notes(found.notes)
 
 
@@ -242,7 +247,7 @@ def of_orders(orders: Orders, *, all_rows: bool) -> Iterator[str]:
     if named := [f"{control} is {name}" for control, name in orders.names.items() if name]:
         yield "; ".join(named) + "."
     if outside := [row["scenario"] for row in rows if not row["in_set"]]:
-        yield f"Outside the set, where nothing is guaranteed: {counted(len(outside), 'scenario')} ({listing(outside)})."
+        yield _outside(outside)
     yield from _notes(orders.notes)
 
 

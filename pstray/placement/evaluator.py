@@ -65,6 +65,11 @@ class Evaluator:
         return self.features.policy_class if isinstance(self.features, Features) else "affine in fitted features"
 
     @property
+    def open_gap(self) -> str:
+        """The termination of a search that ran to its end without a proof."""
+        return "gap_not_closed" if self.one_policy_class else "foresight_gap"
+
+    @property
     def results(self) -> list[Result]:
         return [*self.solved.values(), *self._relaxed.values()]
 

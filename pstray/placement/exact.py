@@ -73,7 +73,7 @@ class _ExactSearch:
                 self._search(count)
             else:
                 self._solve(0, {(): counts.floor}, [()], np.inf)
-        counts.ended = "gap_not_closed" if evaluator.one_policy_class else "foresight_gap"
+        counts.ended = evaluator.open_gap
 
     def _cutoff(self, placements: list[Placement]) -> float:
         """The bound from which a placement cannot improve on these."""

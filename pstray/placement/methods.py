@@ -74,7 +74,7 @@ def _fixed(evaluator: Evaluator, placement: Placement, mu: float) -> Answer:
     if placement not in evaluator.solved:
         return conclude(evaluator, mu, None, -np.inf, "time_limit", placement)
     result = evaluator.solved[placement]
-    ended = "time_limit" if result.timed_out else "gap_not_closed" if evaluator.one_policy_class else "foresight_gap"
+    ended = "time_limit" if result.timed_out else evaluator.open_gap
     bound = result.lower_bound + mu * evaluator.problem.sites.weight(placement)
     return conclude(evaluator, mu, placement if result.feasible else None, bound, ended, placement)
 
@@ -99,5 +99,5 @@ def _milp(evaluator: Evaluator, solver: str, mu: float) -> Answer:
         return conclude(evaluator, mu, None, -np.inf, "time_limit")
     result = outcome.result
     evaluator = replace(evaluator, solved={outcome.placement: result})
-    ended = "time_limit" if result.timed_out else "gap_not_closed"
+    ended = "time_limit" if result.timed_out else evaluator.open_gap
     return conclude(evaluator, mu, outcome.placement if result.feasible else None, outcome.lower_bound, ended)

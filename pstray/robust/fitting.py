@@ -28,11 +28,11 @@ class FeatureFit:
         self.points = points[by_demand(problem, points)]
         foresight = Foresight(problem.elastic, shifters_for(problem.sites, placement), deadline)
         self._redispatch = foresight.solve(self.points).redispatch
-        by_bus = problem.network.of_flow_sums(Limits.of(foresight.limits).weights(problem.grid.n_branches))[0]
+        by_unit, _ = problem.effects_on(Limits.of(foresight.limits))
         self._renewable = units.renewable[units.movable]
         self._set_points = set_points = np.zeros((len(units.movable), len(units)))
         set_points[np.arange(len(units.movable)), units.movable] = 1
-        self._drivers = np.vstack([by_bus[:, units.bus] * units.sign, set_points])
+        self._drivers = np.vstack([by_unit, set_points])
 
     def curtailed(self, most: int) -> Floats:
         """(≤ most, P) the set points of the wind and solar units that foresight curtails most.

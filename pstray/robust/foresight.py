@@ -220,8 +220,7 @@ class Foresight:
             self._add_overloads(
                 [line for line in dict.fromkeys(limits.line.tolist()) if line not in self._overload_column]
             )
-        by_bus, by_shift = problem.network.of_flow_sums(limits.weights(problem.grid.n_branches))
-        by_state = by_bus[:, problem.units.bus] * problem.units.sign
+        by_state, by_shift = problem.effects_on(limits)
         # Adding a multiple of the balance changes no flow. This one leaves far-away units with no entry at all.
         signs = problem.units.sign
         level = np.median(by_state[:, self._movers] * signs[self._movers], axis=1) if len(self._movers) else 0

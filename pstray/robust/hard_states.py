@@ -25,8 +25,7 @@ def overloading_states(problem: Problem, support: Support, deadline: Deadline) -
     nothing = np.zeros((problem.grid.n_branches, 0))
     flows, allowance = problem.flows_on_set, nothing.sum(axis=1)
     found = breaches(problem, support, flows, allowance=allowance, rounding=nothing, known=(), deadline=deadline)
-    weights = Limits.of([breach.limit for breach in found]).weights(problem.grid.n_branches)
-    directions = problem.network.of_flow_sums(weights)[0][:, problem.units.bus] * problem.units.sign
+    directions, _ = problem.effects_on(Limits.of([breach.limit for breach in found]))
     return np.array([problem.states.centre, *map(support.farthest, directions)])
 
 

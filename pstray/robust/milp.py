@@ -98,9 +98,9 @@ def _rows_of_7(paper: PaperModel) -> list[Affine]:
 
     rows = []
     limits: Limits = problem.limits.all()
-    by_bus, b_tilde = problem.network.of_flow_sums(limits.weights(problem.grid.n_branches))
+    by_unit, b_tilde = problem.effects_on(limits)
     room = problem.limits.rating(limits) - limits.apply(problem.network.fixed_flows[:, None])[:, 0]
-    for line, c, c_tilde, shifts in zip(limits.line, room, by_bus[:, units.bus] * units.sign, b_tilde, strict=True):
+    for line, c, c_tilde, shifts in zip(limits.line, room, by_unit, b_tilde, strict=True):
         rounding = sum(
             abs(shifts[site]) * sites.tap_step_deg / 2 * built(site) for site in model.L if sites.tap_step_deg
         )

@@ -13,7 +13,7 @@ from pstray.grid.security import Security
 from pstray.grid.sensitivities import Sensitivities
 from pstray.grid.sites import Sites
 from pstray.grid.units import Units
-from pstray.robust.limits import LineLimits
+from pstray.robust.limits import Limits, LineLimits
 from pstray.uncertainty.sets import UncertaintySet
 
 SMALLEST_GAP = 1e-6
@@ -50,6 +50,11 @@ class Problem:
     def flows(self, set_points: Floats) -> Floats:
         """(L, n) MW at balanced set points (n, P), before any action."""
         return self.network.flows(self.injections @ set_points.T) + self.network.fixed_flows[:, None]
+
+    def effects_on(self, limits: Limits) -> tuple[Floats, Floats]:
+        """What adds to the limits' left sides: each MW of a unit (J, P), and each degree on a branch (J, L)."""
+        by_bus, by_shift = self.network.of_flow_sums(limits.weights(self.grid.n_branches))
+        return by_bus[:, self.units.bus] * self.units.sign, by_shift
 
     @cached_property
     def flows_on_set(self) -> Floats:

@@ -74,10 +74,8 @@ class Rows:
         if not new:
             return
         self.limits |= new
-        weights = Limits.of(list(new.values())).weights(self.problem.grid.n_branches)
-        by_bus, by_shift = self.problem.network.of_flow_sums(weights)
-        units = self.problem.units
-        effects = self._net_effect(by_bus[:, units.bus[self.movers]] * units.sign[self.movers], by_shift[:, self.leads])
+        by_unit, by_shift = self.problem.effects_on(Limits.of(list(new.values())))
+        effects = self._net_effect(by_unit[:, self.movers], by_shift[:, self.leads])
         self._line_effects = np.vstack([self._line_effects, effects])
 
     def _shared_effects(self) -> Floats:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from pstray.study.config import Study
-from pstray.study.inputs import on_study_set, read_case
+from pstray.study.inputs import LastRead, on_study_set, read_case
 from pstray.study.lines import line_flows
 from pstray.study.plan import Planner, Point, Supplied, jobs
 from pstray.study.results import read_table
@@ -47,7 +47,8 @@ class Check:
 def check_study(study: Study, store: Store | None, supplied: Supplied) -> Check:
     points = Planner(study.source, supplied).points(study.points())
     searches = [job[0] for job in jobs(points)]
-    checks = [_check_problem(list(same), supplied) for _, same in groupby(searches, lambda point: point.inputs_id)]
+    by_problem, last = groupby(searches, lambda point: point.inputs_id), LastRead()
+    checks = [_check_problem(list(same), supplied, last) for _, same in by_problem]
     lines = pa.concat_tables(distinct_lines(check.lines for check in checks))
     return replace(
         max(checks, key=lambda check: check.run_memory_gb),
@@ -59,8 +60,8 @@ def check_study(study: Study, store: Store | None, supplied: Supplied) -> Check:
     )
 
 
-def _check_problem(points: list[Point], supplied: Supplied) -> Check:
-    case = read_case(points[0].settings, supplied)
+def _check_problem(points: list[Point], supplied: Supplied, last: LastRead) -> Check:
+    case = read_case(points[0].settings, supplied, last)
     for point in points:
         require_solvable(case, point.settings)
     largest = max((point.settings for point in points), key=lambda settings: policy_bytes(case, settings))

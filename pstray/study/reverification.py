@@ -22,14 +22,14 @@ from pstray.study.config import with_value
 from pstray.study.inputs import Inputs, on_hull
 from pstray.study.records import Record
 from pstray.study.results import Folder
-from pstray.study.runner import WORTH_WORKERS
+from pstray.study.runner import is_slow_to_verify
 from pstray.study.scheduler import JobExecutor
 from pstray.study.sizing import foresight_bytes
 from pstray.study.validation import validated
 from pstray.study.workshop import Where, Workshop, supervised
 from pstray.verification.case import Case
 from pstray.verification.membership import in_set
-from pstray.verification.verdict import Verdict, scenario_slices, verify_claim
+from pstray.verification.verdict import Verdict, verify_claim
 
 SetPoints = str | PathLike[str] | Scenarios | Mapping[str, ArrayLike] | ArrayLike
 """A table's path, scenarios, MW by unit name, or an array (n, units)."""
@@ -90,7 +90,7 @@ def reverify(
         for run in runs:
             shared, claim = problem(run["inputs_id"]), folder.claim(run)
             case = shared.inputs.case
-            if len(scenario_slices(case, case.scenarios)) >= WORTH_WORKERS:
+            if is_slow_to_verify(case):
                 workshop.want_workers()
             if (key := digest(shared.key, claim)) not in verdicts:
                 executor = JobExecutor(workshop.scheduler, shared, foresight_bytes(case), foresight_bytes(case))

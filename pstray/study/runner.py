@@ -35,8 +35,12 @@ from pstray.uncertainty.features import Features
 from pstray.verification.case import Case, Claim
 from pstray.verification.verdict import scenario_slices, verify_claim
 
-WORTH_WORKERS = 8
-"""From this many slices of scenarios, workers save more time than Ray takes to start."""
+# From this many slices of scenarios, workers save more time than Ray takes to start.
+_WORTH_WORKERS = 8
+
+
+def is_slow_to_verify(case: Case) -> bool:
+    return len(scenario_slices(case, case.scenarios)) >= _WORTH_WORKERS
 
 
 def run_study(study: Study, store: Store, where: Where, supplied: Supplied) -> Path | None:
@@ -109,7 +113,7 @@ class Runner:
             for point in points:
                 require_solvable(case, point.settings)
                 require_fit(policy_bytes(case, point.settings), self.workshop.task_bytes, case, point.settings)
-            if len(scenario_slices(case, case.scenarios)) >= WORTH_WORKERS:
+            if is_slow_to_verify(case):
                 self.workshop.want_workers()
             # Of the sets, only a given polytope can be at fault. The first problem is needed next anyway.
             if points[0].settings.uncertainty.set == "polytope" or points is by_problem[0]:
