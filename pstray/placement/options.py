@@ -31,6 +31,10 @@ class SolveOptions(Section):
     export_mps: bool = False
     """For `milp`: also write the model to `models/<run_id>.mps`."""
 
+    @property
+    def writes_mps(self) -> bool:
+        return self.export_mps and self.method == "milp"
+
 
 class ScreenOptions(Section):
     top: int = Field(default=10, ge=1)

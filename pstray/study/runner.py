@@ -100,8 +100,8 @@ class Runner:
         record = read_record(self.store, point.run_id)
         if record is None or record["row"]["status"] == "failed" or not has_file(has_inputs, point.inputs_id):
             return False
-        if point.settings.solve.export_mps and not self.store.has(f"models/{point.run_id}.mps"):
-            return point.settings.solve.method != "milp"
+        if point.settings.solve.writes_mps and not self.store.has(f"models/{point.run_id}.mps"):
+            return False
         return record["solution"] is None or has_file(has_solution, record["solution"])
 
     def _validate(self, pending: list[list[Point]]) -> None:
@@ -153,7 +153,7 @@ class Runner:
 
         try:
             budget = Budget(executor, settings.solve.time_limit_s)
-            if settings.solve.method == "milp" and settings.solve.export_mps:
+            if settings.solve.writes_mps:
                 self._export(executor, job)
             mus = [point.settings.solve.mu for point in job]
             found = answers(shared.inputs.problem, budget, settings.policy, settings.solve, mus)

@@ -332,3 +332,9 @@ def test_a_sweep_over_inputs_gives_what_separate_studies_do():
     for run in pstray.solve("ieee39", overrides=keys | {"sweep": sweep}, workers=1).runs:
         (alone,) = pstray.solve("ieee39", overrides=keys | {key: run[key] for key in sweep}, workers=1).runs
         assert (run["run_id"], run["objective"]) == (alone["run_id"], alone["objective"])
+
+
+def test_a_lost_solution_is_made_again_where_export_does_not_apply(tmp_path):
+    expected = _solve("three-bus", tmp_path, **{"solve.export_mps": True}).table("policies")
+    shutil.rmtree(tmp_path / "solutions")
+    assert _solve("three-bus", tmp_path, **{"solve.export_mps": True}).table("policies").equals(expected)
