@@ -25,6 +25,8 @@ else
 fi
 
 export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
+# A head reports even that statistics are off. With no scheme in the address, that fails before any socket opens.
+export RAY_USAGE_STATS_REPORT_URL=off
 # A node need not wait for its tasks when it ends, as they run again elsewhere.
 export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=${RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S:-0}
 if [[ -z ${RAY_AUTH_TOKEN:-} ]]; then
