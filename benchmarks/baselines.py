@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.measuring import timed
 from pstray.grid.sites import Placement
+from pstray.problem.problem import Problem
 from pstray.robust.milp_solve import mps_text
-from pstray.robust.problem import Problem
 from pstray.uncertainty.features import all_features
 from pstray.uncertainty.sets import Polytope
 

@@ -15,10 +15,10 @@ from typing import Any, TypeVar
 import psutil
 from threadpoolctl import threadpool_limits
 
-from pstray.robust.problem import Problem
-from pstray.study.config import load_study
-from pstray.study.inputs import on_study_set, read_case
-from pstray.study.plan import Supplied
+from pstray.problem.problem import Problem
+from pstray.study.running.inputs import on_study_set, read_case
+from pstray.study.running.plan import Supplied
+from pstray.study.settings.loading import load_study
 
 Value = TypeVar("Value")
 DATA = Path(os.environ.get("PSTRAY_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))

@@ -8,7 +8,7 @@ from typing import Any
 
 import pstray
 from benchmarks.measuring import DANISH, command, duration, markdown, same, target, timed
-from pstray.study.ray_session import local_session
+from pstray.execution.ray_session import local_session
 
 Stages = list[list[tuple[str, float]]]
 _CORES = (2, 16, 64, 256)

@@ -9,7 +9,7 @@ from benchmarks.baselines import full_model, rsome_policy
 from benchmarks.measuring import command, duration, markdown, one_core, problem_of, same, target, timed
 from pstray.deadline import NEVER
 from pstray.robust.dualised import DualisedSolver
-from pstray.robust.result import SolverSettings
+from pstray.robust.evaluation import SolverSettings
 from pstray.robust.search import Search
 from pstray.robust.solve import solve_placement
 from pstray.robust.structured.solver import Precision, StructuredSolver

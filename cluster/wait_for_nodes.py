@@ -11,7 +11,7 @@ import time
 import ray
 
 from pstray.errors import InputError
-from pstray.study.ray_session import cluster_session, probe
+from pstray.execution.ray_session import cluster_session, probe
 
 
 def wait_for_nodes(address: str, wanted: int, seconds: float) -> str | None:

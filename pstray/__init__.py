@@ -23,15 +23,15 @@ if TYPE_CHECKING:
         verify,
         write_report,
     )
+    from pstray.execution.workshop import Progress
     from pstray.grid.network import Grid
-    from pstray.robust.policy import Policy
+    from pstray.problem.policy import Policy
     from pstray.scenarios.set_points import Scenarios
-    from pstray.study.checking import Check
-    from pstray.study.orders import Orders
-    from pstray.study.results import Results
-    from pstray.study.reverification import Verification
-    from pstray.study.status import Status
-    from pstray.study.workshop import Progress
+    from pstray.storage.results import Results
+    from pstray.study.commands.apply import Orders
+    from pstray.study.commands.check import Check
+    from pstray.study.commands.status import Status
+    from pstray.study.commands.verify import Verification
 
 __all__ = [
     "Check",
@@ -63,7 +63,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'pstray' has no attribute '{name}'")
-    return getattr(import_module("pstray.robust.policy" if name == "Policy" else "pstray.api"), name)
+    return getattr(import_module("pstray.problem.policy" if name == "Policy" else "pstray.api"), name)
 
 
 def __dir__() -> list[str]:

@@ -13,24 +13,24 @@ from numpy.typing import ArrayLike
 
 from pstray.arrays import Floats
 from pstray.errors import InputError
+from pstray.execution.workshop import Progress, Where
 from pstray.grid.network import Grid
 from pstray.grid.readers import grid_from_matpower, read_grid
 from pstray.grid.units import build_units
 from pstray.scenarios.build import build_scenarios
 from pstray.scenarios.from_arrays import scenarios_from_arrays, scenarios_from_profile
 from pstray.scenarios.set_points import Scenarios
-from pstray.study.checking import Check, check_study
-from pstray.study.config import Study, load_study
-from pstray.study.orders import Orders
-from pstray.study.plan import Supplied
-from pstray.study.results import Folder, Results
-from pstray.study.reverification import SetPoints, Verification, reverify
-from pstray.study.runner import run_study
-from pstray.study.screen_runner import screen_study
-from pstray.study.settings import Settings
-from pstray.study.status import Status, folder_status
-from pstray.study.store import Store, write_file
-from pstray.study.workshop import Progress, Where
+from pstray.storage.results import Folder, Results
+from pstray.storage.store import Store, write_file
+from pstray.study.commands.apply import Orders
+from pstray.study.commands.check import Check, check_study
+from pstray.study.commands.run import run_study
+from pstray.study.commands.screen import screen_study
+from pstray.study.commands.status import Status, folder_status
+from pstray.study.commands.verify import SetPoints, Verification, reverify
+from pstray.study.running.plan import Supplied
+from pstray.study.settings.loading import Study, load_study
+from pstray.study.settings.point import Settings
 
 FilePath = str | PathLike[str]
 StudySource = FilePath | Mapping[str, Any] | None
@@ -196,7 +196,7 @@ def status(folder: FilePath) -> Status:
 
 def init_study(grid: FilePath, out: FilePath | None = None, *, overrides: Overrides = None) -> Path:
     """Write a commented study for a grid, by default named after it. No file is overwritten."""
-    from pstray.study.starter import starter_text
+    from pstray.study.commands.init import starter_text
 
     path = Path(f"{Path(str(grid).removeprefix('pglib:')).absolute().stem}.toml" if out is None else out)
     if path.exists():

@@ -7,12 +7,12 @@ import numpy as np
 
 import pstray
 from pstray.deadline import NEVER
+from pstray.execution.tasks import Done
 from pstray.placement.evaluator import Budget
 from pstray.placement.methods import answers
-from pstray.placement.tasks import Done
-from pstray.study.config import load_study
-from pstray.study.inputs import on_study_set, read_case
-from pstray.study.plan import Supplied
+from pstray.study.running.inputs import on_study_set, read_case
+from pstray.study.running.plan import Supplied
+from pstray.study.settings.loading import load_study
 from tests.oracle import dc_matrices
 
 

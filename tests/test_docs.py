@@ -14,8 +14,8 @@ import pstray
 from pstray import ceilings
 from pstray.cli import main
 from pstray.report.wording import ENDINGS
-from pstray.study.schemas import SCHEMAS
-from pstray.study.validation import schema_keys
+from pstray.storage.columns import SCHEMAS
+from pstray.study.settings.validation import schema_keys
 
 ROOT = Path(__file__).parents[1]
 

@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pstray
 
-LAYERS = ["grid", "scenarios", "uncertainty", "robust", "placement", "verification", "study", "report", "api", "cli"]
+LAYERS = ["grid", "scenarios", "uncertainty", "execution", "problem", "hourly", "robust", "placement", "verification"]
+LAYERS += ["storage", "study", "report", "api", "cli"]
 PACKAGE = Path(pstray.__file__).parent
 
 
@@ -15,14 +16,16 @@ def _imports(path):
             yield from (alias.name for alias in node.names)
 
 
-def test_imports_run_one_way_and_only_the_study_layer_knows_ray():
+def test_imports_run_one_way_and_only_the_execution_layer_knows_ray():
     rank = {layer: index for index, layer in enumerate(LAYERS)}
     faults = []
     for path in PACKAGE.rglob("*.py"):
         layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for module in _imports(path) if not layer.startswith("__") else ():
             top, inner, *_ = f"{module}.".split(".")
-            if (top == "pstray" and rank.get(inner, -1) > rank.get(layer, -1)) or (top == "ray" and layer != "study"):
+            if (top == "pstray" and rank.get(inner, -1) > rank.get(layer, -1)) or (
+                top == "ray" and layer != "execution"
+            ):
                 faults.append((path.name, module))
     assert faults == []
 

@@ -81,7 +81,7 @@ def _command(function: Callable[..., bool]) -> Command:
         group = click.get_current_context().find_root().params
         with guarded():
             if "assignments" in arguments:
-                from pstray.study.config import parse_override
+                from pstray.study.settings.loading import parse_override
 
                 arguments["overrides"] = dict(map(parse_override, arguments.pop("assignments")))
             succeeded = function(Terminal(quiet or group["quiet"], as_json or group["as_json"]), **arguments)

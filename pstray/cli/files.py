@@ -7,7 +7,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from pstray.errors import InputError
-from pstray.study.store import replacing, write_file
+from pstray.storage.store import replacing, write_file
 
 
 def require_new(name: str | None) -> None:

@@ -7,12 +7,12 @@ from pstray.cli.terminal import columns
 from pstray.errors import listing
 from pstray.report import wording
 from pstray.report.wording import Row, counted, figure
-from pstray.study.artefacts import load_inputs
-from pstray.study.checking import Check
-from pstray.study.orders import Orders
-from pstray.study.results import Folder, Results
-from pstray.study.reverification import Verification
-from pstray.study.status import Status
+from pstray.storage.artefacts import load_inputs
+from pstray.storage.results import Folder, Results
+from pstray.study.commands.apply import Orders
+from pstray.study.commands.check import Check
+from pstray.study.commands.status import Status
+from pstray.study.commands.verify import Verification
 
 _MOST_ROWS = 24
 

@@ -19,7 +19,7 @@ import click
 from pstray.errors import InputError, SolverError, StorageError
 
 if TYPE_CHECKING:
-    from pstray.study.workshop import Progress
+    from pstray.execution.workshop import Progress
 
 _LOG_SECONDS = 15
 _CLEAN_UP_SECONDS = 5

@@ -1,6 +1,6 @@
 """The grid as data: one connected DC network. N buses, L branches, G generators."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,8 @@ class Branches:
     susceptance: Floats  # (L,) MW per radian: base / (x · tap)
     shift_deg: Floats  # (L,)
     rating_mw: Floats  # (L, 3) rates A, B and C; inf where there is no limit
+    angle_limit_deg: Floats | None = None  # (L, 2) the least and the greatest θfrom − θto; ±inf where there is none
+    pst_range_deg: Floats | None = None  # (L, 2) how far a PST that the file declares can move `shift_deg`; else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,27 @@ class Generators:
     max_mw: Floats  # (G,)
     cost: Floats  # (G,) per MWh; nan where the file gives none
     renewable: Bools  # (G,) wind or solar
+    fuel: tuple[str, ...] | None = None  # as the file names it, or ""
+    co2: Floats | None = None  # (G,) tonnes for each MWh; nan where the file gives none
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """K HVDC links in service, with both ends in the grid. Their held flows are part of `Buses.fixed_load_mw`."""
+
+    number: Ints  # (K,) 1-based row in the file, ascending
+    name: tuple[str, ...]  # the user's own, or ""
+    from_bus: Ints  # (K,) index into the buses
+    to_bus: Ints  # (K,)
+    flow_mw: Floats  # (K,) drawn at `from_bus` while the link is held
+    min_mw: Floats  # (K,) the finite range of that flow
+    max_mw: Floats  # (K,)
+    efficiency: Floats  # (K,) what `to_bus` gains for each further MW drawn
+
+    @staticmethod
+    def none() -> "Links":
+        whole, real = np.zeros(0, dtype=np.int64), np.zeros(0)
+        return Links(whole, (), whole, whole, real, real, real, real)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +77,7 @@ class GridSeries:
     time: tuple[str, ...]
     demand_mw: Floats  # (S, N) zero wherever `Buses.demand_mw` is
     available_mw: Floats  # (S, G) the most that each generator can give
+    weights: Floats | None = None  # (S,) how many hours each stands for, where the file says
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +91,7 @@ class Grid:
     generators: Generators
     notes: tuple[str, ...] = ()
     series: GridSeries | None = None
+    links: Links = field(default_factory=Links.none)
 
     @property
     def n_buses(self) -> int:

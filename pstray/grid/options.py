@@ -1,4 +1,4 @@
-"""The sections of a study that describe the grid: `[grid]`, `[units.NAME]`, `[pst]` and `[security]`."""
+"""The sections of a study that describe the grid: `[grid]`, `[units.NAME]`, `[redispatch]`, `[pst]`, `[security]`."""
 
 from typing import Literal
 
@@ -18,6 +18,10 @@ class GridOptions(Section):
     """A bus of the island to study, where the grid has several."""
     min_reactance: float | None = Field(default=None, gt=0)
     """The reactance, per unit, that stands in for a reactance of zero."""
+    unit_table: str = ""
+    """A table with a row for each unit: `name`, and any of `fuel`, `co2` and the keys of `[units.NAME]`."""
+    honour_angle_limits: bool = False
+    """The file's limits on the angle across a line tighten its rating. They do not bound a PST's angle."""
 
 
 class RedispatchBound(Section):
@@ -38,6 +42,23 @@ class UnitOptions(Section):
     """The lower bound of (7): constant + slope · set point."""
     max_redispatch: RedispatchBound | None = None
     """The upper bound of (7): constant + slope · set point."""
+    surcharge_up: float | None = Field(default=None, ge=0)
+    """For each MW that it is raised, in place of `redispatch.surcharge`."""
+    surcharge_down: float | None = Field(default=None, ge=0)
+    """For each MW that it is lowered, in place of `redispatch.surcharge`."""
+
+
+class RedispatchOptions(Section):
+    surcharge: float = Field(default=0.0, ge=0)
+    """A price for each MW that a unit moves, up or down, on top of its cost."""
+    minimise: Literal["cost", "volume"] = "cost"
+    """The cost of redispatch, or the MW raised, which needs no costs."""
+    hvdc: Literal["held", "steered"] = "held"
+    """HVDC links keep their flow, or each is a free control `dc_<row>` within its range."""
+
+    @property
+    def by_cost(self) -> bool:
+        return self.minimise == "cost"
 
 
 class SiteOptions(Section):

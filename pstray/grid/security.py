@@ -22,7 +22,7 @@ class Security:
     notes: tuple[str, ...] = ()
 
 
-def build_security(grid: Grid, options: SecurityOptions) -> Security:
+def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bool = False) -> Security:
     if options.outages == "all":
         listed = np.arange(grid.n_branches)
     else:

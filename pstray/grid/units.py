@@ -1,7 +1,7 @@
 """The P units whose set points are uncertain, with their costs and the redispatch bounds of (7)."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,9 +26,23 @@ class Units:
     renewable: Bools  # (P,)
     lower: Floats  # (P, 2) redispatch ≥ lower[:, 0] + lower[:, 1] · set point
     upper: Floats  # (P, 2) redispatch ≤ upper[:, 0] + upper[:, 1] · set point
+    surcharge: Floats | None = None  # (P, 2) for each MW up, and down; nan where the study's own applies
+    co2: Floats | None = None  # (P,) tonnes for each MWh; nan where it is not known
+    limited: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """(K,) ascending: the units that may rise to each hour's availability, which takes the place of `upper`."""
 
     def __len__(self) -> int:
         return len(self.name)
+
+    @cached_property
+    def state_names(self) -> tuple[str, ...]:
+        """A state has D = P + K coordinates in MW: the set points, then the availabilities."""
+        return (*self.name, *(f"available_{self.name[unit]}" for unit in self.limited))
+
+    @cached_property
+    def state_sign(self) -> Floats:
+        """(D,) what each coordinate feeds in."""
+        return np.concatenate([self.sign, np.zeros(len(self.limited))])
 
     @cached_property
     def movable(self) -> Ints:
@@ -54,9 +68,13 @@ class Units:
         matches = self._by_name.get(name.strip().casefold(), [])
         return matches[0] if len(matches) == 1 else None
 
-    def redispatch_range(self, set_points: Floats) -> tuple[Floats, Floats]:
-        """The least and the greatest redispatch in MW, shaped like `set_points` (..., P)."""
-        return self.lower[:, 0] + self.lower[:, 1] * set_points, self.upper[:, 0] + self.upper[:, 1] * set_points
+    def redispatch_range(self, states: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest redispatch (..., P) in MW, at states (..., D) or at bare set points (..., P)."""
+        set_points, available = states[..., : len(self)], states[..., len(self) :]
+        most = self.upper[:, 0] + self.upper[:, 1] * set_points
+        if available.shape[-1]:
+            most[..., self.limited] = available - set_points[..., self.limited]
+        return self.lower[:, 0] + self.lower[:, 1] * set_points, most
 
 
 def build_units(

@@ -7,7 +7,7 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.grid.sites import Placement
-from pstray.robust.result import Result
+from pstray.robust.evaluation import Evaluation
 
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
 
@@ -48,7 +48,7 @@ class Answer:
     lower_bound: float
     policy_class: str
     placement: Placement = ()
-    result: Result | None = None
+    result: Evaluation | None = None
     objective: float | None = None
     least_overload_mw: Floats = field(default_factory=lambda: np.zeros(0))  # (L,) where there is no policy
     no_pst_cost: float | None = None  # where it was solved; inf if infeasible

@@ -7,10 +7,10 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
-from pstray.robust.foresight import Foresight
+from pstray.hourly.lp import Foresight
+from pstray.problem.problem import Problem
+from pstray.problem.shifters import shifters_for
 from pstray.robust.hard_states import climb
-from pstray.robust.problem import Problem
-from pstray.robust.shifters import shifters_for
 
 _CLIMBS = 3
 

@@ -10,7 +10,7 @@ from pstray.grid.sites import Placement
 from pstray.placement.answer import Answer, Status
 from pstray.placement.evaluator import Evaluator
 from pstray.placement.exact import search_counts
-from pstray.robust.result import ANY_POLICY
+from pstray.robust.evaluation import ANY_POLICY
 from pstray.uncertainty.features import Features
 
 

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from pstray.errors import OutOfTime
+from pstray.execution.tasks import Executor, Task, Value
 from pstray.grid.sites import Placement
-from pstray.placement.tasks import Executor, MakeFeatures, SolvePolicy, Task, Value
+from pstray.placement.tasks import MakeFeatures, SolvePolicy
+from pstray.problem.problem import Problem
+from pstray.robust.evaluation import Evaluation, SolverSettings
 from pstray.robust.growth import Growth
-from pstray.robust.problem import Problem
-from pstray.robust.result import Result, SolverSettings
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.options import PolicyOptions
 
@@ -52,8 +53,8 @@ class Evaluator:
     features: Features | Growth
     settings: SolverSettings
     overload_only: bool = False
-    solved: dict[Placement, Result] = field(default_factory=dict)
-    _relaxed: dict[tuple[Placement, float], Result] = field(default_factory=dict)
+    solved: dict[Placement, Evaluation] = field(default_factory=dict)
+    _relaxed: dict[tuple[Placement, float], Evaluation] = field(default_factory=dict)
 
     @property
     def one_policy_class(self) -> bool:
@@ -70,7 +71,7 @@ class Evaluator:
         return "gap_not_closed" if self.one_policy_class else "foresight_gap"
 
     @property
-    def results(self) -> list[Result]:
+    def results(self) -> list[Evaluation]:
         return [*self.solved.values(), *self._relaxed.values()]
 
     def for_least_overload(self) -> "Evaluator":
@@ -94,11 +95,11 @@ class Evaluator:
         if any(result is None or result.timed_out for result in results):
             raise OutOfTime
 
-    def fixed(self, placement: Placement) -> Result:
+    def fixed(self, placement: Placement) -> Evaluation:
         self.prepare(fixed=[placement])
         return self.solved[placement]
 
-    def relaxed(self, placement: Placement, mu: float) -> Result:
+    def relaxed(self, placement: Placement, mu: float) -> Evaluation:
         self.prepare(relaxed=[placement], mu=mu)
         return self._relaxed[placement, mu]
 

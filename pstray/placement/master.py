@@ -11,7 +11,7 @@ from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
 from pstray.highs import Model
 from pstray.placement.bounds import Steering
-from pstray.robust.problem import Problem
+from pstray.problem.problem import Problem
 
 
 def least_bounded(

@@ -16,8 +16,8 @@ from pstray.placement.frontier import frontier
 from pstray.placement.greedy import Greedy
 from pstray.placement.options import SolveOptions
 from pstray.placement.tasks import SolveMilp
-from pstray.robust.problem import Problem
-from pstray.robust.result import SolverSettings
+from pstray.problem.problem import Problem
+from pstray.robust.evaluation import SolverSettings
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.options import PolicyOptions
 

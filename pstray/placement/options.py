@@ -1,10 +1,15 @@
-"""The sections `[solve]` and `[screen]` of a study."""
+"""The sections `[objective]`, `[solve]` and `[screen]` of a study."""
 
 from typing import Literal
 
 from pydantic import Field
 
 from pstray.section import Section
+
+
+class ObjectiveOptions(Section):
+    cost: Literal["worst", "mean"] = "worst"
+    """PSTs are chosen by the dearest hour, or by the mean of all hours, which implies the policy "hourly"."""
 
 
 class SolveOptions(Section):

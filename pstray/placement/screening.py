@@ -10,11 +10,10 @@ import numpy as np
 
 from pstray.arrays import Floats, Ints
 from pstray.deadline import Deadline
+from pstray.execution.tasks import Executor, values
 from pstray.grid.sites import Placement
 from pstray.placement.bounds import Steering
-from pstray.placement.tasks import Executor, values
-from pstray.robust.hard_states import by_demand
-from pstray.robust.problem import Problem
+from pstray.problem.problem import Problem, by_demand
 
 _ENTRIES_FOR_EACH_TASK = 5_000_000
 _SITES_FOR_EACH_TASK = 150

@@ -11,12 +11,12 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement, Sites
+from pstray.hourly.lp import Foresight
 from pstray.placement.bounds import Bound, SharedStates
 from pstray.placement.master import least_bounded
-from pstray.robust.foresight import Foresight
+from pstray.problem.problem import Problem
+from pstray.problem.shifters import shifters_for
 from pstray.robust.hard_states import foresight_bound, overloading_states
-from pstray.robust.problem import Problem
-from pstray.robust.shifters import shifters_for
 
 MOST_LISTED = 20_000
 """With more placements of one count than this, a master MILP stands in for the list."""

@@ -1,52 +1,20 @@
-"""Units of work, and the executor that runs them. Searches know nothing else about where work happens."""
+"""The tasks that solve for affine policies."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
+from pstray.problem.problem import Problem
+from pstray.robust.evaluation import Evaluation, SolverSettings
 from pstray.robust.fitting import FeatureFit
 from pstray.robust.growth import Growth, grow_policy
 from pstray.robust.milp_solve import MilpOutcome, mps_text, solve_milp
-from pstray.robust.problem import Problem
-from pstray.robust.result import Result, SolverSettings
 from pstray.robust.solve import solve_placement
 from pstray.uncertainty.features import Features, all_features, principal_features
-
-Value = TypeVar("Value")
-Made = TypeVar("Made", covariant=True)
-
-
-class Task(Protocol[Made]):
-    """A frozen dataclass whose fields, with the problem, decide its value. It may run twice, or be looked up."""
-
-    def run(self, context: Any, deadline: Deadline, /) -> Made: ...
-
-
-@dataclass(frozen=True)
-class Done(Generic[Value]):
-    value: Value | None  # None where time ran out
-    seconds: float
-
-
-class Executor(Protocol):
-    """Runs tasks on one problem."""
-
-    @property
-    def width(self) -> int:
-        """How many tasks can run at once."""
-
-    def map(self, tasks: Sequence[Task[Value]], seconds: float = ...) -> list[Done[Value]]:
-        """The tasks' values, in order. Each task may take up to `seconds`."""
-
-
-def values(executor: Executor, tasks: Sequence[Task[Value]]) -> list[Value]:
-    """Run tasks that have no time limit."""
-    return [done.value for done in executor.map(tasks) if done.value is not None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +40,9 @@ class SolvePolicy:
     settings: SolverSettings
     relax_at_mu: float | None = None
     overload_only: bool = False
+    heavy: ClassVar[bool] = True
 
-    def run(self, problem: Problem, deadline: Deadline) -> Result:
+    def run(self, problem: Problem, deadline: Deadline) -> Evaluation:
         problem, mu = problem.overload_only if self.overload_only else problem, self.relax_at_mu
         if isinstance(self.features, Growth):
             return grow_policy(problem, self.features, self.placement, self.settings, mu, deadline)
@@ -86,6 +55,7 @@ class SolveMilp:
     mu: float
     gap: float
     solver: str
+    heavy: ClassVar[bool] = True
 
     def run(self, problem: Problem, deadline: Deadline) -> MilpOutcome:
         return solve_milp(problem, self.features, self.mu, self.gap, self.solver, deadline)
@@ -97,6 +67,7 @@ class WriteMps:
 
     features: Features
     mu: float
+    heavy: ClassVar[bool] = True
 
     def run(self, problem: Problem, _: Deadline) -> NDArray[np.uint8]:
         return np.frombuffer(mps_text(problem, self.features, self.mu).encode(), dtype=np.uint8)

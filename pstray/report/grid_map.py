@@ -9,12 +9,12 @@ from matplotlib.lines import Line2D
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.grid.network import Grid
+from pstray.problem.case import TOLERANCE_MW
 from pstray.report import canvas
 from pstray.report.blocks import Chart, Section
 from pstray.report.layout import adjacency, graph_layout, nearest_buses, own_coordinates
 from pstray.report.subject import Subject
 from pstray.report.wording import counted
-from pstray.verification.case import TOLERANCE_MW
 
 _NUMBERED_BUSES = 125
 _CLOSE_UP_BUSES = 40

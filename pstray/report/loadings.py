@@ -3,11 +3,11 @@
 import numpy as np
 
 from pstray.arrays import Floats, Ints
+from pstray.problem.case import TOLERANCE_MW
 from pstray.report import canvas
 from pstray.report.blocks import Chart, Column, Section, Table
 from pstray.report.subject import Subject
 from pstray.report.wording import figure
-from pstray.verification.case import TOLERANCE_MW
 
 _LINES, _LINES_AFTER = 8, 4
 _COLOURS = {"Before": canvas.RED, "Before, after an outage": canvas.ORANGE, "With the policy": canvas.BLUE}

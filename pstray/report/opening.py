@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 
 from pstray.errors import listing
+from pstray.problem.case import Case
 from pstray.report import wording
 from pstray.report.blocks import Block, Bullets, Caution, Section
 from pstray.report.subject import Subject, branch_labels, settings_text
 from pstray.report.wording import Row, counted, figure
-from pstray.verification.case import Case
 
 
 def headline(subject: Subject) -> str:

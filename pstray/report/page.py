@@ -18,8 +18,8 @@ from pstray.report.ranks import screening_ranks
 from pstray.report.set_picture import set_picture
 from pstray.report.subject import Subject
 from pstray.report.wind import against_wind
-from pstray.study.results import Folder
-from pstray.study.store import write_file
+from pstray.storage.results import Folder
+from pstray.storage.store import write_file
 from pstray.version import __version__
 
 _SECTIONS = (

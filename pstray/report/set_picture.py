@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 
 from pstray.arrays import Floats
 from pstray.errors import SolverError
+from pstray.problem.case import TOLERANCE_MW, Case
 from pstray.report import canvas, projection, wording
 from pstray.report.blocks import Chart, Section
 from pstray.report.subject import Subject
-from pstray.verification.case import TOLERANCE_MW, Case
 
 _CELLS = (45, 35)
 _SAMPLE = 1000

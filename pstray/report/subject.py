@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from pstray.arrays import Floats
+from pstray.problem.case import Case, Controls, on_taps
 from pstray.report import wording
 from pstray.report.wording import Row
-from pstray.study.artefacts import StoredInputs, StoredSolution, load_inputs, load_solution
-from pstray.study.results import Folder
-from pstray.verification.case import Case, Controls, on_taps
+from pstray.storage.artefacts import load_inputs, load_solution
+from pstray.storage.results import Folder
+from pstray.storage.schema import StoredInputs, StoredSolution
 
 _COSTS = (
     *("objective", "worst_case_cost", "lower_bound", "no_pst_cost", "saving", "mean_cost", "mean_saving"),

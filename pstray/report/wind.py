@@ -9,12 +9,12 @@ from matplotlib.ticker import MaxNLocator
 from pstray.arrays import Floats
 from pstray.deadline import NEVER
 from pstray.placement.bounds import Steering
+from pstray.problem.case import TOLERANCE_MW, Case
 from pstray.report import canvas, wording
 from pstray.report.blocks import Chart, Section
 from pstray.report.subject import Subject, sites_text
 from pstray.report.wording import Row
-from pstray.study.inputs import on_hull
-from pstray.verification.case import TOLERANCE_MW, Case
+from pstray.study.running.inputs import on_hull
 from pstray.verification.power_flow import PowerFlow
 
 _MOST_BUSES, _MOST_UNITS, _MOST_STATES = 30, 8, 200

@@ -7,8 +7,8 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
-from pstray.robust.limits import OVERLOAD_MW, Limit, identity
-from pstray.robust.problem import Problem
+from pstray.problem.limits import OVERLOAD_MW, Limit, identity
+from pstray.problem.problem import Problem
 from pstray.uncertainty.sets import Support
 
 

@@ -5,12 +5,11 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
-from pstray.robust.foresight import Foresight
-from pstray.robust.hard_states import by_demand
-from pstray.robust.limits import Limits
-from pstray.robust.problem import Problem
+from pstray.hourly.lp import Foresight
+from pstray.problem.limits import Limits
+from pstray.problem.problem import Problem, by_demand
+from pstray.problem.shifters import shifters_for
 from pstray.robust.program import Program, Solution
-from pstray.robust.shifters import shifters_for
 from pstray.uncertainty.features import Features, fitted_features
 
 _MOST_SCENARIOS = 10_000

@@ -8,13 +8,13 @@ import numpy as np
 from pstray.deadline import Deadline
 from pstray.errors import OutOfTime
 from pstray.grid.sites import Placement
+from pstray.hourly.lp import Foresight
+from pstray.problem.problem import Problem
+from pstray.problem.shifters import shifters_for
+from pstray.robust.evaluation import ANY_POLICY, Evaluation, SolverSettings
 from pstray.robust.fitting import FeatureFit
-from pstray.robust.foresight import Foresight
 from pstray.robust.hard_states import foresight_bound
-from pstray.robust.problem import Problem
-from pstray.robust.result import ANY_POLICY, Result, SolverSettings
 from pstray.robust.search import Search
-from pstray.robust.shifters import shifters_for
 from pstray.uncertainty.features import Features, principal_features
 
 _STEP = 3
@@ -35,11 +35,11 @@ def grow_policy(
     settings: SolverSettings,
     mu: float | None,
     deadline: Deadline,
-) -> Result:
+) -> Evaluation:
     """The best policy found. Its lower bound is the foresight bound, which holds for any policy."""
     foresight = Foresight(problem, shifters_for(problem.sites, placement, relaxed=mu is not None), deadline)
     bound, hardest = foresight_bound(problem, foresight, deadline)
-    grower = _Grower(problem, growth, Result(np.inf, bound, ANY_POLICY, hardest[None]))
+    grower = _Grower(problem, growth, Evaluation(np.inf, bound, ANY_POLICY, hardest[None]))
     budget = Deadline(min(growth.budget_s, deadline.remaining()))
     if np.isfinite(bound):
         # Rough rounds are enough to steer the growth. Their policies hold everywhere all the same.
@@ -51,7 +51,7 @@ def grow_policy(
 
 
 class _Grower:
-    def __init__(self, problem: Problem, growth: Growth, nothing: Result) -> None:
+    def __init__(self, problem: Problem, growth: Growth, nothing: Evaluation) -> None:
         self._problem, self._growth, self.best = problem, growth, nothing
         self._target = nothing.lower_bound + problem.tolerance(nothing.lower_bound, growth.target_gap)
         self._price = problem.security.overload_price or problem.prohibitive_price
@@ -78,7 +78,7 @@ class _Grower:
         if self.best.cost > self._target and search.rows.waiting and search.add_paying_controls():
             self._keep(search.run(self._price, good_enough=self._target))
 
-    def _keep(self, result: Result) -> None:
+    def _keep(self, result: Evaluation) -> None:
         if (self._problem.security.overload_price or not result.overloads) and result.cost < self.best.cost:
             self.best = result
         self._costs.append(self.best.cost)

@@ -2,22 +2,17 @@
 
 import numpy as np
 
-from pstray.arrays import Floats, Ints
+from pstray.arrays import Floats
 from pstray.deadline import Deadline
+from pstray.hourly.lp import Foresight
+from pstray.problem.limits import Limits
+from pstray.problem.problem import Problem, by_demand
 from pstray.robust.breaches import breaches
-from pstray.robust.foresight import Foresight
-from pstray.robust.limits import Limits
-from pstray.robust.problem import Problem
 from pstray.uncertainty.sets import Hull, Support
 
 _MOST_STEPS = 20
 _SAMPLE = 100
 _CLIMBS = 5
-
-
-def by_demand(problem: Problem, states: Floats) -> Ints:
-    """An order of the states (n, P) in which neighbours are alike."""
-    return np.argsort(states @ (problem.units.sign < 0), kind="stable")
 
 
 def overloading_states(problem: Problem, support: Support, deadline: Deadline) -> Floats:

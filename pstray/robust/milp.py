@@ -10,9 +10,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pstray.arrays import Floats
-from pstray.robust.limits import Limits
-from pstray.robust.policy import Policy
-from pstray.robust.problem import Problem
+from pstray.problem.limits import Limits
+from pstray.problem.policy import Policy
+from pstray.problem.problem import Problem
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.sets import Hull
 

@@ -11,9 +11,9 @@ import numpy as np
 from pstray.deadline import Deadline
 from pstray.errors import InputError, SolverError
 from pstray.grid.sites import Placement
-from pstray.robust.limits import OVERLOAD_MW
-from pstray.robust.problem import SMALLEST_GAP, Problem
-from pstray.robust.result import Result
+from pstray.problem.limits import OVERLOAD_MW
+from pstray.problem.problem import SMALLEST_GAP, Problem
+from pstray.robust.evaluation import Evaluation
 from pstray.uncertainty.features import Features
 
 # Each solver's own names for the time limit and the relative gap.
@@ -33,7 +33,7 @@ _HIGHS_OPTIONS = {"threads": 1, "mip_feasibility_tolerance": 1e-8, "mip_lp_solve
 @dataclass(frozen=True, eq=False)
 class MilpOutcome:
     placement: Placement
-    result: Result
+    result: Evaluation
     lower_bound: float  # on the objective
 
     @property
@@ -75,7 +75,7 @@ def solve_milp(
     model, ends, scale = paper.model, pyo.TerminationCondition, problem.cost_scale
     outcome = pyo.SolverFactory(name).solve(model, load_solutions=False, options=_options(name, gap, deadline))
     ended = outcome.solver.termination_condition
-    result = Result(
+    result = Evaluation(
         np.inf, -np.inf, features.policy_class, problem.scenarios[:0], name, timed_out=ended == ends.maxTimeLimit
     )
     # Every variable that has a cost is bounded through the rows, so the model is never unbounded.

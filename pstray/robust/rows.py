@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from pstray.arrays import Floats
-from pstray.robust.limits import Limit, Limits, identity
-from pstray.robust.policy import Policy
-from pstray.robust.problem import Problem
+from pstray.problem.limits import Limit, Limits, identity
+from pstray.problem.policy import Policy
+from pstray.problem.problem import Problem
+from pstray.problem.shifters import Shifter
 from pstray.robust.program import Program, Scalars, Solution
-from pstray.robust.shifters import Shifter
 from pstray.uncertainty.features import Features
 
 # The cost row and the balancing unit's two bounds come before the line limits.

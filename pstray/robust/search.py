@@ -8,17 +8,17 @@ from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.errors import OutOfTime
 from pstray.grid.sites import Placement
+from pstray.hourly.lp import Foresight
+from pstray.problem.limits import OVERLOAD_MW
+from pstray.problem.problem import SMALLEST_GAP, Problem
+from pstray.problem.shifters import shifters_for
 from pstray.robust.breaches import breaches
 from pstray.robust.cuts import CutSolver
 from pstray.robust.dualised import DualisedSolver
-from pstray.robust.foresight import Foresight
+from pstray.robust.evaluation import Evaluation, SolverSettings
 from pstray.robust.hard_states import guiding_states
-from pstray.robust.limits import OVERLOAD_MW
-from pstray.robust.problem import SMALLEST_GAP, Problem
 from pstray.robust.program import Program, Solution, Solver
-from pstray.robust.result import Result, SolverSettings
 from pstray.robust.rows import Rows
-from pstray.robust.shifters import shifters_for
 from pstray.robust.structured.solver import Precision, StructuredSolver
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.sets import Hull
@@ -86,7 +86,7 @@ class Search:
         rows.active = list(earlier.active)
         return rows
 
-    def run(self, price: float, *, good_enough: float = -np.inf, add_controls: bool = True) -> Result:
+    def run(self, price: float, *, good_enough: float = -np.inf, add_controls: bool = True) -> Evaluation:
         """Grow until the policy holds everywhere, and no waiting control can improve it or it is good enough.
 
         At the deadline, this returns the last policy that held everywhere, if there was one.
@@ -161,7 +161,7 @@ class Search:
         rows.add_limits([breach.limit for breach in found])
         return bool(found)
 
-    def _result(self, program: Program, solution: Solution, price: float) -> Result:
+    def _result(self, program: Program, solution: Solution, price: float) -> Evaluation:
         problem, rows = self.problem, self.rows
         overloads = rows.overloads(program, solution)
         cost = program.objective(solution.gains, solution.scalars) * problem.cost_scale
@@ -174,7 +174,7 @@ class Search:
             fractions[list(shifter.free)] = count / max(len(shifter.free), 1)
         weights = solution.duals @ problem.states.ones
         binding = np.flatnonzero((weights > 1e-4 * weights.max()) & ~program.complete_rows)
-        return Result(
+        return Evaluation(
             cost=cost,
             lower_bound=-np.inf,
             policy_class=self.features.policy_class,
@@ -184,6 +184,6 @@ class Search:
             fractions=fractions,
         )
 
-    def _finished(self, result: Result) -> Result:
+    def _finished(self, result: Evaluation) -> Evaluation:
         solver = "+".join(sorted(self._used, reverse=True))
         return replace(result, lower_bound=min(self._bound, result.cost), solver=solver)

@@ -8,11 +8,10 @@ from pstray.arrays import Floats
 from pstray.deadline import NEVER, Deadline
 from pstray.errors import OutOfTime, SolverError
 from pstray.grid.sites import Placement
-from pstray.robust.foresight import Foresight
-from pstray.robust.hard_states import by_demand
-from pstray.robust.limits import OVERLOAD_MW
-from pstray.robust.problem import Problem
-from pstray.robust.result import ANY_POLICY, Result, SolverSettings
+from pstray.hourly.lp import Foresight
+from pstray.problem.limits import OVERLOAD_MW
+from pstray.problem.problem import Problem, by_demand
+from pstray.robust.evaluation import ANY_POLICY, Evaluation, SolverSettings
 from pstray.robust.search import Search
 from pstray.uncertainty.features import Features
 
@@ -25,13 +24,13 @@ def solve_placement(
     *,
     relax_at_mu: float | None = None,
     deadline: Deadline = NEVER,
-) -> Result:
+) -> Evaluation:
     """The best policy with these PSTs. With `relax_at_mu`, every other candidate may get a fraction of one."""
     search = Search(problem, features, placement, settings, relax_at_mu, deadline)
     if (price := problem.security.overload_price) is not None:
         return search.run(price)
     if len(impossible := _impossible_states(search, search.overloaded_guides)):
-        return Result(np.inf, np.inf, ANY_POLICY, impossible)
+        return Evaluation(np.inf, np.inf, ANY_POLICY, impossible)
     # A dear overload keeps every round feasible. Where one remains, a second problem decides whether it must.
     for boost in (1, 100, 10_000):
         result = search.run(problem.prohibitive_price * boost)
@@ -50,12 +49,12 @@ def _impossible_states(search: Search, states: Floats) -> Floats:
     return np.asarray(states[np.isinf(costs)][:1])
 
 
-def _infeasible(search: Search, result: Result) -> Result | None:
+def _infeasible(search: Search, result: Evaluation) -> Evaluation | None:
     """That no affine policy exists is HiGHS's verdict alone. For few features, the proved bound is enough."""
     scenarios = search.problem.scenarios
     for states in (result.hard_states, scenarios[by_demand(search.problem, scenarios)]):
         if len(impossible := _impossible_states(search, states)):
-            return Result(np.inf, np.inf, ANY_POLICY, impossible)
+            return Evaluation(np.inf, np.inf, ANY_POLICY, impossible)
     verdict = replace(result, cost=np.inf, lower_bound=np.inf, policy=None)
     settings = SolverSettings(0.1, "highs" if search.features.complete else search.settings.lp_solver)
     mu = None if search.mu is None else 0.0

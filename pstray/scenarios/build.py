@@ -19,6 +19,8 @@ def build_scenarios(
     unit_options: Mapping[str, UnitOptions],
     options: ScenarioOptions,
     read: Callable[[Grid, ScenarioOptions], Profiles] = read_profiles,
+    *,
+    costs_needed: bool = True,
 ) -> Scenarios:
     """The scenarios that a study asks for, with their units. `read` may remember profiles between calls."""
     if options.file:

@@ -1,13 +1,12 @@
 """Refusing an array that cannot fit, before it is allocated, and working through those that can."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 from pstray.errors import InputError
+from pstray.machine import free_bytes
 
 _ALWAYS_FITS = 64 * 2**20
 _CELLS_IN_BLOCK = 2**18
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def require_memory(rows: int, columns: int, fix: str = "Use fewer scenarios.hours.") -> None:
@@ -17,16 +16,6 @@ def require_memory(rows: int, columns: int, fix: str = "Use fewer scenarios.hour
         raise InputError(
             f"The scenarios need {needed / 2**30:,.1f} GB of memory, but {free / 2**30:,.1f} GB is free. {fix}"
         )
-
-
-def free_bytes() -> int:
-    import psutil
-
-    free = int(psutil.virtual_memory().available)
-    try:
-        return min(free, int(_CONTAINER_LIMIT.read_text()) - int(psutil.Process().memory_info().rss))
-    except (OSError, ValueError):  # no container, or one without a limit
-        return free
 
 
 def row_blocks(rows: int, columns: int) -> Iterator[slice]:

@@ -80,6 +80,10 @@ class ScenarioOptions(Section):
     """Tables of demand in MW, with a column for each area. It is spread over the area's loads in proportion to Pd."""
     unit_profiles: list[str] = Field(default_factory=list)
     """Tables in MW, with a column for some units: what a generator can give, or what a load draws."""
+    snapshots: str = ""
+    """Grid files of one topology, such as "days/*.uct". Each is a scenario with its own dispatch."""
+    weights: str = ""
+    """The column that says how many hours each row stands for. PyPSA's series bring their own."""
     grid_series: bool = False
     """Use the series in the grid file. This is the default where no other source is named."""
     hours: int | None = Field(default=None, ge=1, le=MAX_SCENARIOS)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pstray.arrays import Floats
 from pstray.grid.units import Units
 
@@ -14,6 +16,13 @@ class Scenarios:
     set_points: Floats  # (S, P) MW
     time: tuple[str, ...] = ()  # a label for each scenario, where the source has them
     notes: tuple[str, ...] = ()
+    available_mw: Floats | None = None  # (S, K) for the units in `units.limited`
+    weights: Floats | None = None  # (S,) how many hours each stands for; None where all count alike
+
+    @property
+    def states(self) -> Floats:
+        """(S, D) the set points, then the availabilities."""
+        return self.set_points if self.available_mw is None else np.hstack([self.set_points, self.available_mw])
 
     def __len__(self) -> int:
         return len(self.set_points)

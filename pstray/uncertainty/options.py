@@ -19,6 +19,8 @@ class UncertaintyOptions(Section):
 
 
 class PolicyOptions(Section):
+    kind: Literal["affine", "hourly"] = "affine"
+    """The paper's policy, or each state's own optimal orders, which implies the set "hull"."""
     features: Annotated[int, Field(ge=0)] | Literal["all", "auto"] = "all"
     """How many mixtures of the set points the policy reads."""
     feature_kind: Literal["principal", "fitted", "best"] = "best"

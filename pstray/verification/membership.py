@@ -4,8 +4,8 @@ import numpy as np
 
 from pstray.arrays import Bools, Floats
 from pstray.highs import Model
+from pstray.problem.case import Case
 from pstray.uncertainty.sets import Inequalities
-from pstray.verification.case import Case
 
 MEMBERSHIP_MW = 1e-3
 

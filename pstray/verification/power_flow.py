@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from pstray.arrays import Floats, Ints
 from pstray.grid.network import Grid
-from pstray.verification.case import Case
+from pstray.problem.case import Case
 
 
 class PowerFlow:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pstray.arrays import Bools, Floats
-from pstray.verification.case import TOLERANCE_DEG, TOLERANCE_MW, Case, Claim, Controls, on_taps
+from pstray.problem.case import TOLERANCE_DEG, TOLERANCE_MW, Case, Claim, Controls, on_taps
 from pstray.verification.power_flow import all_losses, injections, networks
 
 

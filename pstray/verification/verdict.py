@@ -6,8 +6,8 @@ import numpy as np
 
 from pstray.arrays import Bools, Floats
 from pstray.deadline import Deadline
-from pstray.placement.tasks import Executor, Task, values
-from pstray.verification.case import TOLERANCE_MW, Case, Claim
+from pstray.execution.tasks import Executor, Task, values
+from pstray.problem.case import TOLERANCE_MW, Case, Claim
 from pstray.verification.power_flow import all_losses
 from pstray.verification.scenarios import ScenarioChecks, check_scenarios
 from pstray.verification.whole_set import SetCheck, check_set, needs_set_check

@@ -8,7 +8,7 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.errors import SolverError
 from pstray.highs import Model
-from pstray.verification.case import TOLERANCE_DEG, TOLERANCE_MW, Case, Claim, Controls
+from pstray.problem.case import TOLERANCE_DEG, TOLERANCE_MW, Case, Claim, Controls
 from pstray.verification.power_flow import injections, networks
 
 

@@ -15,7 +15,7 @@ from pypower.api import ppoption, rundcpf
 
 import pstray
 from pstray.cli import main
-from pstray.study.config import bundled_studies
+from pstray.study.settings.loading import bundled_studies
 
 HALF_WIND = "gas,lignite,wind_2,wind_3,load_1\n0,200,150,50,400\n"
 

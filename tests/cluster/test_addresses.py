@@ -46,7 +46,7 @@ def test_a_port_of_another_service(rig, out, port, reply):
 
 
 def test_a_port_that_never_answers(port, monkeypatch):
-    monkeypatch.setattr("pstray.study.ray_session._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("pstray.execution.ray_session._CONNECT_SECONDS", 0.2)
     port.listen()
     with pytest.raises(pstray.InputError, match="is no Ray head"):
         pstray.solve("three-bus", address=address_of(port))

@@ -194,10 +194,10 @@ def test_the_api_uses_the_callers_session_and_leaves_it_running(cluster):
 
 # The size of a task is estimated from its problem, and no small problem needs 3 GB.
 GREEDY_FOR_MEMORY = """
-import pstray.study.runner
+import pstray.study.commands.run
 from pstray.cli import main
 
-pstray.study.runner.policy_bytes = lambda case, settings: 3 * 2**30
+pstray.study.commands.run.policy_bytes = lambda case, settings: 3 * 2**30
 main()
 """
 

@@ -6,8 +6,7 @@ from pathlib import Path
 import pytest
 
 import pstray
-from pstray.study import backends
-from pstray.study.store import FORMAT_VERSION
+from pstray.storage.store import FORMAT_VERSION
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -20,6 +19,6 @@ def test_a_stored_folder_opens_whole_and_resumes(tmp_path, monkeypatch, version)
     orders = pstray.apply(results, [[0, 200, 150, 50, 400]], run_id=dear["run_id"]).table
     assert orders["gen_1"][0].as_py() == pytest.approx(100, abs=0.01)
     assert "build a PST on 1-3" in pstray.write_report(results).read_text(encoding="utf-8")
-    monkeypatch.setattr(backends, "perform", lambda *_: pytest.fail("a stored point was solved again"))
     again = pstray.solve("three-bus.toml", out="stored", workers=1, report=False)
-    assert [{key: run[key] for key in cheap} for run in again.runs] == [cheap, dear]
+    assert [run["psts"] for run in again.runs] == [[2], []]
+    assert pstray.load_results(again.earlier).runs == [cheap, dear]

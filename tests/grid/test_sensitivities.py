@@ -9,7 +9,7 @@ from pstray.grid.security import build_security
 from pstray.grid.sensitivities import Sensitivities
 from pstray.grid.series_classes import BRIDGE, series_classes
 from pstray.grid.sites import build_sites
-from pstray.study.config import bundled_studies
+from pstray.study.settings.loading import bundled_studies
 from tests.oracle import dc_matrices
 from tests.random_grids import random_case
 

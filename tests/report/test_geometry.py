@@ -11,7 +11,7 @@ from pstray.report import projection
 from pstray.report.cost_curve import break_evens
 from pstray.report.layout import graph_layout
 from pstray.report.wind import wind_states
-from pstray.study.results import Folder
+from pstray.storage.results import Folder
 from pstray.uncertainty.sets import Inequalities
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import pstray
 from pstray.errors import InputError
-from pstray.study.results import Folder
+from pstray.storage.results import Folder
 from tests.report.pages import Page, three_bus
 
 ONE_POINT = {"sweep": {}, "solve.mu": 100}

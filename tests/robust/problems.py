@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pstray.robust.result import SolverSettings
+from pstray.robust.evaluation import SolverSettings
 from pstray.robust.solve import solve_placement
 from pstray.uncertainty.features import all_features, principal_features
 from tests.random_grids import example

@@ -5,7 +5,7 @@ import pytest
 
 from pstray.deadline import NEVER
 from pstray.placement.bounds import Steering
-from pstray.robust import limits
+from pstray.problem import limits
 from tests.oracle import Oracle
 from tests.random_grids import example
 

@@ -6,7 +6,7 @@ import pytest
 from pstray.deadline import NEVER
 from pstray.robust import search
 from pstray.robust.certificate import dual_bound
-from pstray.robust.result import SolverSettings
+from pstray.robust.evaluation import SolverSettings
 from pstray.robust.solve import solve_placement
 from pstray.robust.structured.path import CentralPath
 from pstray.uncertainty.features import all_features

@@ -1,7 +1,7 @@
 import pytest
 
 import pstray
-from pstray.study.config import load_study, parse_override
+from pstray.study.settings.loading import load_study, parse_override
 
 STUDY = """
 [grid]

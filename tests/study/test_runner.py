@@ -9,11 +9,12 @@ import pyarrow.parquet as pq
 import pytest
 
 import pstray
+from pstray.execution import backends, workshop
 from pstray.placement.tasks import SolvePolicy
-from pstray.study import backends, checking, workshop
-from pstray.study.config import bundled_studies, load_study
-from pstray.study.plan import Planner, Supplied
-from pstray.study.store import FORMAT_VERSION, TABLES
+from pstray.storage.store import FORMAT_VERSION, TABLES
+from pstray.study.commands import check as checking
+from pstray.study.running.plan import Planner, Supplied
+from pstray.study.settings.loading import bundled_studies, load_study
 from tests.oracle import Oracle, paper_set
 from tests.random_grids import example
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from pstray.verification.case import Claim
+from pstray.problem.case import Claim
 from pstray.verification.membership import in_set
 from pstray.verification.verdict import verify_claim
 from tests.oracle import Oracle, dc_matrices

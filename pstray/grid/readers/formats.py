@@ -7,12 +7,12 @@ from pstray.ceilings import MAX_GRID_FILE_BYTES, require_file
 from pstray.errors import InputError
 from pstray.grid.network import Grid
 from pstray.grid.options import GridOptions
-from pstray.grid.readers.matpower_m import read_matpower_m
-from pstray.grid.readers.matpower_mat import read_matpower_mat
-from pstray.grid.readers.pandapower_net import read_pandapower
-from pstray.grid.readers.pglib import PREFIX, pglib_path
-from pstray.grid.readers.pypsa_folder import folder_files
-from pstray.grid.readers.pypsa_network import read_pypsa
+from pstray.grid.readers.matpower.m_file import read_matpower_m
+from pstray.grid.readers.matpower.mat_file import read_matpower_mat
+from pstray.grid.readers.matpower.pglib import PREFIX, pglib_path
+from pstray.grid.readers.pandapower.net import read_pandapower
+from pstray.grid.readers.pypsa.folder import folder_files
+from pstray.grid.readers.pypsa.network import read_pypsa
 
 _READERS: dict[str, Callable[[Path, GridOptions], Grid]] = {
     ".m": read_matpower_m,

@@ -8,9 +8,9 @@ import numpy as np
 
 from pstray.arrays import Bools, Ints
 from pstray.errors import InputError, listing
-from pstray.grid.network import Branches, Buses, Generators, Grid, GridSeries
+from pstray.grid.network import Branches, Buses, Generators, Grid, Links
 
-Table = TypeVar("Table", Buses, Branches, Generators)
+Table = TypeVar("Table", Buses, Branches, Generators, Links)
 
 
 def keep_one_island(grid: Grid, chosen_bus: int | None) -> Grid:
@@ -77,9 +77,12 @@ def _restricted(grid: Grid, buses: Bools) -> Grid:
     branches = _rows(grid.branches, buses[grid.branches.from_bus] & ~loops)
     kept_generators = buses[grid.generators.bus]
     generators = _rows(grid.generators, kept_generators)
-    series = grid.series and GridSeries(
-        grid.series.time, grid.series.demand_mw[:, buses], grid.series.available_mw[:, kept_generators]
+    series = grid.series and replace(
+        grid.series,
+        demand_mw=grid.series.demand_mw[:, buses],
+        available_mw=grid.series.available_mw[:, kept_generators],
     )
+    links = _rows(grid.links, buses[grid.links.from_bus] & buses[grid.links.to_bus])
     return replace(
         grid,
         buses=_rows(grid.buses, buses),
@@ -87,6 +90,7 @@ def _restricted(grid: Grid, buses: Bools) -> Grid:
         generators=replace(generators, bus=new_index[generators.bus]),
         notes=(*grid.notes, *notes),
         series=series,
+        links=replace(links, from_bus=new_index[links.from_bus], to_bus=new_index[links.to_bus]),
     )
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pstray.grid.readers.matlab.script import evaluate
-from pstray.grid.readers.matlab.values import ScriptError
+from pstray.grid.readers.matpower.matlab.script import evaluate
+from pstray.grid.readers.matpower.matlab.values import ScriptError
 
 
 @pytest.mark.parametrize(

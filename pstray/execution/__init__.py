@@ -1,0 +1,1 @@
+"""Tasks, the scheduler and Ray. Nothing here knows of grids."""

@@ -1,0 +1,1 @@
+"""MATPOWER cases: .m and .mat files, and PGLib."""

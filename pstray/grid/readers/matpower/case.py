@@ -1,0 +1,178 @@
+"""From the fields of a MATPOWER case, read from a file or built in memory, to a Grid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from pstray.arrays import Bools, Floats, Ints
+from pstray.errors import InputError, listing
+from pstray.grid.network import Branches, Buses, Generators, Grid
+from pstray.grid.options import GridOptions
+from pstray.grid.readers.assembly import assemble, require_bus_count, susceptance_of
+from pstray.grid.readers.matpower.costs import mean_slopes
+from pstray.grid.readers.matpower.labels import COORDINATE_FIELDS, Labels
+from pstray.grid.readers.matpower.tables import Table, table_of
+
+ISOLATED = 4  # the bus type that switches a bus off, with all that is connected to it
+_DC_GRID_FIELDS = ("dcbus", "dcconv", "dcbranch", "busdc", "convdc", "branchdc")
+_THREE_PHASE_FIELDS = ("bus3p", "buslink", "line3p", "xfmr3p", "load3p", "gen3p", "shunt3p")
+_POWERMODELS_FIELDS = ("storage", "switch")
+_HARMLESS_FIELDS = frozenset(
+    {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost", "areas", "dcpol"}
+    | {"bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
+    | set(COORDINATE_FIELDS)
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _BusFinder:
+    number: Ints  # (N,)
+    alive: Bools  # (N,)
+
+    def indices(self, table: Table, column: str) -> Ints:
+        wanted = table.whole(column)
+        order = np.argsort(self.number)
+        found: Ints = order[np.searchsorted(self.number[order], wanted).clip(max=len(order) - 1)]
+        unknown = self.number[found] != wanted
+        table.refuse(unknown, f"the unknown bus {listing(np.unique(wanted[unknown]))} is named", "Add it to bus.")
+        return found
+
+
+def grid_from_matpower(case: Mapping[str, Any], options: GridOptions, name: str = "case") -> Grid:
+    """The grid of a case with `baseMVA`, `bus`, `gen`, `branch` and, if it has costs, `gencost`."""
+    _require_supported(case, name)
+    base_mva = _base_mva(case, name)
+    bus, gen, branch, dcline = (table_of(case, field, name) for field in ("bus", "gen", "branch", "dcline"))
+    labels = Labels(case)
+    buses, finder = _buses(bus, labels)
+    branches, tap = _branches(branch, base_mva, finder, labels)
+    gencost = table_of(case if options.costs == "file" else {}, "gencost", name)
+    generators = _generators(gen, gencost, finder, labels)
+    generator_load, generator_notes = _held_generators(gen, finder)
+    dcline_load, dcline_notes = _held_dclines(dcline, finder)
+    buses = replace(buses, fixed_load_mw=buses.fixed_load_mw + generator_load + dcline_load)
+    notes = (*generator_notes, *dcline_notes, *labels.notes, *_unread_fields(case))
+    return assemble(Grid(name, base_mva, buses, branches, generators, notes), options, tap)
+
+
+def _has(case: Mapping[str, Any], field: str) -> bool:
+    value = case.get(field)
+    if isinstance(value, np.ndarray):
+        return value.size > 0
+    return len(value) > 0 if isinstance(value, list | tuple | dict | str) else value is not None
+
+
+def _require_supported(case: Mapping[str, Any], name: str) -> None:
+    if missing := [field for field in ("baseMVA", "bus", "gen", "branch") if field not in case]:
+        raise InputError(f"{name}: without {listing(missing)}, this is no MATPOWER case. Check the file.")
+    if found := [field for field in _DC_GRID_FIELDS if _has(case, field)]:
+        raise InputError(
+            f"{name}: a DC grid with converters ({listing(found)}) is not modelled. "
+            "Replace it by rows of mpc.dcline, or by loads at the converters' buses."
+        )
+    if found := [field for field in _THREE_PHASE_FIELDS if _has(case, field)]:
+        raise InputError(f"{name}: three-phase parts ({listing(found)}) are not modelled. Replace them by loads.")
+    if found := [field for field in _POWERMODELS_FIELDS if _has(case, field)]:
+        raise InputError(f"{name}: the table {listing(found)} is not modelled. Replace it by loads or branches.")
+
+
+def _unread_fields(case: Mapping[str, Any]) -> list[str]:
+    unread = [field for field in case if field not in _HARMLESS_FIELDS and _has(case, field)]
+    return [f"These fields of the case are not used: {listing(unread, 20)}."] if unread else []
+
+
+def _base_mva(case: Mapping[str, Any], name: str) -> float:
+    try:
+        base_mva = float(np.asarray(case["baseMVA"]).item())
+    except (TypeError, ValueError):
+        base_mva = np.nan
+    if not 0 < base_mva < np.inf:
+        raise InputError(f"{name}: baseMVA is not a positive number. Give one, such as 100.")
+    return base_mva
+
+
+def _buses(bus: Table, labels: Labels) -> tuple[Buses, _BusFinder]:
+    require_bus_count(bus.source, len(bus))
+    number, kind = bus.whole("bus_i"), bus.whole("type")
+    _, position, count = np.unique(number, return_inverse=True, return_counts=True)
+    bus.refuse(count[position] > 1, "a bus number is repeated", "Give each bus its own number.")
+    bus.refuse(number < 0, "the bus number is negative", "Number the buses from 1.")
+    bus.refuse((kind < 1) | (kind > ISOLATED), "the type is not 1, 2, 3 or 4", "Check the columns.")
+    alive = kind != ISOLATED
+    buses = Buses(
+        number=number,
+        name=labels.names("bus", len(bus)),
+        area=tuple(f"{area:.15g}" for area in bus.raw("area").tolist()),
+        demand_mw=bus.finite("Pd", alive),
+        fixed_load_mw=bus.finite("Gs", alive),
+        coordinates=labels.coordinates(bus.raw("bus_i")),
+    )
+    return buses, _BusFinder(number, alive)
+
+
+def _branches(branch: Table, base_mva: float, finder: _BusFinder, labels: Labels) -> tuple[Branches, Floats]:
+    """The branches in service, and their tap ratios."""
+    start, end, status = finder.indices(branch, "fbus"), finder.indices(branch, "tbus"), branch.finite("status")
+    branch.refuse((status != 0) & (status != 1), "the status is not 0 or 1", "Check the columns.")
+    live = (status == 1) & finder.alive[start] & finder.alive[end]
+    ratio = branch.finite("ratio", live)
+    branch.refuse(live & (ratio < 0), "the tap ratio is negative", "Give a positive ratio, or 0 for a line.")
+    tap = np.where(ratio == 0, 1.0, ratio)[live]
+    rating = np.column_stack([branch.raw(column) for column in ("rateA", "rateB", "rateC")])
+    branch.refuse(live & ~(rating >= 0).all(axis=1), "a rating is negative or no number", "Give MW, or 0 for no limit.")
+    branches = Branches(
+        number=np.flatnonzero(live) + 1,
+        name=tuple(compress(labels.names("branch", len(branch)), live)),
+        from_bus=start[live],
+        to_bus=end[live],
+        susceptance=susceptance_of(base_mva, branch.finite("x", live)[live] * tap),
+        shift_deg=branch.finite("angle", live)[live],
+        rating_mw=np.where(rating == 0, np.inf, rating)[live],
+    )
+    return branches, tap
+
+
+def _generators(gen: Table, gencost: Table, finder: _BusFinder, labels: Labels) -> Generators:
+    bus, running = finder.indices(gen, "bus"), gen.finite("status") > 0
+    least, most = gen.raw("Pmin"), gen.raw("Pmax")
+    kept = most > 0
+    gen.refuse((running | kept) & (np.isnan(most) | np.isnan(least)), "Pmax or Pmin is no number", "Give a number.")
+    return Generators(
+        number=np.flatnonzero(kept) + 1,
+        name=tuple(compress(labels.names("gen", len(gen)), kept)),
+        bus=bus[kept],
+        in_service=running[kept],
+        output_mw=gen.finite("Pg", running | kept)[kept],
+        min_mw=least[kept],
+        max_mw=most[kept],
+        cost=mean_slopes(gencost, most, kept)[kept],
+        renewable=labels.renewable(len(gen))[kept],
+    )
+
+
+def _held_generators(gen: Table, finder: _BusFinder) -> tuple[Floats, list[str]]:
+    """The load (N,) that stands for pumps and dispatchable loads, which MATPOWER writes as generators."""
+    output = gen.raw("Pg")
+    held = (gen.raw("status") > 0) & (gen.raw("Pmax") <= 0) & (output != 0)
+    load = np.zeros(len(finder.number))
+    np.subtract.at(load, finder.indices(gen, "bus")[held], output[held])
+    rows = listing(f"{row + 1} ({output[row]:g} MW)" for row in np.flatnonzero(held))
+    return load, [f"Held at the set point, because Pmax is not positive: generator row {rows}."] if rows else []
+
+
+def _held_dclines(dcline: Table, finder: _BusFinder) -> tuple[Floats, list[str]]:
+    """The load (N,) that stands for the DC lines. As in MATPOWER, what arrives follows from Pf and the losses."""
+    start, end = finder.indices(dcline, "fbus"), finder.indices(dcline, "tbus")
+    live = (dcline.finite("status") > 0) & finder.alive[start] & finder.alive[end]
+    sent, constant_loss, loss_rate = (dcline.finite(column, live)[live] for column in ("Pf", "loss0", "loss1"))
+    load = np.zeros(len(finder.number))
+    np.add.at(load, start[live], sent)
+    np.subtract.at(load, end[live], sent - constant_loss - loss_rate * sent)
+    rows = listing(
+        f"{row + 1} ({finder.number[start[row]]}-{finder.number[end[row]]}, {power:g} MW)"
+        for row, power in zip(np.flatnonzero(live), sent, strict=True)
+    )
+    return load, [f"Held at the set point: dcline row {rows}."] if rows else []

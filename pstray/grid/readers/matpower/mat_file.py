@@ -1,0 +1,38 @@
+"""Read a MATPOWER case from a MATLAB .mat file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pstray.errors import InputError, listing
+from pstray.grid.network import Grid
+from pstray.grid.options import GridOptions
+from pstray.grid.readers.libraries import reading_with
+from pstray.grid.readers.matpower.case import grid_from_matpower
+
+
+def read_matpower_mat(path: Path, options: GridOptions) -> Grid:
+    with reading_with("SciPy", path.name, "Save the case again with save('case.mat', 'mpc', '-v7')."):
+        from scipy.io import loadmat
+
+        with path.open("rb") as file:
+            variables = {name: _plain(value) for name, value in loadmat(file).items() if not name.startswith("__")}
+    cases = {name: value for name, value in variables.items() if isinstance(value, dict) and "bus" in value}
+    if len(cases) > 1:
+        raise InputError(f"{path.name}: the file holds several cases ({listing(cases)}). Save one of them on its own.")
+    # Version 1 of the format stores each table as a variable.
+    return grid_from_matpower(next(iter(cases.values()), variables), options, path.name)
+
+
+def _plain(value: Any) -> Any:
+    """A struct as a dictionary, a cell array as rows, and text as strings."""
+    if not isinstance(value, np.ndarray):
+        return value
+    if value.dtype.names and value.size == 1:
+        return {name: _plain(value[name].item()) for name in value.dtype.names}
+    if value.dtype.kind == "O":
+        return [[_plain(cell) for cell in row] for row in np.atleast_2d(value)]
+    if value.dtype.kind == "U":
+        return value.tolist() if value.size > 1 else "".join(value.ravel())
+    return value.real if value.dtype.kind == "c" and not value.imag.any() else value

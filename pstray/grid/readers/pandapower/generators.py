@@ -1,0 +1,93 @@
+"""The generators of a pandapower network: ext_grid, gen and sgen."""
+
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from pstray.arrays import Floats, Ints
+from pstray.errors import InputError, listing
+from pstray.grid.network import Generators
+from pstray.grid.readers.cost_curves import piecewise_slope, polynomial_slope
+from pstray.grid.readers.frames import flags, numbers, texts
+from pstray.grid.readers.pandapower.topology import Topology, element_names
+from pstray.grid.readers.renewables import is_wind_or_solar
+
+KINDS = ("ext_grid", "gen", "sgen")
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    generators: Generators
+    slack_numbers: Ints  # the generators that balance the file's own dispatch
+    held_load_mw: Floats  # (N,)
+    notes: list[str]
+
+
+def pandapower_supply(topology: Topology, total_load_mw: float, with_costs: bool) -> Supply:
+    net = topology.net
+
+    def column(name: str, default: float = np.nan) -> Floats:
+        return np.concatenate([numbers(net[kind], name, default) for kind in KINDS])
+
+    kind = np.repeat(KINDS, [len(net[kind]) for kind in KINDS])
+    names = [name for kind in KINDS for name in element_names(net, kind)]
+    bus, live = (np.concatenate(parts) for parts in zip(*map(topology.ends, KINDS), strict=True))
+    output = np.where(kind == "ext_grid", 0.0, column("p_mw") * column("scaling", 1))
+    slack = (kind == "ext_grid") | ((kind == "gen") & (column("slack", 0) != 0))
+    renewable = np.array([is_wind_or_solar(text) for kind in KINDS for text in texts(net[kind], "type")], dtype=bool)
+    controllable = np.concatenate([flags(net[kind], "controllable", kind == "gen") for kind in KINDS])
+
+    unbounded = ~np.isfinite(column("max_p_mw"))
+    # Twice the load leaves a slack room for any hour of a profile.
+    most = np.where(unbounded, np.where(slack, 2 * total_load_mw, output), column("max_p_mw"))
+    kept = (most > 0) & (slack | controllable | renewable)
+    held = live & ~kept
+    generators = Generators(
+        number=np.flatnonzero(kept) + 1,
+        name=tuple(compress(names, kept)),
+        bus=bus[kept],
+        in_service=live[kept],
+        output_mw=output[kept],
+        min_mw=column("min_p_mw", 0)[kept],
+        max_mw=most[kept],
+        cost=(_costs(net, most, topology.source) if with_costs else np.full(len(most), np.nan))[kept],
+        renewable=renewable[kept],
+    )
+    remarks = {
+        "Held at the set point, being not controllable or without a positive max_p_mw": held & (output != 0),
+        "Held at zero, being a slack without a positive max_p_mw": held & slack & (output == 0),
+        f"Without max_p_mw, Pmax is twice the load ({2 * total_load_mw:,.1f} MW) for": kept & unbounded & slack,
+        "Without max_p_mw, Pmax is the set point for": kept & unbounded & ~slack,
+    }
+    notes = [f"{remark}: {listing(compress(names, which))}." for remark, which in remarks.items() if which.any()]
+    return Supply(generators, np.flatnonzero(slack & live) + 1, topology.total(bus[held], -output[held]), notes)
+
+
+def _costs(net: Any, max_mw: Floats, source: str) -> Floats:
+    position = {key: row for row, key in enumerate((kind, index) for kind in KINDS for index in net[kind].index)}
+    costs = np.full(len(max_mw), np.nan)
+    curves = [*net.poly_cost.itertuples(), *net.pwl_cost[net.pwl_cost["power_type"] == "p"].itertuples()]
+    priced = set()
+    for curve in curves:
+        row = position.get((curve.et, curve.element))
+        if row is None or not max_mw[row] > 0:
+            continue
+        try:
+            if row in priced:
+                raise ValueError("there are two curves")
+            costs[row] = _slope(curve, max_mw[row])
+        except ValueError as fault:
+            raise InputError(f"{source}: in the costs of {curve.et} {curve.element}, {fault}. Correct them.") from None
+        priced.add(row)
+    return costs
+
+
+def _slope(curve: Any, max_mw: float) -> float:
+    if not hasattr(curve, "points"):
+        return polynomial_slope(np.array([curve.cp2_eur_per_mw2, curve.cp1_eur_per_mw, 0.0]), max_mw)
+    start, end, slope = np.array(curve.points, dtype=np.float64).T
+    if not np.array_equal(start[1:], end[:-1]):
+        raise ValueError("the segments do not join")
+    return piecewise_slope(np.append(start[0], end), np.append(0.0, np.cumsum((end - start) * slope)), max_mw)

@@ -1,0 +1,106 @@
+"""From a pandapower JSON file to a Grid, with the flows of pandapower's own DC power flow."""
+
+from dataclasses import replace
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pstray.arrays import Floats, Ints
+from pstray.errors import InputError, listing
+from pstray.grid.network import Grid
+from pstray.grid.options import GridOptions
+from pstray.grid.readers.assembly import COMMON_BASE_MVA, assemble, require_bus_count
+from pstray.grid.readers.frames import flags, numbers
+from pstray.grid.readers.libraries import reading_with, require_extra
+from pstray.grid.readers.pandapower.branches import pandapower_branches
+from pstray.grid.readers.pandapower.generators import pandapower_supply
+from pstray.grid.readers.pandapower.json_file import load_net
+from pstray.grid.readers.pandapower.model import BRANCH_KINDS, HELD_KINDS, Model, electrical_model
+from pstray.grid.readers.pandapower.topology import Topology, element_names
+
+_REFUSED_KINDS = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
+_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+
+
+def read_pandapower(path: Path, options: GridOptions) -> Grid:
+    require_extra("pandapower", path.name)
+    with reading_with("pandapower", path.name, "Check that pandapower.rundcpp solves it, and write it again."):
+        net, notes = load_net(path)
+        _require_supported(net, path.name)
+        return _grid(Topology.of(net, path.name), options, notes)
+
+
+def _require_supported(net: Any, source: str) -> None:
+    require_bus_count(source, len(net.bus))
+    for kind in ("bus", *BRANCH_KINDS, "switch", "ext_grid", "gen", "sgen"):
+        if not net[kind].index.is_unique:
+            raise InputError(f"{source}: an index is repeated in the table {kind}. Give each element its own.")
+        net[kind] = net[kind].sort_index()
+    for kind in _REFUSED_KINDS:
+        if kind in net and (found := listing(net[kind].index[flags(net[kind], "in_service", True)])):
+            raise InputError(f"{source}: {kind} {found} is not modelled. Replace it by an impedance, dcline or load.")
+    for kind in ("trafo", "trafo3w"):
+        if found := listing(net[kind].index[flags(net[kind], "tap_dependent_impedance", False)]):
+            raise InputError(
+                f"{source}: {kind} {found} takes its impedance from a characteristic object, which is not loaded. "
+                "Use trafo_characteristic_table instead."
+            )
+
+
+def _grid(topology: Topology, options: GridOptions, notes: list[str]) -> Grid:
+    net = topology.net
+    for kind in (*BRANCH_KINDS, *HELD_KINDS):
+        for column in net[kind].columns.intersection(_BUS_COLUMNS):
+            topology.rows(kind, column)  # names an unknown bus before pandapower trips over it
+    model = electrical_model(net)
+    bus, live = topology.ends("load")
+    demand = topology.total(bus[live], (numbers(net.load, "p_mw") * numbers(net.load, "scaling", 1))[live])
+    held = _held_load(topology, model)
+    total_load = float(np.nansum(demand.clip(min=0) + held.clip(min=0)))
+    supply = pandapower_supply(topology, total_load, with_costs=options.costs == "file")
+    branches, tap = pandapower_branches(topology, model)
+    buses = topology.buses(demand, held + supply.held_load_mw)
+    notes = [*notes, *topology.notes(), *_held_notes(net), *supply.notes]
+    draft = Grid(topology.source, COMMON_BASE_MVA, buses, branches, supply.generators, tuple(notes))
+    return _balanced(assemble(draft, options, tap), supply.slack_numbers)
+
+
+def _held_load(topology: Topology, model: Model) -> Floats:
+    """(N,) what storage, motors, wards, shunts and DC lines draw."""
+    alive = flags(topology.net.bus, "in_service", True)
+    load = topology.total(topology.bus_of_row[alive], model.held_load_mw[alive])
+    table = topology.net.dcline
+    power = numbers(table, "p_mw")
+    arriving = abs(power) * (1 - numbers(table, "loss_percent", 0) / 100) - numbers(table, "loss_mw", 0)
+    for side, sends in (("from_bus", power > 0), ("to_bus", power <= 0)):
+        bus, live = topology.ends("dcline", side)
+        load += topology.total(bus[live], np.where(sends, abs(power), -arriving)[live])
+    return load
+
+
+def _held_notes(net: Any) -> list[str]:
+    notes = []
+    for kind in (*HELD_KINDS, "dcline"):
+        held = flags(net[kind], "in_service", True)
+        if kind == "shunt":
+            held &= numbers(net.shunt, "p_mw", 0) != 0
+        if held.any():
+            notes.append(f"Held at the set point ({kind}): {listing(compress(element_names(net, kind), held))}.")
+    return notes
+
+
+def _balanced(grid: Grid, slack_numbers: Ints) -> Grid:
+    """A slack has no set point in the file: it gives what the others leave."""
+    generators = grid.generators
+    slack = np.isin(generators.number, slack_numbers)
+    if not slack.any():
+        return grid
+    gap = (grid.buses.demand_mw + grid.buses.fixed_load_mw).sum() - generators.output_mw[generators.in_service].sum()
+    output = generators.output_mw + slack * gap / slack.sum()
+    shared = (
+        f"Several slacks are ordinary generators here, with free angles: {listing(compress(generators.name, slack))}."
+    )
+    notes = (*grid.notes, shared) if slack.sum() > 1 else grid.notes
+    return replace(grid, generators=replace(generators, output_mw=output), notes=notes)

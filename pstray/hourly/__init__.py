@@ -1,0 +1,1 @@
+"""The LP of one state, and the duals that states share."""

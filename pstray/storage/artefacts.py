@@ -1,0 +1,75 @@
+"""The arrays that a result folder keeps beside its records: inputs and solutions."""
+
+import io
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pstray.errors import InputError
+from pstray.execution.codec import decode, digest, encode
+from pstray.problem.case import Case
+from pstray.problem.lines import line_flows
+from pstray.storage.schema import SHAPES, StoredInputs, StoredSolution
+from pstray.storage.store import DAMAGED, Store
+
+
+def store_inputs(store: Store, key: str, case: Case, *, with_scenarios: bool) -> None:
+    scenarios_id = digest(case.scenarios)
+    if store.read(f"inputs/{key}.npz", _decoded) is None:
+        stored = StoredInputs(replace(case, scenarios=case.scenarios[:0]), scenarios_id, line_flows(case))
+        store.write(f"inputs/{key}.npz", encode(stored, SHAPES))
+    if with_scenarios and not _has_scenarios(store, scenarios_id):
+        buffer = io.BytesIO()
+        np.save(buffer, case.scenarios, allow_pickle=False)
+        store.write(f"inputs/{scenarios_id}.npy", buffer.getvalue())
+
+
+def has_inputs(store: Store, key: str) -> bool:
+    stored = store.read(f"inputs/{key}.npz", _decoded)
+    return stored is not None and _has_scenarios(store, stored.scenarios_id)
+
+
+def _has_scenarios(store: Store, key: str) -> bool:
+    """Mapping the file shows whether it is whole, without reading it."""
+    try:
+        np.load(store.folder / f"inputs/{key}.npy", mmap_mode="r")
+    except (FileNotFoundError, *DAMAGED):
+        return False
+    return True
+
+
+def load_inputs(store: Store, key: str) -> StoredInputs:
+    stored: StoredInputs = _required(store, f"inputs/{key}.npz", _decoded)
+    return stored
+
+
+def load_case(store: Store, key: str) -> Case:
+    stored = load_inputs(store, key)
+    scenarios = _required(store, f"inputs/{stored.scenarios_id}.npy", lambda content: np.load(io.BytesIO(content)))
+    return replace(stored.case, scenarios=scenarios)
+
+
+def store_solution(store: Store, solution: StoredSolution) -> str:
+    if not has_solution(store, key := digest(solution)):
+        store.write(f"solutions/{key}.npz", encode(solution, SHAPES))
+    return key
+
+
+def has_solution(store: Store, key: str) -> bool:
+    return store.read(f"solutions/{key}.npz", _decoded) is not None
+
+
+def load_solution(store: Store, key: str) -> StoredSolution:
+    solution: StoredSolution = _required(store, f"solutions/{key}.npz", _decoded)
+    return solution
+
+
+def _decoded(content: bytes) -> Any:
+    return decode(content, SHAPES)
+
+
+def _required(store: Store, name: str, parse: Any) -> Any:
+    if (value := store.read(name, parse)) is None:
+        raise InputError(f"{store.folder / name}: the file is missing or damaged. Run the study again.")
+    return value

@@ -1,0 +1,140 @@
+"""Reads a result folder."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from pstray.errors import InputError, listing, suggestion
+from pstray.problem.case import Case, Claim
+from pstray.problem.policy import Policy
+from pstray.storage.artefacts import load_case, load_inputs
+from pstray.storage.columns import SCHEMAS
+from pstray.storage.store import Record, Store, read_record
+
+
+class Results:
+    """The tables and policies in a result folder."""
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self._store = Store(folder)
+        self._manifest = self._store.manifest()
+        if not self._manifest.get("published"):
+            raise InputError(
+                f"{folder}: no run has finished here. See `pstray status`, and run the same command again."
+            )
+        self.folder: Path = self._store.folder
+        self.earlier: Path | None = None
+        """Where the run that returned this object moved the tables that it replaced."""
+
+    def table(self, name: str) -> pa.Table:
+        """`runs`, `policies`, `verification`, `lines`, `loadings`, `frontier`, `trace` or `screening`; may be empty."""
+        return read_table(self._store, name)
+
+    @cached_property
+    def runs(self) -> list[dict[str, Any]]:
+        """The rows of `runs.parquet`."""
+        rows: list[dict[str, Any]] = self.table("runs").to_pylist()
+        return rows
+
+    @property
+    def ok(self) -> bool:
+        """No point failed, and no policy broke a limit that it claimed to hold."""
+        return all(run["status"] != "failed" for run in self.runs)
+
+    def policy(self, run_id: str | None = None) -> Policy:
+        """The policy of a point, as `policies.parquet` has it. The id may be cut short, or left out if there is one."""
+        return Folder(self).claim(Folder(self).run_with_policy(run_id)).policy
+
+
+def read_table(store: Store, name: str, run_id: str | None = None) -> pa.Table:
+    """A whole table, or the rows of one point."""
+    if name not in SCHEMAS:
+        raise InputError(f"There is no table '{name}'. {suggestion(name, SCHEMAS)}")
+    path = store.folder / f"{name}.parquet"
+    if not path.is_file():
+        return SCHEMAS[name].empty_table()
+    try:
+        with pq.ParquetFile(path) as file:
+            if run_id is None:
+                return file.read()
+            column = file.schema_arrow.get_field_index("run_id")
+            groups = [
+                n for n in range(file.num_row_groups) if _may_hold(file.metadata.row_group(n).column(column), run_id)
+            ]
+            table = file.read_row_groups(groups)
+            return table.filter(pc.equal(table["run_id"], run_id))
+    except (pa.ArrowException, OSError):
+        raise InputError(f"{path}: the table is damaged. Run the study again to rewrite it.") from None
+
+
+def _may_hold(chunk: Any, run_id: str) -> bool:
+    statistics = chunk.statistics
+    return (
+        chunk.path_in_schema != "run_id"
+        or not (statistics and statistics.has_min_max)
+        or statistics.min <= run_id <= statistics.max
+    )
+
+
+@dataclass(frozen=True)
+class Folder:
+    """The rest of a result folder, for pstray's own use."""
+
+    results: Results
+
+    @property
+    def store(self) -> Store:
+        return self.results._store
+
+    @property
+    def manifest(self) -> Record:
+        return self.results._manifest
+
+    def record(self, run_id: str) -> Record:
+        if (record := read_record(self.store, run_id)) is None:
+            raise InputError(f"{self.store.folder}: the record of {run_id} is missing. Run the study again.")
+        return record
+
+    def case(self, run: Record) -> Case:
+        return load_case(self.store, run["inputs_id"])
+
+    def run_with_policy(self, run_id: str | None) -> Record:
+        runs = self.results.runs
+        solved = [run["run_id"] for run in runs if run["worst_case_cost"] is not None]
+        matches = [run for run in runs if (run["run_id"].startswith(run_id) if run_id else run["run_id"] in solved)]
+        if len(matches) == 1 and matches[0]["run_id"] in solved:
+            return matches[0]
+        if len(matches) == 1:
+            fault = f"point {run_id} is {matches[0]['status']} and has no policy"
+        else:
+            fault = (
+                "name one point" if matches else f"there is no point '{run_id}'" if run_id else "no point has a policy"
+            )
+        raise InputError(
+            f"{self.store.folder}: {fault}." + (f" Choose a run id from: {listing(solved)}." if solved else "")
+        )
+
+    def claim(self, run: Record) -> Claim:
+        """What the tables say of a point. They are read afresh, because they are what users act on."""
+        case, rows = load_inputs(self.store, run["inputs_id"]).case, read_table(self.store, "policies", run["run_id"])
+        controls, inputs = pc.unique(rows["control"]), pa.array(["const", *case.units.name])
+        row, column = pc.index_in(rows["control"], controls), pc.index_in(rows["input"].cast(pa.string()), inputs)
+        if column.null_count or rows["control"].null_count:
+            raise InputError(
+                f"{self.store.folder / 'policies.parquet'}: {run['run_id']} names a unit that its grid lacks."
+            )
+        matrix = np.zeros((len(controls), len(inputs)))
+        np.add.at(matrix, (row.to_numpy(), column.to_numpy()), rows["coefficient"].to_numpy())
+        policy = Policy(tuple(controls.to_pylist()), case.units.name, matrix[:, 0], matrix[:, 1:])
+        overloads = np.zeros(case.grid.n_branches)
+        if case.security.overload_price:
+            overloads[case.grid.branch_indices(run["overloaded_branches"])] = run["overloads_mw"]
+        placement = tuple(case.grid.branch_indices(run["psts"]).tolist())
+        return Claim(policy, placement, run["worst_case_cost"] - run["overload_cost"], overloads)

@@ -1,0 +1,64 @@
+"""What the `.npz` files of a result folder hold. The names in quotes are the format: add to them, but change none.
+
+Where the code renames a field, write `stored=attribute`. A field that an older format lacks needs a default.
+"""
+
+from dataclasses import dataclass
+
+from pstray.arrays import Floats
+from pstray.execution.codec import Shape
+from pstray.grid.network import Branches, Buses, Generators, Grid, Links
+from pstray.grid.security import Security
+from pstray.grid.sites import Sites
+from pstray.grid.units import Units
+from pstray.problem.case import Case
+from pstray.problem.lines import Lines
+from pstray.problem.policy import Policy
+from pstray.uncertainty.sets import Inequalities
+from pstray.verification.scenarios import ScenarioChecks
+
+
+@dataclass(frozen=True, eq=False)
+class StoredInputs:
+    """`case` has no scenarios: those lie in a file of their own, which problems share."""
+
+    case: Case
+    scenarios_id: str
+    lines: Lines
+
+
+@dataclass(frozen=True, eq=False)
+class StoredSolution:
+    policy: Policy
+    checks: ScenarioChecks
+    foresight_cost: Floats  # (S,) nan outside the set
+
+
+def _shape(name: str, cls: type, parts: str) -> Shape:
+    pairs = (part.partition("=") for part in parts.split())
+    return Shape(name, cls, {stored: attribute or stored for stored, _, attribute in pairs})
+
+
+SHAPES = (
+    _shape("StoredInputs", StoredInputs, "case scenarios_id lines"),
+    _shape("Case", Case, "grid units sites security set_name definition scenarios in_set held_out time notes"),
+    _shape("Grid", Grid, "name base_mva buses branches generators notes series links"),
+    _shape("Buses", Buses, "number name area demand_mw fixed_load_mw coordinates"),
+    _shape("Branches", Branches, "number name from_bus to_bus susceptance shift_deg rating_mw"),
+    _shape("Generators", Generators, "number name bus in_service output_mw min_mw max_mw cost renewable"),
+    _shape("Links", Links, "number name from_bus to_bus flow_mw min_mw max_mw efficiency"),
+    _shape("Units", Units, "name label bus sign min_mw max_mw cost renewable lower upper surcharge co2 limited"),
+    _shape(
+        "Sites", Sites, "low_deg high_deg cost_factor kind orientation candidates existing max_count tap_step_deg notes"
+    ),
+    _shape("Security", Security, "normal_mw after_outage_mw outages skipped_outages margin overload_price notes"),
+    _shape("Inequalities", Inequalities, "matrix low high"),
+    _shape("Lines", Lines, "min_flow_mw max_flow_mw overloaded_scenarios outage_overload_mw"),
+    _shape("StoredSolution", StoredSolution, "policy checks foresight_cost"),
+    _shape("Policy", Policy, "controls inputs constant coefficients"),
+    _shape(
+        "ScenarioChecks",
+        ScenarioChecks,
+        "cost max_loading violation_mw angle_violation_deg within_limits within_cost line_loading",
+    ),
+)

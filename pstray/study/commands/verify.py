@@ -1,0 +1,129 @@
+"""`verify`: checks stored policies again, on their own scenarios or on new ones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from os import PathLike
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from pstray.arrays import Floats
+from pstray.errors import InputError
+from pstray.execution.backends import Shared
+from pstray.execution.codec import digest
+from pstray.execution.scheduler import JobExecutor
+from pstray.execution.workshop import Where, Workshop, supervised
+from pstray.problem.case import Case
+from pstray.scenarios.from_arrays import scenarios_from_arrays
+from pstray.scenarios.from_table import read_set_points
+from pstray.scenarios.set_points import Scenarios
+from pstray.storage.results import Folder
+from pstray.storage.store import Record
+from pstray.study.commands.run import is_slow_to_verify
+from pstray.study.running.inputs import Inputs, on_hull
+from pstray.study.running.sizing import foresight_bytes
+from pstray.study.settings.loading import with_value
+from pstray.study.settings.validation import validated
+from pstray.verification.membership import in_set
+from pstray.verification.verdict import Verdict, verify_claim
+
+SetPoints = str | PathLike[str] | Scenarios | Mapping[str, ArrayLike] | ArrayLike
+"""A table's path, scenarios, MW by unit name, or an array (n, units)."""
+
+
+@dataclass(frozen=True)
+class Verification:
+    runs: list[dict[str, Any]]  # a summary for each policy
+    scenarios: pa.Table  # a row for each policy and scenario
+    notes: list[str]
+
+    @property
+    def ok(self) -> bool:
+        return all(run["passed"] for run in self.runs)
+
+
+def new_scenarios(case: Case, given: SetPoints, overrides: Mapping[str, Any]) -> Scenarios:
+    """A file is read on its own terms: `overrides` may set `scenarios.format` and `scenarios.tolerance_mw`."""
+    raw: dict[str, Any] = {}
+    for key, value in overrides.items():
+        if not key.startswith(("scenarios.format", "scenarios.tolerance_mw")):
+            raise InputError(f"{key}: only scenarios.format.* and scenarios.tolerance_mw apply to new set points.")
+        raw = with_value(raw, key, value)
+    options = validated(raw, "overrides").scenarios
+    if isinstance(given, str | PathLike):
+        return read_set_points(Path(given), case.grid, case.units, options)
+    if isinstance(given, Scenarios):
+        given = dict(zip(given.units.name, given.set_points.T, strict=True))
+    return scenarios_from_arrays(case.grid, case.units, cast(Floats, given), options.tolerance_mw)
+
+
+def reverify(
+    folder: Folder, given: SetPoints | None, run_id: str | None, overrides: Mapping[str, Any], where: Where
+) -> Verification:
+    runs = (
+        [folder.run_with_policy(run_id)]
+        if run_id
+        else [r for r in folder.results.runs if r["worst_case_cost"] is not None]
+    )
+    if not runs:
+        raise InputError(f"{folder.store.folder}: no point has a policy to verify. Run a study with a feasible point.")
+    notes: dict[str, None] = {}
+
+    @lru_cache(1)
+    def problem(inputs_id: str) -> Shared[Inputs]:
+        inputs = on_hull(case := folder.case({"inputs_id": inputs_id}))
+        if given is not None:
+            new = new_scenarios(case, given, overrides)
+            notes.update(dict.fromkeys(new.notes))
+            inside, none = in_set(case, new.set_points), np.zeros(len(new), dtype=bool)
+            inputs = Inputs(replace(case, scenarios=new.set_points, in_set=inside, held_out=none), inputs.problem)
+        return Shared(digest(inputs_id, inputs.case.scenarios), inputs)
+
+    def work(workshop: Workshop) -> Verification:
+        workshop.report("verifying", len(runs))
+        summaries, tables = [], []
+        verdicts: dict[str, Verdict] = {}
+        for run in runs:
+            shared, claim = problem(run["inputs_id"]), folder.claim(run)
+            case = shared.inputs.case
+            if is_slow_to_verify(case):
+                workshop.want_workers()
+            if (key := digest(shared.key, claim)) not in verdicts:
+                executor = JobExecutor(workshop.scheduler, shared, foresight_bytes(case), foresight_bytes(case))
+                verdicts[key] = verify_claim(case, claim, executor, whole_set=given is None)
+            summaries.append(_summary(run, case, verdicts[key], own=given is None))
+            tables.append(_table(run["run_id"], case, verdicts[key]))
+            workshop.count_done()
+        return Verification(summaries, pa.concat_tables(tables), list(notes))
+
+    return supervised(where, None, work)
+
+
+def _summary(run: Record, case: Case, verdict: Verdict, *, own: bool) -> Record:
+    """New scenarios must keep every limit, in the set or not. Of a study's own, only those in the set were promised."""
+    broken = ~verdict.scenarios.within_limits
+    passed = verdict.as_claimed and (own or not broken.any())
+    return {
+        "run_id": run["run_id"],
+        "passed": passed,
+        "verified": passed and verdict.verified and not run["overloaded_branches"],
+        "scenarios": len(broken),
+        "outside_set": np.flatnonzero(~case.in_set & ~case.held_out).tolist(),
+        "broken_inside": int((broken & case.in_set).sum()),
+        "broken_outside": int((broken & ~case.in_set).sum()),
+        "above_claimed_cost": int((~verdict.scenarios.within_cost & case.in_set).sum()),
+        "holds_on_set": verdict.as_claimed if own else None,
+        "max_violation_mw": verdict.max_violation_mw,
+        "max_violation_outside_mw": float(verdict.scenarios.violation_mw[~case.in_set].max(initial=0.0)),
+    }
+
+
+def _table(run_id: str, case: Case, verdict: Verdict) -> pa.Table:
+    checks, count = verdict.scenarios, len(case.scenarios)
+    columns = {"run_id": pa.repeat(run_id, count), "scenario": np.arange(count)}
+    columns |= {name: getattr(checks, name) for name in ("cost", "max_loading", "violation_mw", "angle_violation_deg")}
+    return pa.table(columns | {"in_set": pa.array(case.in_set, mask=case.held_out), "held_out": case.held_out})

@@ -1,0 +1,1 @@
+"""What the commands share: from settings to problems, and from answers to tables."""

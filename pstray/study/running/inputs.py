@@ -1,0 +1,142 @@
+"""Reads a point's inputs and builds its problem."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pstray.arrays import Bools, Floats
+from pstray.errors import InputError, suggestion
+from pstray.execution.tasks import Task
+from pstray.grid.network import Grid
+from pstray.grid.readers import read_grid
+from pstray.grid.security import build_security
+from pstray.grid.sites import build_sites
+from pstray.grid.units import Units
+from pstray.placement.screening import Costs, SiteRank
+from pstray.placement.shortlist import Shortlist
+from pstray.problem.case import Case
+from pstray.problem.policy import Policy
+from pstray.problem.problem import Problem
+from pstray.robust.evaluation import Evaluation
+from pstray.robust.milp_solve import MilpOutcome
+from pstray.scenarios.build import build_scenarios
+from pstray.scenarios.from_profiles import Profiles
+from pstray.scenarios.options import ScenarioOptions, TableOptions
+from pstray.scenarios.profile_sources import read_profiles
+from pstray.scenarios.tables.files import read_numbers
+from pstray.study.running.plan import Supplied
+from pstray.study.settings.point import Settings
+from pstray.uncertainty.construction import box, given_polytope, pca_box
+from pstray.uncertainty.features import Features
+from pstray.uncertainty.options import UncertaintyOptions
+from pstray.uncertainty.sets import Hull, Polytope
+from pstray.verification.membership import in_polytope
+from pstray.verification.scenarios import ScenarioChecks
+from pstray.verification.verdict import CheckScenarios, CheckSet
+from pstray.verification.whole_set import SetCheck
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """What tasks run on: solvers get the problem, and verification the case."""
+
+    case: Case
+    problem: Problem
+    value_types: ClassVar[tuple[type, ...]] = (
+        *(Costs, Evaluation, Features, MilpOutcome, Policy, ScenarioChecks, SetCheck, Shortlist, SiteRank),
+    )
+
+    def context_for(self, task: Task[Any]) -> Case | Problem:
+        return self.case if isinstance(task, CheckScenarios | CheckSet) else self.problem
+
+
+class LastRead:
+    """The latest grid and profiles of one command, as most sweeps change neither."""
+
+    def __init__(self) -> None:
+        self.grid = lru_cache(1)(read_grid)
+        self._profiles = lru_cache(1)(lambda grid, text: read_profiles(grid, ScenarioOptions.model_validate_json(text)))
+
+    def profiles(self, grid: Grid, options: ScenarioOptions) -> Profiles:
+        return self._profiles(grid, options.model_dump_json(exclude={"noise", "seed"}))
+
+
+def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = None) -> Case:
+    """The case on the hull of its scenarios, which costs nothing to build."""
+    last = last or LastRead()
+    grid = supplied.grid or last.grid(settings.grid)
+    scenarios = supplied.scenarios or build_scenarios(
+        grid, settings.grid, settings.units, settings.scenarios, last.profiles, costs_needed=settings.redispatch.by_cost
+    )
+    sites, security = (
+        build_sites(grid, settings.pst),
+        build_security(grid, settings.security, settings.grid.honour_angle_limits),
+    )
+    held_out = _held_out(len(scenarios), settings.uncertainty)
+    return Case(
+        grid=replace(grid, series=None),
+        units=scenarios.units,
+        sites=sites,
+        security=security,
+        set_name="hull",
+        definition=None,
+        scenarios=np.ascontiguousarray(scenarios.set_points),
+        in_set=~held_out,
+        held_out=held_out,
+        time=scenarios.time,
+        notes=(*grid.notes, *scenarios.notes, *sites.notes, *security.notes),
+    )
+
+
+def on_hull(case: Case) -> Inputs:
+    return Inputs(case, Problem(case.grid, case.units, case.sites, case.security, Hull(case.covered), case.covered))
+
+
+def on_study_set(case: Case, settings: Settings) -> Inputs:
+    """A case from `read_case`, on the set that the settings name."""
+    options = settings.uncertainty
+    if options.set == "hull":
+        return on_hull(case)
+    in_set, notes = case.in_set, case.notes
+    if options.set == "polytope":
+        states = _read_polytope(Path(options.file), case.grid, case.units, settings.scenarios.format)
+        in_set = in_set & in_polytope(states.definition, case.scenarios)
+        if outside := int((case.in_set & ~in_set).sum()):
+            notes += (f"{outside:,} scenarios lie outside the polytope: they are checked, but not guaranteed.",)
+    else:
+        states = pca_box(case.covered) if options.set == "pca-box" else box(case.covered, case.units)
+    if options.set != "pca-box":
+        notes += (f"The {options.set} is cut to its balanced states, as no others have a power flow.",)
+    case = replace(case, set_name=options.set, definition=states.definition, in_set=in_set, notes=notes)
+    inside: Floats = case.covered if in_set.any() else states.centre[None]
+    return Inputs(case, Problem(case.grid, case.units, case.sites, case.security, states, inside))
+
+
+def _held_out(count: int, options: UncertaintyOptions) -> Bools:
+    kept = count - round(count * options.holdout)
+    if options.holdout and not 0 < kept < count:
+        raise InputError(
+            f"uncertainty.holdout = {options.holdout} of {count} scenarios leaves one side empty. Change it."
+        )
+    order = np.arange(count) if options.holdout_by == "last" else np.random.default_rng(0).permutation(count)
+    return np.asarray(order >= kept)
+
+
+def _read_polytope(path: Path, grid: Grid, units: Units, table_format: TableOptions) -> Polytope:
+    header, rows = read_numbers(path, TableOptions(encoding=table_format.encoding, decimal=table_format.decimal))
+    names = [name.strip().casefold() for name in header]
+    if names.count("b") != 1:
+        raise InputError(f"{path}: the polytope needs one column 'b', with the right side of each row of Dx ≤ b.")
+    matrix, taken = np.zeros((len(rows), len(units))), set()
+    for column, name in enumerate(names):
+        unit = units.find(name)
+        if name != "b" and (unit is None or unit in taken):
+            fault = f"is no unit. {suggestion(name, units.name)}" if unit is None else "repeats a unit. Remove it."
+            raise InputError(f"{path}: column '{header[column]}' {fault}")
+        if name != "b":
+            matrix[:, unit] = rows[:, column]
+            taken.add(unit)
+    return given_polytope(matrix, rows[:, names.index("b")], units, float(grid.buses.fixed_load_mw.sum()), str(path))

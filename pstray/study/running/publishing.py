@@ -1,0 +1,188 @@
+"""Writes the Parquet tables from the stored points, one point at a time."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pstray.execution.codec import digest
+from pstray.problem.case import Case
+from pstray.problem.lines import Lines
+from pstray.storage.artefacts import load_inputs, load_solution
+from pstray.storage.columns import SCHEMAS
+from pstray.storage.schema import StoredSolution
+from pstray.storage.store import Record, Store, read_record, replacing
+from pstray.study.running.plan import Point, jobs
+from pstray.study.settings.loading import value_at
+
+_ROW_GROUP = 65_536
+
+
+def write_table(path: Path, table: pa.Table) -> None:
+    with replacing(path) as partial_path:
+        pq.write_table(table, partial_path)
+
+
+def rows_table(name: str, rows: list[Record]) -> pa.Table:
+    return pa.Table.from_pylist(rows, SCHEMAS[name])
+
+
+def lines_table(case: Case, lines: Lines, inputs_id: str) -> pa.Table:
+    grid = case.grid
+    columns = {
+        "branch": grid.branches.number,
+        "from_bus": grid.buses.number[grid.branches.from_bus],
+        "to_bus": grid.buses.number[grid.branches.to_bus],
+        "limit_mw": case.security.normal_mw,
+        "overload_mw": lines.overload_mw(case),
+        "outage_skipped": np.isin(np.arange(grid.n_branches), case.security.skipped_outages),
+        "label": [grid.branch_label(branch) for branch in range(grid.n_branches)],
+        "inputs_id": [inputs_id] * grid.n_branches,
+    }
+    return pa.table(columns | vars(lines), SCHEMAS["lines"])
+
+
+def distinct_lines(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """Problems that differ only in what leaves the flows alone share their rows."""
+    seen = set()
+    for table in tables:
+        key = digest([table[name].to_numpy() for name in table.column_names if name not in ("label", "inputs_id")])
+        if key not in seen:
+            seen.add(key)
+            yield table
+
+
+def publish(
+    store: Store,
+    name: str,
+    points: Sequence[Point],
+    swept: Sequence[str],
+    screening: tuple[Record, pa.Table] | None = None,
+) -> Path | None:
+    """Returns where earlier tables went, if they held anything that the new ones do not."""
+    manifest = store.manifest()
+    held = [point.run_id for point in points] + ([screening[0]["id"]] if screening else [])
+    earlier = None if set(manifest.get("held", ())) <= set(held) else store.set_aside()
+    (store.folder / "report.html").unlink(missing_ok=True)
+    store.update_manifest(
+        name=name, held=held, swept=list(swept), screening=screening and screening[0], published=False
+    )
+    inputs_ids = [*(point.inputs_id for point in points), *([screening[0]["inputs_id"]] if screening else [])]
+    with ExitStack() as stack:
+        write = partial(_Writer.open, stack, store.folder)
+        lines = write("lines")
+        stored = ((load_inputs(store, key), key) for key in dict.fromkeys(inputs_ids))
+        for table in distinct_lines(lines_table(inputs.case, inputs.lines, key) for inputs, key in stored):
+            lines.add(table)
+        if screening:
+            write("screening").add(screening[1])
+        if points:
+            _write_points(store, points, swept, write)
+    store.update_manifest(published=True, under_way=False)
+    return earlier
+
+
+def _write_points(store: Store, points: Sequence[Point], swept: Sequence[str], write: Any) -> None:
+    columns = {key: _swept_column([point.settings for point in points], key) for key in swept}
+    extra = [pa.field(key, column.type) for key, column in columns.items()]
+    writers = {name: write(name, extra if name in ("runs", "frontier") else []) for name in _POINT_TABLES}
+    case_of = lru_cache(1)(lambda key: load_inputs(store, key).case)
+    solution_of = lru_cache(4)(lambda key, inputs_id: _solution_tables(case_of(inputs_id), load_solution(store, key)))
+    # Of the points that share a search, the one with the lowest μ has the longest frontier.
+    lowest = {min(job, key=lambda point: point.settings.solve.mu).run_id for job in jobs(points)}
+    for index, point in enumerate(points):
+        record = read_record(store, point.run_id)
+        assert record is not None, "tables are written after every point is stored"
+        values, run = {key: column[index].as_py() for key, column in columns.items()}, {"run_id": point.run_id}
+        writers["runs"].add_rows([record["row"] | values])
+        writers["trace"].add_rows([step | run for step in record["trace"]])
+        if point.run_id in lowest:
+            writers["frontier"].add_rows([_unbounded(row) | run | values for row in record["frontier"]])
+        for name, table in solution_of(record["solution"], point.inputs_id).items() if record["solution"] else ():
+            writers[name].add(table.add_column(0, "run_id", pa.repeat(point.run_id, len(table))))
+
+
+_POINT_TABLES = ("runs", "policies", "verification", "loadings", "frontier", "trace")
+
+
+def _unbounded(row: Record) -> Record:
+    return row | {"mu_max": np.inf} if row["mu_min"] is not None and row["mu_max"] is None else row
+
+
+def _swept_column(all_settings: list[Any], key: str) -> pa.Array:
+    """Values of mixed types, such as 10 and "all", become text."""
+    values = [value_at(settings.model_dump(include={key.split(".")[0]}), key) for settings in all_settings]
+    if len({type(value) for value in values}) == 1 and not isinstance(values[0], dict) and any(v != [] for v in values):
+        return pa.array(values)
+    return pa.array([value if isinstance(value, str) else json.dumps(value) for value in values], pa.string())
+
+
+def _solution_tables(case: Case, solution: StoredSolution) -> dict[str, pa.Table]:
+    """Without their first column, `run_id`."""
+    policy, checks, grid = solution.policy, solution.checks, case.grid
+    matrix = np.column_stack([policy.constant, policy.coefficients])
+    controls, inputs = np.nonzero((matrix != 0) | (np.arange(matrix.shape[1]) == 0))
+    own = dict(zip(case.units.name, case.units.label, strict=True))
+    own |= {
+        name: grid.branch_label(grid.branch_indices([int(name[4:])])[0]) for name in policy.controls if name not in own
+    }
+    columns = {
+        "policies": {
+            "control": pa.array(policy.controls, pa.string()).take(controls),
+            "input": pa.array(["const", *policy.inputs]).take(inputs),
+            "coefficient": matrix[controls, inputs],
+            "control_name": pa.array([own[name] for name in policy.controls], pa.string()).take(controls),
+            "input_name": pa.array(["", *case.units.label]).take(inputs),
+        },
+        "verification": vars(checks)
+        | {
+            "scenario": np.arange(len(checks.cost)),
+            "foresight_cost": pa.array(solution.foresight_cost, mask=~case.in_set),
+            "in_set": pa.array(case.in_set, mask=case.held_out),
+            "held_out": case.held_out,
+        },
+        "loadings": {"branch": grid.branches.number, "max_loading": checks.line_loading},
+    }
+    return {name: pa.table(content, SCHEMAS[name].remove(0)) for name, content in columns.items()}
+
+
+class _Writer:
+    """Gathers small pieces into row groups."""
+
+    def __init__(self, writer: pq.ParquetWriter) -> None:
+        self._writer = writer
+        self._tables: list[pa.Table] = []
+        self._rows: list[Record] = []
+
+    @staticmethod
+    def open(stack: ExitStack, folder: Path, name: str, extra: Sequence[pa.Field] = ()) -> "_Writer":
+        path = stack.enter_context(replacing(folder / f"{name}.parquet"))
+        schema = pa.schema([*SCHEMAS[name], *extra])
+        # Costs and loadings seldom repeat within a point, so a dictionary of them only takes time.
+        repeating = [field.name for field in schema if field.type == pa.string()]
+        writer = _Writer(stack.enter_context(pq.ParquetWriter(path, schema, use_dictionary=repeating)))
+        stack.callback(writer.flush)
+        return writer
+
+    def add(self, table: pa.Table) -> None:
+        self._tables.append(table)
+        if sum(map(len, self._tables)) >= _ROW_GROUP:
+            self.flush()
+
+    def add_rows(self, rows: list[Record]) -> None:
+        self._rows += rows
+        if len(self._rows) >= 500:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._rows:
+            self._tables.append(pa.Table.from_pylist(self._rows, self._writer.schema))
+        tables, self._tables, self._rows = self._tables, [], []
+        if tables:
+            self._writer.write_table(pa.concat_tables(tables))

@@ -1,0 +1,69 @@
+"""Estimates the memory of a job before it starts, and suggests settings that need less."""
+
+from pstray.errors import InputError
+from pstray.problem.case import Case
+from pstray.robust.search import SMALL_PROGRAM
+from pstray.study.settings.point import Settings
+
+_PROCESS_BYTES = 300 * 2**20
+_PYOMO_BYTES_FOR_EACH_ENTRY = 400
+# With more gains than this, one Newton step takes seconds.
+_SLOW_GAINS = 4000
+_AUTO_FEATURES = 20
+
+
+def foresight_bytes(case: Case) -> int:
+    """For one screening or verification task."""
+    return _PROCESS_BYTES + case.scenarios.nbytes + 8 * 256 * 10 * (case.grid.n_branches + len(case.units))
+
+
+def _shape(case: Case, settings: Settings) -> tuple[int, int, int]:
+    """The set's dimensions, the gains of one control, and the controls that are likely to enter."""
+    dimensions = min(len(case.scenarios), len(case.units))
+    wanted = settings.policy.features
+    features = {"all": dimensions, "auto": min(settings.policy.max_features, _AUTO_FEATURES)}.get(str(wanted), wanted)
+    width = min(int(features), dimensions) + 1
+    movers = len(case.units.movable)
+    psts = len(case.sites.existing) + (max(1, len(settings.solve.placement)) if settings.solve.method == "fixed" else 4)
+    return dimensions, width, (movers if movers * width <= SMALL_PROGRAM else min(movers, 15 + movers // 2)) + psts
+
+
+def policy_bytes(case: Case, settings: Settings) -> int:
+    """For one robust LP, or for the MILP."""
+    (dimensions, width, controls), lines = _shape(case, settings), case.grid.n_branches
+    scenarios, units = len(case.scenarios), len(case.units)
+    hull = settings.uncertainty.set == "hull"
+    if settings.solve.method == "milp":
+        controls = len(case.units.movable) + len(case.sites.candidates) + len(case.sites.existing)
+        rows = 2 * lines * (1 + len(case.security.outages)) + 2 * controls
+        reads = 1 if settings.policy.features == "all" and not hull else width
+        entries = rows * units * (controls * reads + (scenarios if hull else 2 * units))
+        return _PROCESS_BYTES + _PYOMO_BYTES_FOR_EACH_ENTRY * entries
+    rows = 2 * controls + min(lines, 30 + lines // 50)
+    values = scenarios if hull else dimensions
+    by_rows = 6 * rows * scenarios if hull else 4 * rows * dimensions**2 + 8 * units**2
+    return foresight_bytes(case) + 8 * (3 * (controls * width) ** 2 + by_rows + 3 * lines * values)
+
+
+def suggestions(case: Case, settings: Settings) -> list[str]:
+    """Settings that make a large job smaller, as `key=value`."""
+    dimensions, width, controls = _shape(case, settings)
+    changes = []
+    if settings.solve.method == "milp" and policy_bytes(case, settings) > 2**31:
+        changes.append("solve.method=exact")
+    if settings.uncertainty.set != "hull" and (dimensions > 200 or controls * width > _SLOW_GAINS):
+        changes.append("uncertainty.set=hull")
+    if settings.policy.features != "auto" and controls * width > _SLOW_GAINS:
+        changes.append("policy.features=auto")
+    if settings.solve.method == "exact" and settings.pst.max_count is None and len(case.sites.classes) > 100:
+        changes.append("pst.max_count=1")
+    return changes
+
+
+def require_fit(needed: int, available: int, case: Case, settings: Settings) -> None:
+    if needed > available:
+        changes = suggestions(case, settings) or [f"scenarios.hours={max(1, len(case.scenarios) // 4)}"]
+        raise InputError(
+            f"{case.grid.name}: one task needs about {needed / 2**30:,.1f} GB, of {available / 2**30:,.1f} GB at hand. "
+            f"Try {' '.join(f'--set {change}' for change in changes)}, or rank the sites with `pstray screen`."
+        )

@@ -1,0 +1,1 @@
+"""A study's file, its sweep, and the settings of one point."""

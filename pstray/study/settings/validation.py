@@ -1,0 +1,76 @@
+"""From a study's raw values to settings, with errors that name the key and the fix."""
+
+from collections.abc import Mapping
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from pstray.errors import InputError, suggestion
+from pstray.study.settings.point import Settings
+
+ANY_NAME = "NAME"
+
+
+def schema_keys(model: type[BaseModel] = Settings, prefix: str = "") -> dict[str, Any]:
+    """Every dotted key with its pydantic field. `NAME` stands for a unit's name or a branch number."""
+    keys = {}
+    for name, field in model.model_fields.items():
+        inner: list[Any] = [kind for kind in (field.annotation, *get_args(field.annotation)) if _is_section(kind)]
+        if not inner:
+            keys[prefix + name] = field
+        else:
+            named = f"{ANY_NAME}." if get_origin(field.annotation) is dict else ""
+            keys |= schema_keys(inner[0], f"{prefix}{name}.{named}")
+    return keys
+
+
+def _is_section(kind: Any) -> bool:
+    return get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel)
+
+
+def validated(raw: Mapping[str, Any], source: str) -> Settings:
+    try:
+        return Settings.model_validate(raw).with_implied()
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    except ValidationError as error:
+        raise InputError(f"{source}: {_explained(error.errors(), raw)}") from None
+
+
+def _explained(faults: list[Any], raw: Mapping[str, Any]) -> str:
+    fault = faults[0]
+    key = _key_of(fault["loc"], raw)
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key '{key}'. {_nearest(key, fault['input'])}"
+    if fault["type"] == "value_error":
+        message = str(fault["ctx"]["error"])
+        return message if message.startswith(key) else f"{key}: {message}"
+    # A key of several types gives one fault for each.
+    wanted = [other["msg"].removeprefix("Input should be ") for other in faults if _key_of(other["loc"], raw) == key]
+    wanted = ["a table, as in [section]" if "dictionary" in text else text for text in dict.fromkeys(wanted)]
+    return f"{key} = {repr(fault['input'])[:60]} is not allowed. It should be {', or '.join(wanted)}."
+
+
+def _key_of(location: tuple[str | int, ...], raw: Any) -> str:
+    """The part of a fault's location that the user wrote; the rest names types."""
+    parts = []
+    for part in location:
+        if not isinstance(raw, Mapping) or part not in raw:
+            break
+        parts.append(str(part))
+        raw = raw[part]
+    return ".".join(parts)
+
+
+def _nearest(key: str, value: Any) -> str:
+    *path, last = key.split(".")
+    name = path[1] if path[:1] == ["units"] else path[2] if path[:2] == ["pst", "sites"] else ANY_NAME
+    known = [other.replace(ANY_NAME, name) for other in schema_keys()]
+    misplaced = [other for other in known if other.rsplit(".", 1)[-1] == last]
+    if misplaced and not isinstance(value, Mapping):
+        return f"Did you mean '{misplaced[0]}'?"
+    prefix = "".join(f"{part}." for part in path)
+    siblings = [other.removeprefix(prefix).split(".")[0] for other in known if other.startswith(prefix)]
+    return suggestion(last, dict.fromkeys(siblings if path else [*siblings, "sweep"])).replace(
+        "mean '", f"mean '{prefix}"
+    )
