@@ -18,9 +18,12 @@ _READERS: dict[str, Callable[[Path, GridOptions], Grid]] = {
     ".m": read_matpower_m,
     ".mat": read_matpower_mat,
     ".json": read_pandapower,
+    ".xlsx": read_pandapower,
     ".nc": read_pypsa,
+    ".h5": read_pypsa,
 }
-_FORMATS = "a MATPOWER .m or .mat file, a pandapower .json file, a PyPSA .nc file or CSV folder, or pglib:NAME"
+_PICKLES = (".p", ".pkl", ".pickle")
+_FORMATS = "MATPOWER (.m, .mat), pandapower (.json, .xlsx), PyPSA (.nc, .h5, a CSV folder), or pglib:NAME"
 
 
 def read_grid(options: GridOptions) -> Grid:
@@ -47,9 +50,19 @@ def _located(source: str) -> Path:
     path = pglib_path(source) if source.startswith(PREFIX) else Path(source)
     if not path.is_dir():
         require_file(path, MAX_GRID_FILE_BYTES)
+        if path.suffix.lower() in _PICKLES:
+            raise _pickle_refusal(path)
         if path.suffix.lower() not in _READERS:
             raise InputError(f"{path}: the name ends in no known grid format. Give {_FORMATS}.")
     return path
+
+
+def _pickle_refusal(path: Path) -> InputError:
+    source, target = path.as_posix(), path.with_suffix(".json").as_posix()
+    return InputError(
+        f"{path}: a pickle can run any code, so it is not opened. If you trust it, convert it in Python: "
+        f"import pandapower as pp; pp.to_json(pp.from_pickle({source!r}), {target!r})"
+    )
 
 
 def _unreadable(source: str, error: OSError) -> InputError:
