@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import InputError
-from pstray.grid.network import Grid
+from pstray.grid.link_flows import fixed_load_with
+from pstray.grid.network import Generators, Grid
+from pstray.grid.readers.renewables import is_wind_or_solar
 
 _LOAD_BUS, _GENERATOR_BUS, _REFERENCE_BUS = 1, 2, 3
 _HEADERS = {
@@ -19,14 +22,27 @@ _HEADERS = {
 }
 _PREAMBLE = """\
 % One hour, written by pstray for DC power flows only: there are no resistances, voltages or reactive power.
-% Each x includes its tap ratio. Gs includes whatever was held at its set point.
+% Each x includes its tap ratio. Gs includes HVDC flows, and whatever was held at its set point.
 % Rows keep the numbers they have in the study; rows that it does not use are out of service."""
 
 Columns = dict[str, Floats | Ints | Bools | float]
 
 
-def matpower_text(grid: Grid, generation_mw: Floats, demand_mw: Floats, added_shift_deg: Floats, name: str) -> str:
-    """The case for generation (G,), demand (N,) and PST angles (L,). Any imbalance falls to the reference bus."""
+def matpower_text(
+    grid: Grid,
+    generation_mw: Floats,
+    demand_mw: Floats,
+    added_shift_deg: Floats,
+    name: str,
+    link_flow_mw: Floats | None = None,
+) -> str:
+    """The case for generation (G,), demand (N,) and PST angles (L,). Any imbalance falls to the reference bus.
+
+    `link_flow_mw` (K,) is the whole flow that each HVDC link draws at its `from_bus`, in place of the held one.
+    """
+    if link_flow_mw is not None:
+        _require_shape("link_flow_mw", link_flow_mw, len(grid.links.number))
+        grid = replace(grid, buses=replace(grid.buses, fixed_load_mw=fixed_load_with(grid, link_flow_mw)))
     generators, branches = grid.generators, grid.branches
     _require_shape("generation_mw", generation_mw, len(generators.number))
     _require_shape("demand_mw", demand_mw, grid.n_buses)
@@ -47,7 +63,7 @@ def matpower_text(grid: Grid, generation_mw: Floats, demand_mw: Floats, added_sh
         _cost_table(grid),
         _cells("bus_name", bus_rows, grid.buses.name),
         _cells("gen_name", generators.number, generators.name),
-        _cells("genfuel", generators.number, ("wind or solar" if flag else "" for flag in generators.renewable)),
+        _cells("genfuel", generators.number, _fuels(generators)),
         _cells("branch_name", branches.number, branches.name),
     ]
     return "\n\n".join(filter(None, parts)) + "\n"
@@ -99,6 +115,15 @@ def _cost_table(grid: Grid) -> str:
     if not np.isfinite(grid.generators.cost).all():
         return ""
     return _table("gencost", grid.generators.number, {"c1": grid.generators.cost}, {"model": 2, "n": 2})
+
+
+def _fuels(generators: Generators) -> list[str]:
+    """The file's own, unless that would change which generators read back as wind or solar."""
+    fuels = generators.fuel or ("",) * len(generators.number)
+    return [
+        fuel if is_wind_or_solar(fuel) == renewable else "wind or solar" if renewable else ""
+        for fuel, renewable in zip(fuels, generators.renewable, strict=True)
+    ]
 
 
 def _table(field: str, rows: Ints, columns: Columns, defaults: Columns) -> str:

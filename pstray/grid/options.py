@@ -65,7 +65,7 @@ class SiteOptions(Section):
     cost_factor: float = Field(default=1.0, ge=0)
     """A PST here costs this times μ."""
     max_angle_deg: float | None = Field(default=None, ge=0, le=180)
-    """Its greatest angle, in place of `pst.max_angle_deg`."""
+    """Its greatest angle, counted from the file's own shift, in place of `pst.max_angle_deg`."""
     min_angle_deg: float | None = Field(default=None, le=0, ge=-180)
     """Its least angle; minus the greatest by default."""
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pstray.arrays import Floats, Ints
-from pstray.errors import listing
+from pstray.errors import InputError, listing
 from pstray.grid.network import Grid
 from pstray.grid.options import SecurityOptions
 from pstray.grid.series_classes import BRIDGE, series_classes
@@ -30,8 +30,10 @@ def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bo
     splits = series_classes(grid).label[listed] == BRIDGE if len(listed) else np.zeros(0, dtype=bool)
     normal = grid.branches.rating_mw[:, 0]
     after_outage = grid.branches.rating_mw[:, "ABC".index(options.outage_rating)]
+    in_force = np.maximum(normal, after_outage) if len(listed) else normal
+    by_angle, notes = _angle_ratings(grid, in_force, honour_angle_limits)
+    normal, after_outage = np.minimum(normal, by_angle), np.minimum(after_outage, by_angle)
     unrated = grid.branches.number[np.isinf(after_outage) & np.isfinite(normal)]
-    notes = []
     if splits.any():
         skipped = listing(grid.branches.number[listed[splits]], 20)
         notes.append(f"Outages that split the grid are skipped: branch {skipped}.")
@@ -47,3 +49,32 @@ def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bo
     return Security(
         normal, after_outage, listed[~splits], listed[splits], options.margin, options.overload_price, tuple(notes)
     )
+
+
+def _angle_ratings(grid: Grid, rating_mw: Floats, honoured: bool) -> tuple[Floats, list[str]]:
+    """The MW (L,) at which each line's own angle reaches its limit, and notes where that is below the rating."""
+    branches, unlimited = grid.branches, np.full(grid.n_branches, np.inf)
+    if branches.angle_limit_deg is None:
+        return unlimited, []
+    each_way = abs(branches.susceptance)[:, None] * np.radians(branches.angle_limit_deg * [-1, 1])
+    by_angle = each_way.min(axis=1)
+    tighter = by_angle < rating_mw * (1 - 1e-9)
+    if not tighter.any():
+        return unlimited, []
+    named = listing(f"{branches.number[line]} ({max(0, by_angle[line]):,.1f} MW)" for line in np.flatnonzero(tighter))
+    if not honoured:
+        return unlimited, [
+            f"Angle limits are tighter than the rating on branch {named}. "
+            "They are not kept without grid.honour_angle_limits."
+        ]
+    if one_way := listing(branches.number[by_angle <= 0]):
+        raise InputError(
+            f"{grid.name}: the angle limits of branch {one_way} allow flow in one direction at most, which no rating "
+            "expresses. Put them on both sides of zero, or remove grid.honour_angle_limits."
+        )
+    notes = [f"Angle limits lower the rating of branch {named}. They bound the line's own angle, not a PST's."]
+    if uneven := listing(branches.number[tighter & (each_way[:, 0] != each_way[:, 1])]):
+        notes.append(f"The angle limits of branch {uneven} differ by direction. The tighter holds both ways.")
+    if shifted := listing(branches.number[np.isfinite(by_angle) & (branches.shift_deg != 0)]):
+        notes.append(f"The file's own phase shift does not count towards the angle limit of branch {shifted}.")
+    return by_angle, notes

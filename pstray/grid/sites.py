@@ -67,6 +67,26 @@ class Sites:
         return len(set(self.cost_factor[self.candidates].tolist())) <= 1
 
 
+@dataclass(frozen=True)
+class DeclaredPst:
+    """A PST that the grid file declares. Its angles count from the present shift, as those of `[pst.sites.N]` do."""
+
+    number: int
+    label: str
+    min_angle_deg: float
+    max_angle_deg: float
+
+
+def declared_psts(grid: Grid) -> list[DeclaredPst]:
+    if grid.branches.pst_range_deg is None:
+        return []
+    ranges = np.clip(grid.branches.pst_range_deg, [-180, 0], [0, 180]).round(6) + 0.0
+    return [
+        DeclaredPst(int(grid.branches.number[branch]), grid.branch_label(branch), *ranges[branch].tolist())
+        for branch in np.flatnonzero(ranges.any(axis=1)).tolist()
+    ]
+
+
 def build_sites(grid: Grid, options: PstOptions) -> Sites:
     low, high, cost_factor = _site_figures(grid, options)
     series = series_classes(grid)
@@ -82,7 +102,7 @@ def build_sites(grid: Grid, options: PstOptions) -> Sites:
     useful = listed[~idle[listed]]
     named = existing if options.candidates == "all" else np.union1d(existing, listed)
     useless = grid.branches.number[named[idle[named]]]
-    notes = []
+    notes = _declared_notes(grid, options.existing, low, high)
     if len(useless):
         notes.append(f"A PST on branch {listing(useless)} moves no flow: it lies on no loop, or has no range.")
     if options.tap_step_deg:
@@ -116,6 +136,22 @@ def refuse_existing(grid: Grid, branches: Ints, existing: Ints, key: str) -> Non
     taken = grid.branches.number[np.intersect1d(branches, existing)]
     if len(taken):
         raise InputError(f"{key}: branch {listing(taken)} has a PST already (pst.existing). List it in one place.")
+
+
+def _declared_notes(grid: Grid, existing: list[int], low: Floats, high: Floats) -> list[str]:
+    declared, notes = declared_psts(grid), []
+    if held := listing(pst.number for pst in declared if pst.number not in existing):
+        notes.append(
+            f"The file's PST on branch {held} stays at its present angle. List it in pst.existing to steer it."
+        )
+    overrun = listing(
+        f"{pst.number} ({pst.min_angle_deg:g}° to {pst.max_angle_deg:g}°)"
+        for pst, branch in zip(declared, grid.branch_indices([pst.number for pst in declared]), strict=True)
+        if pst.number in existing and max(pst.min_angle_deg - low[branch], high[branch] - pst.max_angle_deg) > 0.01
+    )
+    if overrun:
+        notes.append(f"The PST on branch {overrun} may move beyond the file's range. Set that under [pst.sites.N].")
+    return notes
 
 
 def _site_figures(grid: Grid, options: PstOptions) -> tuple[Floats, Floats, Floats]:

@@ -69,3 +69,12 @@ def test_a_grid_with_bus_0_named_areas_and_no_costs(grid, tmp_path):
 def test_arrays_of_the_wrong_length_are_refused(grid):
     with pytest.raises(ValueError, match="generation_mw must hold 3"):
         matpower_text(grid, np.zeros(1), DEMAND, ADDED_SHIFT, "hour")
+
+
+def test_a_steered_link_is_written_at_its_new_flow():
+    def with_link(flow):
+        link = [[10, 30, 1, flow, 0, 0, 0, 1, 1, -50, 50, 0, 0, 0, 0, 1, 0.05]]
+        return grid_from_matpower(small_case() | {"dcline": link}, GridOptions())
+
+    steered = tables(matpower_text(with_link(20), GENERATION, DEMAND, ADDED_SHIFT, "hour", np.array([40.0])))
+    np.testing.assert_allclose(steered["bus"][:, 4], [40, 4, 10 - (40 - 1 - 2), 0])

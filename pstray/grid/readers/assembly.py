@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pstray.arrays import Floats
+from pstray.arrays import Bools, Floats
 from pstray.ceilings import MAX_BUSES
 from pstray.errors import InputError, listing
 from pstray.grid.network import Grid
@@ -28,13 +28,47 @@ def susceptance_of(base_mva: float, reactance: Floats) -> Floats:
         return base_mva / reactance
 
 
-def assemble(draft: Grid, options: GridOptions, tap: Floats | None = None) -> Grid:
-    """Turn a draft, which may have islands and zero reactances, into a Grid. `tap` (L,) scales a stand-in reactance."""
+def assemble(
+    draft: Grid,
+    options: GridOptions,
+    tap: Floats | None = None,
+    *,
+    take_largest: bool = False,
+    switched_off: Bools | None = None,
+) -> Grid:
+    """Turn a draft, which may have islands and zero reactances, into a Grid.
+
+    `tap` (L,) scales a stand-in reactance. With `take_largest`, several live islands need no choice.
+    `switched_off` (N,) marks the buses that the file itself takes out, whose power does not count as lost.
+    """
     ratio = np.ones(draft.n_branches) if tap is None else tap
-    grid = keep_one_island(draft, options.island)
+    grid = keep_one_island(draft, options.island, take_largest, switched_off)
     _require_numbers(grid)
     ratio = ratio[np.isin(draft.branches.number, grid.branches.number)]
-    return _without_zero_reactance(grid, ratio, options.min_reactance)
+    return _with_usable_link_ranges(_without_zero_reactance(grid, ratio, options.min_reactance))
+
+
+def pmin_notes(grid: Grid, options: GridOptions) -> list[str]:
+    generators = grid.generators
+    rows = generators.number[generators.in_service & (generators.min_mw != 0)]
+    if options.honour_pmin or not len(rows):
+        return []
+    return [f"Without grid.honour_pmin, zero stands in for the Pmin of generator row {listing(rows)}."]
+
+
+def _with_usable_link_ranges(grid: Grid) -> Grid:
+    """Each range is finite, and holds the link's own set point."""
+    links, capacity, notes = grid.links, grid.generators.max_mw, []
+    cap = max(capacity[np.isfinite(capacity)].sum(), abs(grid.buses.demand_mw).sum(), *abs(links.flow_mw))
+    unbounded = ~np.isfinite(links.min_mw) | ~np.isfinite(links.max_mw)
+    least = np.where(np.isfinite(links.min_mw), links.min_mw, -cap)
+    most = np.where(np.isfinite(links.max_mw), links.max_mw, cap)
+    if rows := listing(links.number[unbounded]):
+        notes.append(f"HVDC link {rows} has no finite limit, so it is steered up to {cap:,.0f} MW.")
+    if rows := listing(links.number[(links.flow_mw < least - 1e-6) | (links.flow_mw > most + 1e-6)]):
+        notes.append(f"The range of HVDC link {rows} is widened to hold its set point.")
+    links = replace(links, min_mw=np.minimum(least, links.flow_mw), max_mw=np.maximum(most, links.flow_mw))
+    return replace(grid, links=links, notes=(*grid.notes, *notes))
 
 
 def _require_numbers(grid: Grid) -> None:

@@ -13,11 +13,16 @@ from pstray.grid.network import Branches, Buses, Generators, Grid, Links
 Table = TypeVar("Table", Buses, Branches, Generators, Links)
 
 
-def keep_one_island(grid: Grid, chosen_bus: int | None) -> Grid:
-    """The island of `chosen_bus`, or else the only live one. The notes say what was dropped."""
+def keep_one_island(
+    grid: Grid, chosen_bus: int | None, take_largest: bool = False, switched_off: Bools | None = None
+) -> Grid:
+    """The island of `chosen_bus`, or else the only live one, or the largest. The notes say what was dropped."""
     island = connected_groups(grid.n_buses, grid.branches.from_bus, grid.branches.to_bus)
-    kept = _only_live_island(grid, island) if chosen_bus is None else _island_of(grid, island, chosen_bus)
-    return _restricted(grid, island == kept)
+    if chosen_bus is not None:
+        return _restricted(grid, island == _island_of(grid, island, chosen_bus))
+    kept = island == _live_island(grid, island, take_largest)
+    _require_most_of_the_power(grid, kept, ~kept if switched_off is None else ~kept & ~switched_off)
+    return _restricted(grid, kept)
 
 
 def connected_groups(n_buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
@@ -36,7 +41,7 @@ def connected_groups(n_buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
     return np.array([root(bus) for bus in range(n_buses)], dtype=np.int64)
 
 
-def _only_live_island(grid: Grid, island: Ints) -> int:
+def _live_island(grid: Grid, island: Ints, take_largest: bool) -> int:
     """A live island has a branch, something that feeds in and something that draws."""
     size = np.bincount(island)
     wired = np.flatnonzero(size > 1)
@@ -47,14 +52,33 @@ def _only_live_island(grid: Grid, island: Ints) -> int:
     feeds[grid.generators.bus[grid.generators.in_service]] = True
     live = wired[np.isin(wired, island[feeds]) & np.isin(wired, island[(loads > 0).any(axis=0)])]
     candidates = live if len(live) else wired
-    if len(candidates) > 1:
-        largest_first = sorted(candidates, key=lambda first: -size[first])
+    largest_first = sorted(candidates, key=lambda first: -size[first])
+    if len(candidates) > 1 and not take_largest:
         choices = listing(f"{grid.buses.number[first]} ({size[first]:,} buses)" for first in largest_first)
         raise InputError(
             f"{grid.name}: the grid falls into {len(candidates)} islands. "
             f"Set grid.island to a bus of the one to study: {choices}."
         )
-    return int(candidates[0])
+    return int(largest_first[0])
+
+
+def _require_most_of_the_power(grid: Grid, kept: Bools, lost: Bools) -> None:
+    """A study of what is left would pass every check, and say nothing about the grid."""
+    generators = grid.generators
+    demand = grid.buses.demand_mw if grid.series is None else grid.series.demand_mw.mean(axis=0)
+    # Net of what is held, so that a load which a held link supplies does not count as lost.
+    drawn = np.nan_to_num(demand + grid.buses.fixed_load_mw, posinf=0, neginf=0)
+    capacity = np.nan_to_num(generators.max_mw, posinf=0) * generators.in_service
+    supply = np.bincount(generators.bus, capacity, grid.n_buses) - drawn.clip(max=0)
+    for what, power in (("load", drawn.clip(min=0)), ("generating capacity", supply)):
+        if power[lost].sum() > power[kept].sum():
+            found = np.flatnonzero(lost & (power > 0))
+            buses = listing(f"{grid.buses.number[bus]} {grid.buses.name[bus]}".strip() for bus in found)
+            raise InputError(
+                f"{grid.name}: most of the {what} ({power[lost].sum():,.1f} of {power[lost | kept].sum():,.1f} MW) "
+                f"is not connected to the network, at bus {buses}. Connect it, or set grid.island = "
+                f"{grid.buses.number[kept][0]} to study the network without it."
+            )
 
 
 def _island_of(grid: Grid, island: Ints, number: int) -> int:
@@ -83,6 +107,8 @@ def _restricted(grid: Grid, buses: Bools) -> Grid:
         available_mw=grid.series.available_mw[:, kept_generators],
     )
     links = _rows(grid.links, buses[grid.links.from_bus] & buses[grid.links.to_bus])
+    if leaving := listing(grid.links.number[buses[grid.links.from_bus] != buses[grid.links.to_bus]]):
+        notes.append(f"HVDC link {leaving} leaves the studied network, so it is held and cannot be steered.")
     return replace(
         grid,
         buses=_rows(grid.buses, buses),

@@ -9,19 +9,21 @@ import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import InputError, listing
-from pstray.grid.network import Branches, Buses, Generators, Grid
+from pstray.grid.network import Branches, Buses, Generators, Grid, Links
 from pstray.grid.options import GridOptions
-from pstray.grid.readers.assembly import assemble, require_bus_count, susceptance_of
-from pstray.grid.readers.matpower.costs import mean_slopes
+from pstray.grid.readers.assembly import assemble, pmin_notes, require_bus_count, susceptance_of
+from pstray.grid.readers.matpower.costs import curve_notes, mean_slopes
 from pstray.grid.readers.matpower.labels import COORDINATE_FIELDS, Labels
 from pstray.grid.readers.matpower.tables import Table, table_of
 
+REFERENCE = 3
 ISOLATED = 4  # the bus type that switches a bus off, with all that is connected to it
+_ANGLE_COLUMNS = slice(11, 13)  # ANGMIN and ANGMAX, which version 1 of the format lacks
 _DC_GRID_FIELDS = ("dcbus", "dcconv", "dcbranch", "busdc", "convdc", "branchdc")
 _THREE_PHASE_FIELDS = ("bus3p", "buslink", "line3p", "xfmr3p", "load3p", "gen3p", "shunt3p")
 _POWERMODELS_FIELDS = ("storage", "switch")
 _HARMLESS_FIELDS = frozenset(
-    {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost", "areas", "dcpol"}
+    {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "areas", "dcpol"}
     | {"bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
     | set(COORDINATE_FIELDS)
 )
@@ -52,10 +54,14 @@ def grid_from_matpower(case: Mapping[str, Any], options: GridOptions, name: str 
     gencost = table_of(case if options.costs == "file" else {}, "gencost", name)
     generators = _generators(gen, gencost, finder, labels)
     generator_load, generator_notes = _held_generators(gen, finder)
-    dcline_load, dcline_notes = _held_dclines(dcline, finder)
+    links, dcline_load, dcline_notes = _dclines(dcline, finder)
     buses = replace(buses, fixed_load_mw=buses.fixed_load_mw + generator_load + dcline_load)
     notes = (*generator_notes, *dcline_notes, *labels.notes, *_unread_fields(case))
-    return assemble(Grid(name, base_mva, buses, branches, generators, notes), options, tap)
+    grid = assemble(
+        Grid(name, base_mva, buses, branches, generators, notes, links=links), options, tap, switched_off=~finder.alive
+    )
+    passed_over = (*curve_notes(gencost, grid.generators), *pmin_notes(grid, options), *_reference_notes(bus, grid))
+    return replace(grid, notes=(*grid.notes, *passed_over))
 
 
 def _has(case: Mapping[str, Any], field: str) -> bool:
@@ -82,6 +88,13 @@ def _require_supported(case: Mapping[str, Any], name: str) -> None:
 def _unread_fields(case: Mapping[str, Any]) -> list[str]:
     unread = [field for field in case if field not in _HARMLESS_FIELDS and _has(case, field)]
     return [f"These fields of the case are not used: {listing(unread, 20)}."] if unread else []
+
+
+def _reference_notes(bus: Table, grid: Grid) -> list[str]:
+    references = np.intersect1d(bus.whole("bus_i")[bus.raw("type") == REFERENCE], grid.buses.number)
+    if len(references) < 2:
+        return []
+    return [f"The angles between the reference buses {listing(references)} are free here; MATPOWER fixes them."]
 
 
 def _base_mva(case: Mapping[str, Any], name: str) -> float:
@@ -131,8 +144,17 @@ def _branches(branch: Table, base_mva: float, finder: _BusFinder, labels: Labels
         susceptance=susceptance_of(base_mva, branch.finite("x", live)[live] * tap),
         shift_deg=branch.finite("angle", live)[live],
         rating_mw=np.where(rating == 0, np.inf, rating)[live],
+        angle_limit_deg=_angle_limits(branch.values[live, _ANGLE_COLUMNS]),
     )
     return branches, tap
+
+
+def _angle_limits(given: Floats) -> Floats | None:
+    """As in MATPOWER, two zeros are no limit, nor is a full turn, but a single zero is one."""
+    if given.shape[1] < 2:
+        return None
+    limited = given.any(axis=1, keepdims=True) & (given * [-1, 1] < 360)
+    return np.where(limited, given, [-np.inf, np.inf]) if limited.any() else None
 
 
 def _generators(gen: Table, gencost: Table, finder: _BusFinder, labels: Labels) -> Generators:
@@ -140,6 +162,7 @@ def _generators(gen: Table, gencost: Table, finder: _BusFinder, labels: Labels) 
     least, most = gen.raw("Pmin"), gen.raw("Pmax")
     kept = most > 0
     gen.refuse((running | kept) & (np.isnan(most) | np.isnan(least)), "Pmax or Pmin is no number", "Give a number.")
+    fuels = labels.fuels(len(gen))
     return Generators(
         number=np.flatnonzero(kept) + 1,
         name=tuple(compress(labels.names("gen", len(gen)), kept)),
@@ -150,29 +173,37 @@ def _generators(gen: Table, gencost: Table, finder: _BusFinder, labels: Labels) 
         max_mw=most[kept],
         cost=mean_slopes(gencost, most, kept)[kept],
         renewable=labels.renewable(len(gen))[kept],
+        fuel=fuels and tuple(compress(fuels, kept)),
     )
 
 
 def _held_generators(gen: Table, finder: _BusFinder) -> tuple[Floats, list[str]]:
     """The load (N,) that stands for pumps and dispatchable loads, which MATPOWER writes as generators."""
     output = gen.raw("Pg")
-    held = (gen.raw("status") > 0) & (gen.raw("Pmax") <= 0) & (output != 0)
+    held = (gen.raw("status") > 0) & (gen.raw("Pmax") <= 0) & ((output != 0) | (gen.raw("Pmin") < 0))
     load = np.zeros(len(finder.number))
     np.subtract.at(load, finder.indices(gen, "bus")[held], output[held])
     rows = listing(f"{row + 1} ({output[row]:g} MW)" for row in np.flatnonzero(held))
     return load, [f"Held at the set point, because Pmax is not positive: generator row {rows}."] if rows else []
 
 
-def _held_dclines(dcline: Table, finder: _BusFinder) -> tuple[Floats, list[str]]:
-    """The load (N,) that stands for the DC lines. As in MATPOWER, what arrives follows from Pf and the losses."""
+def _dclines(dcline: Table, finder: _BusFinder) -> tuple[Links, Floats, list[str]]:
+    """The links, and the load (N,) that stands for them. As in MATPOWER, what arrives is Pf less the losses."""
     start, end = finder.indices(dcline, "fbus"), finder.indices(dcline, "tbus")
     live = (dcline.finite("status") > 0) & finder.alive[start] & finder.alive[end]
     sent, constant_loss, loss_rate = (dcline.finite(column, live)[live] for column in ("Pf", "loss0", "loss1"))
+    dcline.refuse(live & (dcline.raw("loss1") >= 1), "loss1 is 1 or more", "Give the share that is lost, such as 0.01.")
     load = np.zeros(len(finder.number))
     np.add.at(load, start[live], sent)
     np.subtract.at(load, end[live], sent - constant_loss - loss_rate * sent)
+    # MATPOWER applies a negative limit at the receiving end.
+    least, most = (
+        np.where(limit < 0, (limit + constant_loss) / (1 - loss_rate), limit)
+        for limit in (dcline.raw("Pmin")[live], dcline.raw("Pmax")[live])
+    )
+    links = Links(np.flatnonzero(live) + 1, ("",) * len(sent), start[live], end[live], sent, least, most, 1 - loss_rate)
     rows = listing(
         f"{row + 1} ({finder.number[start[row]]}-{finder.number[end[row]]}, {power:g} MW)"
         for row, power in zip(np.flatnonzero(live), sent, strict=True)
     )
-    return load, [f"Held at the set point: dcline row {rows}."] if rows else []
+    return links, load, [f"Held at the set point, unless steered: dcline row {rows}."] if rows else []

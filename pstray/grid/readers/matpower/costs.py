@@ -3,7 +3,8 @@
 import numpy as np
 
 from pstray.arrays import Bools, Floats
-from pstray.errors import InputError
+from pstray.errors import InputError, listing
+from pstray.grid.network import Generators
 from pstray.grid.readers.cost_curves import piecewise_slope, polynomial_slope
 from pstray.grid.readers.matpower.tables import Table
 
@@ -27,6 +28,22 @@ def mean_slopes(gencost: Table, max_mw: Floats, used: Bools) -> Floats:
         except ValueError as fault:
             raise InputError(f"{gencost.source}: in gencost row {row + 1}, {fault}. {_FIX}") from None
     return slopes
+
+
+def curve_notes(gencost: Table, generators: Generators) -> list[str]:
+    """Names the generators in service whose cost is no straight line."""
+    rows = generators.number[generators.in_service] if len(gencost) else ()
+    curved = [row for row in rows if _is_curved(gencost.values[row - 1])]
+    return [f"The mean slope stands in for the cost curve of generator row {listing(curved)}."] if curved else []
+
+
+def _is_curved(row: Floats) -> bool:
+    model, count, parameters = row[0], int(row[FIRST_PARAMETER - 1]), row[FIRST_PARAMETER:]
+    if model == POLYNOMIAL:
+        return bool(parameters[: max(count - 2, 0)].any())
+    widths, rises = np.diff(parameters[: 2 * count].reshape(-1, 2), axis=0).T
+    slopes = rises[widths > 0] / widths[widths > 0]
+    return not np.allclose(slopes, slopes[:1])
 
 
 def _slope(model: float, count: float, parameters: Floats, max_mw: float) -> float:

@@ -33,6 +33,10 @@ class Labels:
                 flags |= np.array([any(is_wind_or_solar(_text(kind)) for kind in row[first:]) for row in rows], bool)
         return flags
 
+    def fuels(self, count: int) -> tuple[str, ...] | None:
+        rows = self._rows("genfuel", count)
+        return None if rows is None else tuple(_text(row[0]) for row in rows)
+
     def coordinates(self, bus_numbers: Floats) -> Floats | None:
         """(N, 2) from rows of `x y`, or of `bus x y` in any order."""
         name = next((name for name in COORDINATE_FIELDS if name in self.case), None)

@@ -1,5 +1,6 @@
-"""Read a MATPOWER case from a MATLAB .mat file."""
+"""Read a MATPOWER case from a .mat file of MATLAB or Octave."""
 
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,26 @@ from pstray.grid.network import Grid
 from pstray.grid.options import GridOptions
 from pstray.grid.readers.libraries import reading_with
 from pstray.grid.readers.matpower.case import grid_from_matpower
+from pstray.grid.readers.matpower.octave_text import SAVE_AGAIN, is_octave_text, octave_variables
 
 
 def read_matpower_mat(path: Path, options: GridOptions) -> Grid:
-    with reading_with("SciPy", path.name, "Save the case again with save('case.mat', 'mpc', '-v7')."):
-        from scipy.io import loadmat
-
-        with path.open("rb") as file:
-            variables = {name: _plain(value) for name, value in loadmat(file).items() if not name.startswith("__")}
+    variables = _variables(path)
     cases = {name: value for name, value in variables.items() if isinstance(value, dict) and "bus" in value}
     if len(cases) > 1:
         raise InputError(f"{path.name}: the file holds several cases ({listing(cases)}). Save one of them on its own.")
     # Version 1 of the format stores each table as a variable.
     return grid_from_matpower(next(iter(cases.values()), variables), options, path.name)
+
+
+def _variables(path: Path) -> dict[str, Any]:
+    data = path.read_bytes()
+    if is_octave_text(data):
+        return octave_variables(data, path.name)
+    with reading_with("SciPy", path.name, SAVE_AGAIN):
+        from scipy.io import loadmat
+
+        return {name: _plain(value) for name, value in loadmat(BytesIO(data)).items() if not name.startswith("__")}
 
 
 def _plain(value: Any) -> Any:

@@ -15,7 +15,7 @@ COLUMNS = {
     "gen": {"bus": 0, "Pg": 1, "status": 7, "Pmax": 8, "Pmin": 9},
     "branch": {"fbus": 0, "tbus": 1, "x": 3, "rateA": 5, "rateB": 6, "rateC": 7, "ratio": 8, "angle": 9, "status": 10},
     "gencost": {"model": 0, "n": 3},
-    "dcline": {"fbus": 0, "tbus": 1, "status": 2, "Pf": 3, "loss0": 15, "loss1": 16},
+    "dcline": {"fbus": 0, "tbus": 1, "status": 2, "Pf": 3, "Pmin": 9, "Pmax": 10, "loss0": 15, "loss1": 16},
 }
 
 

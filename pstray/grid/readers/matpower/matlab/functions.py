@@ -79,4 +79,7 @@ def call(name: str, arguments: list[Value]) -> Value:
             rows, columns = (max(int(as_number(size)), 0) for size in (height, width))
             require_size(max(rows, 1) * max(columns, 1))
             return np.full((rows, columns), float(name == "ones"))
+        case "sparse", [_, _] | [_, _, _, _, _]:
+            # savecase writes user constraints and costs so. They are only named, and could be vast if filled in.
+            return {"sparse": [arguments]}
     raise unsupported(f"'{name}'")
