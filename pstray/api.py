@@ -8,7 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from pstray.arrays import Floats
@@ -16,9 +15,8 @@ from pstray.errors import InputError
 from pstray.execution.workshop import Progress, Where
 from pstray.grid.network import Grid
 from pstray.grid.readers import grid_from_matpower, read_grid
-from pstray.grid.units import build_units
-from pstray.scenarios.build import build_scenarios
-from pstray.scenarios.from_arrays import scenarios_from_arrays, scenarios_from_profile
+from pstray.scenarios.build import build_scenarios, study_units
+from pstray.scenarios.from_arrays import scenarios_from_arrays, scenarios_from_profile, with_weights
 from pstray.scenarios.set_points import Scenarios
 from pstray.storage.results import Folder, Results
 from pstray.storage.store import Store, write_file
@@ -53,25 +51,37 @@ def load_grid(source: FilePath | Mapping[str, Any], *, overrides: Overrides = No
 def make_scenarios(
     grid: Grid,
     *,
-    set_points: Mapping[str, ArrayLike] | ArrayLike | None = None,
-    load_profile: ArrayLike | None = None,
+    set_points: Mapping[str, ArrayLike] | ArrayLike | FilePath | None = None,
+    load_profile: ArrayLike | FilePath | None = None,
+    weights: ArrayLike | None = None,
     overrides: Overrides = None,
 ) -> Scenarios:
-    """From set points in MW, from a load curve by equation (18), or from the files that `overrides` name.
+    """From set points in MW, from a load curve or its file by equation (18), or from the files that `overrides` name.
 
-    The units' costs and bounds are settled here, by the keys `grid.costs`, `grid.honour_pmin` and `units`.
+    Set points by name may include `available_gen_<row>`. `weights` are the hours that each scenario stands for.
+    The units' costs and bounds are settled here, by the keys `grid.costs`, `grid.honour_pmin`, `grid.unit_table` and
+    `units`. With `redispatch.minimise = "volume"`, no costs are needed.
     """
-    settings = _settings(overrides)
-    options = settings.scenarios
     if set_points is not None and load_profile is not None:
         raise InputError("make_scenarios: give set_points or load_profile, not both.")
-    if set_points is None and load_profile is None:
-        return build_scenarios(grid, settings.grid, settings.units, options)
-    units = build_units(grid, settings.grid, settings.units)
+    for key, given in (("scenarios.file", set_points), ("scenarios.load_profile", load_profile)):
+        if isinstance(given, str | PathLike):
+            return make_scenarios(grid, weights=weights, overrides={**(overrides or {}), key: given})
+    settings = _settings(overrides)
+    options, by_cost = settings.scenarios, settings.redispatch.by_cost
+    in_memory = set_points is not None or load_profile is not None
+    if options.weights and (in_memory or weights is not None):
+        raise InputError("make_scenarios: scenarios.weights names a column of a file. Remove it, and give weights=.")
+    if not in_memory:
+        scenarios = build_scenarios(grid, settings.grid, settings.units, options, costs_needed=by_cost)
+        return scenarios if weights is None else with_weights(scenarios, weights)
+    units, notes = study_units(grid, settings.grid, settings.units, options, costs_needed=by_cost)
     if load_profile is not None:
-        curve = np.asarray(load_profile)[: options.hours] if options.hours else load_profile
-        return scenarios_from_profile(grid, units, cast(Floats, curve), options.noise, options.seed)
-    return scenarios_from_arrays(grid, units, cast(Floats, set_points), options.tolerance_mw)
+        curve = cast(Floats, load_profile)
+        scenarios = scenarios_from_profile(grid, units, curve, options.noise, options.seed, options.hours)
+    else:
+        scenarios = scenarios_from_arrays(grid, units, cast(Floats, set_points), options.tolerance_mw, of_study=True)
+    return (scenarios if weights is None else with_weights(scenarios, weights)).noting(notes)
 
 
 def _prepared(

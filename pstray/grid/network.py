@@ -1,7 +1,8 @@
 """The grid as data: one connected DC network. N buses, L branches, G generators."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +50,37 @@ class Generators:
     renewable: Bools  # (G,) wind or solar
     fuel: tuple[str, ...] | None = None  # as the file names it, or ""
     co2: Floats | None = None  # (G,) tonnes for each MWh; nan where the file gives none
+    max_is_set_point: Bools | None = None  # (G,) the file has no Pmax, so a profile may raise it
+    exports: Bools | None = None  # (G,) a neighbouring grid, whose negative Pmin holds in every study
+
+
+def gathered(tables: tuple[Generators, ...], keep: Bools) -> Generators:
+    """The kept rows of tables that have the same columns, in order of their numbers."""
+    order = np.argsort(np.concatenate([table.number for table in tables]))
+    rows = order[keep[order]]
+    columns: dict[str, Any] = {}
+    for column in fields(Generators):
+        parts = [getattr(table, column.name) for table in tables]
+        if isinstance(parts[0], tuple):
+            cells = sum(parts, ())
+            columns[column.name] = tuple(cells[row] for row in rows)
+        elif parts[0] is not None:
+            columns[column.name] = np.concatenate(parts)[rows]
+    return Generators(**columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """The file's own loads, where a format has them. Those in service are part of `Buses.demand_mw`."""
+
+    name: tuple[str, ...]  # the user's own, or ""
+    bus: Ints  # index into the buses
+    in_service: Bools
+    demand_mw: Floats
+
+    @staticmethod
+    def none() -> "Loads":
+        return Loads((), np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool), np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +124,8 @@ class Grid:
     notes: tuple[str, ...] = ()
     series: GridSeries | None = None
     links: Links = field(default_factory=Links.none)
+    loads: Loads = field(default_factory=Loads.none)
+    held_generators: Generators | None = None  # part of `Buses.fixed_load_mw`, unless a profile wakes them
 
     @property
     def n_buses(self) -> int:
@@ -114,6 +148,14 @@ class Grid:
                 "Use 1-based rows of the file's branch table."
             )
         return np.array([self._branch_index[number] for number in numbers], dtype=np.int64)
+
+    def unit_of_load(self, load: int, place: str) -> str:
+        """The name of the unit that consists of this one of the file's loads. `place` starts an error."""
+        loads = self.loads
+        unit = f"load_{self.buses.number[loads.bus[load]]}"
+        if (np.flatnonzero((loads.bus == loads.bus[load]) & loads.in_service) != load).any():
+            raise InputError(f"{place}: '{loads.name[load]}' shares its bus with other loads. Name them all as {unit}.")
+        return unit
 
     def branch_label(self, index: int) -> str:
         """`from-to`, and the user's own name where there is one."""

@@ -10,6 +10,11 @@ from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import InputError, listing, suggestion
 from pstray.grid.network import Grid
 from pstray.grid.options import GridOptions, UnitOptions
+from pstray.grid.readers.renewables import is_wind_or_solar
+from pstray.grid.unit_settings import UnitSettings, merged
+
+# What files write where they know no fuel, or a mixture that may hold wind and sun.
+_NO_FUEL = frozenset({"", "unknown", "other", "none", "nan", "mixed", "res", "renewable", "renewables"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,7 @@ class Units:
     co2: Floats | None = None  # (P,) tonnes for each MWh; nan where it is not known
     limited: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     """(K,) ascending: the units that may rise to each hour's availability, which takes the place of `upper`."""
+    priced: bool = True  # False where costs are missing, and stand as 0
 
     def __len__(self) -> int:
         return len(self.name)
@@ -48,6 +54,18 @@ class Units:
     def movable(self) -> Ints:
         """The units that can be redispatched."""
         return np.flatnonzero(self.lower.any(axis=1) | self.upper.any(axis=1))
+
+    @cached_property
+    def generator_numbers(self) -> Ints:
+        """The generators' rows in the file."""
+        return np.array([int(name[4:]) for name in self.name if name.startswith("gen_")], dtype=np.int64)
+
+    @cached_property
+    def may_rise(self) -> Ints:
+        """The generators whose upper bound is positive at some set point."""
+        count = len(self.generator_numbers)
+        (constant, slope), ends = self.upper[:count].T, np.stack([self.min_mw, self.max_mw])[:, :count]
+        return np.flatnonzero((constant + slope * ends > 0).any(axis=0))
 
     @cached_property
     def typical_cost(self) -> float:
@@ -78,40 +96,63 @@ class Units:
 
 
 def build_units(
-    grid: Grid, options: GridOptions, overrides: Mapping[str, UnitOptions], profiled: Collection[int] = ()
+    grid: Grid,
+    options: GridOptions,
+    overrides: Mapping[str, UnitOptions],
+    profiled: Collection[int] = (),
+    *,
+    profiled_buses: Collection[int] = (),
+    table: Mapping[str, UnitSettings] | None = None,
+    costs_needed: bool = True,
 ) -> Units:
-    """The grid's units. `profiled` indexes generators with a profile: those are switched on and move down only."""
-    units = _default_units(grid, options, profiled)
-    chosen: dict[int, UnitOptions] = {}
-    for name, override in overrides.items():
-        index = units.find(name)
-        if index is None:
-            known = [*units.name, *filter(None, units.label)]
-            raise InputError(f"units.{name}: {grid.name} has no single unit of that name. {suggestion(name, known)}")
-        chosen[index] = override
-    units = _with_overrides(units, chosen)
-    costless = [units.name[index] for index in np.flatnonzero(np.isnan(units.cost))]
-    if costless:
-        raise InputError(
-            f"{grid.name}: no cost is given for {listing(costless)}. "
-            'Set grid.costs = "inverse-capacity", or a cost under [units.NAME].'
-        )
-    return units
+    """The grid's units. `overrides` win over the `table`, which goes by our names and may have others too.
+
+    `profiled` indexes the generators with an availability, which switches them on. `profiled_buses` have a load even
+    where Pd is 0.
+    """
+    has_profile = np.isin(np.arange(len(grid.generators.number)), list(profiled))
+    live = np.flatnonzero(grid.generators.in_service | has_profile)
+    loads = np.union1d(np.flatnonzero(grid.buses.demand_mw), np.array(list(profiled_buses), dtype=np.int64))
+    units = _default_units(grid, options, live, loads)
+    settings = [(table or {}).get(name, UnitSettings()) for name in units.name]
+    for index, places in _by_unit(grid, units, overrides).items():
+        settings[index] = merged(units.name[index], places).over(settings[index])
+    renewable = units.renewable.copy()
+    for index, generator in enumerate(live.tolist()):
+        renewable[index] = _moves_down_only(grid, generator, settings[index].fuel, bool(has_profile[generator]))
+    units = _with_settings(replace(units, renewable=renewable), settings)
+    units = with_availability(units, np.flatnonzero(has_profile[live]).tolist())
+    if costs_needed:
+        _require_costs(grid, units, settings)
+    return replace(units, cost=np.nan_to_num(units.cost), priced=not np.isnan(units.cost).any())
 
 
-def _default_units(grid: Grid, options: GridOptions, profiled: Collection[int]) -> Units:
+def with_availability(units: Units, generators: Collection[int]) -> Units:
+    """The units, where these have an availability by the hour. None of them can then rise above it."""
+    rising = np.intersect1d(units.may_rise, np.array(list(generators), dtype=np.int64))
+    for unit in rising.tolist():
+        if units.renewable[unit] or units.upper[unit].tolist() != [units.max_mw[unit], -1.0]:
+            fix = " With renewable = false, it may rise to its availability." if units.renewable[unit] else ""
+            raise InputError(
+                f"units.{units.name[unit]}: max_redispatch could raise it above an hour's availability. "
+                f"Remove that bound.{fix}"
+            )
+    return replace(units, limited=np.union1d(units.limited, rising))
+
+
+def _default_units(grid: Grid, options: GridOptions, live: Ints, loads: Ints) -> Units:
     generators, buses = grid.generators, grid.buses
-    has_profile = np.isin(np.arange(len(generators.number)), list(profiled))
-    live = np.flatnonzero(generators.in_service | has_profile)
     if not len(live):
         raise InputError(f"{grid.name}: no generator is in service with Pmax > 0. Check the generator table.")
-    loads = np.flatnonzero(buses.demand_mw)
     capacity = generators.max_mw[live]
     unbounded = generators.number[live][~np.isfinite(capacity)]
     if len(unbounded):
         raise InputError(f"{grid.name}: Pmax is infinite in generator row {listing(unbounded)}. Give a finite Pmax.")
-    least = np.minimum(generators.min_mw[live], capacity) if options.honour_pmin else np.zeros(len(live))
-    cost = generators.cost[live] if options.costs == "file" else 1 / capacity
+    least = np.minimum(generators.min_mw[live], capacity)
+    if not options.honour_pmin:
+        least = np.where(False if generators.exports is None else generators.exports[live], least.clip(max=0), 0.0)
+    cost = generators.cost[live] if options.costs == "file" else inverse_capacity(capacity)
+    co2 = np.full(len(live), np.nan) if generators.co2 is None else generators.co2[live]
     zeros = np.zeros(len(loads))
     return Units(
         name=(*(f"gen_{row}" for row in generators.number[live]), *(f"load_{bus}" for bus in buses.number[loads])),
@@ -121,32 +162,80 @@ def _default_units(grid: Grid, options: GridOptions, profiled: Collection[int]) 
         min_mw=np.concatenate([least, zeros - np.inf]),
         max_mw=np.concatenate([capacity, zeros + np.inf]),
         cost=np.concatenate([cost, zeros]),
-        renewable=np.concatenate([(generators.renewable | has_profile)[live], zeros.astype(bool)]),
+        renewable=np.zeros(len(live) + len(loads), dtype=bool),
         lower=np.zeros((len(live) + len(loads), 2)),
         upper=np.zeros((len(live) + len(loads), 2)),
+        co2=np.concatenate([co2, zeros + np.nan]),
     )
 
 
-def _with_overrides(units: Units, overrides: Mapping[int, UnitOptions]) -> Units:
-    cost, renewable = units.cost.copy(), units.renewable.copy()
-    for index, override in overrides.items():
-        cost[index] = cost[index] if override.cost is None else override.cost
-        renewable[index] = renewable[index] if override.renewable is None else override.renewable
-    generates = units.sign > 0
+def inverse_capacity(max_mw: Floats) -> Floats:
+    """1/Pmax, and 0 for a generator that was woken by a profile of zeros."""
+    return np.divide(1.0, max_mw, out=np.zeros(len(max_mw)), where=max_mw > 0)
+
+
+def _by_unit(grid: Grid, units: Units, overrides: Mapping[str, UnitOptions]) -> dict[int, dict[str, UnitSettings]]:
+    """A unit has several names, so it may have several sections."""
+    found: dict[int, dict[str, UnitSettings]] = {}
+    for name in sorted(overrides):
+        index, key = units.find(name), name.strip().casefold()
+        if index is None and key not in (label.strip().casefold() for label in units.label):
+            loads = [at for at, own in enumerate(grid.loads.name) if own and own.strip().casefold() == key]
+            index = units.find(grid.unit_of_load(loads[0], f"units.{name}")) if len(loads) == 1 else None
+        if index is None:
+            known = [*units.name, *filter(None, (*units.label, *grid.loads.name))]
+            raise InputError(f"units.{name}: {grid.name} has no single unit of that name. {suggestion(name, known)}")
+        found.setdefault(index, {})[f"units.{name}"] = UnitSettings.of(overrides[name])
+    return found
+
+
+def _moves_down_only(grid: Grid, generator: int, table_fuel: str | None, has_profile: bool) -> bool:
+    """Wind, solar and woken generators do. So does one with a profile and no known fuel, which may be either."""
+    file_fuel = grid.generators.fuel[generator] if grid.generators.fuel else ""
+    known = [fuel for fuel in (table_fuel or "", file_fuel) if fuel.strip().casefold() not in _NO_FUEL]
+    if grid.generators.renewable[generator] and not is_wind_or_solar(file_fuel):
+        return True
+    return is_wind_or_solar(known[0]) if known else has_profile
+
+
+def _with_settings(units: Units, settings: list[UnitSettings]) -> Units:
+    def column(key: str, default: Floats | float | None = None) -> Floats:
+        given = np.array([getattr(one, key) for one in settings], dtype=np.float64)
+        return given if default is None else np.where(np.isnan(given), default, given)
+
+    renewable, generates = column("renewable", units.renewable.astype(np.float64)) != 0, units.sign > 0
     # The weather takes wind and solar to zero, whatever their Pmin.
     least = np.where(renewable & generates, 0.0, units.min_mw)
     lower, upper = units.lower.copy(), units.upper.copy()
     lower[generates] = np.column_stack([least, -units.sign])[generates]
     upper[generates & ~renewable] = np.column_stack([units.max_mw, -units.sign])[generates & ~renewable]
-    for index, override in overrides.items():
-        for bounds, given in ((lower, override.min_redispatch), (upper, override.max_redispatch)):
-            if override.fixed:
+    for index, one in enumerate(settings):
+        for bounds, given in ((lower, one.min_redispatch), (upper, one.max_redispatch)):
+            if one.fixed:
                 bounds[index] = 0.0
             elif given is not None:
                 bounds[index] = given.constant, given.slope
-        if not generates[index] and override.cost is None and (lower[index].any() or upper[index].any()):
+    return replace(
+        units,
+        cost=column("cost", units.cost),
+        renewable=renewable,
+        min_mw=least,
+        lower=lower,
+        upper=upper,
+        surcharge=np.column_stack([column("surcharge_up"), column("surcharge_down")]),
+        co2=column("co2", units.co2),
+    )
+
+
+def _require_costs(grid: Grid, units: Units, settings: list[UnitSettings]) -> None:
+    for index in units.movable.tolist():
+        if units.sign[index] < 0 and settings[index].cost is None:
             raise InputError(
                 f"units.{units.name[index]}: a load that may move needs a cost. "
                 "Give cost = -300, say, where shedding a MWh costs 300."
             )
-    return replace(units, cost=cost, renewable=renewable, min_mw=least, lower=lower, upper=upper)
+    if costless := [units.name[index] for index in np.flatnonzero(np.isnan(units.cost))]:
+        raise InputError(
+            f"{grid.name}: no cost is given for {listing(costless)}. "
+            'Set grid.costs = "inverse-capacity", or give costs in grid.unit_table or under [units.NAME].'
+        )

@@ -1,13 +1,15 @@
 """What every scenario must satisfy: its units' limits, room for zero redispatch, and balance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from pstray.arrays import Floats
+from pstray.arrays import Floats, Ints
 from pstray.errors import InputError
 from pstray.grid.network import Grid
 from pstray.grid.units import Units
+from pstray.grid.waking import grid_for
 from pstray.scenarios.memory import row_blocks
 
 Place = Callable[[int], str]  # names a scenario's source, to start a message
@@ -17,14 +19,54 @@ ROUND_OFF_MW = 1e-7
 WIDEN = "If that is rounding, raise scenarios.tolerance_mw."
 
 
+@dataclass(frozen=True, eq=False)
+class Availability:
+    """What K generators can give in each scenario. The others can give Pmax."""
+
+    units: Ints  # (K,) index into the units, ascending
+    mw: Floats  # (S, K) within the units' limits
+
+    def of_limited(self, units: Units) -> Floats | None:
+        """The columns that are part of the state."""
+        return self.mw[:, np.searchsorted(self.units, units.limited)] if len(units.limited) else None
+
+
 def numbered(scenario: int) -> str:
     return f"scenario {scenario + 1}"
 
 
-def settle(grid: Grid, units: Units, set_points: Floats, tolerance_mw: float, place: Place) -> list[str]:
+def checked_availability(
+    units: Units, generators: list[int], mw: Floats, tolerance_mw: float, places: Sequence[Place], notes: list[str]
+) -> Availability:
+    """From (S, K) MW for these units. Faults within the tolerance are removed in place."""
+    largest = 0.0
+    for unit, given, place in zip(generators, mw.T, places, strict=True):
+        least, most = units.min_mw[unit], units.max_mw[unit]
+        excess = np.maximum(least - given, given - most)
+        for scenario in np.flatnonzero(excess > tolerance_mw + ROUND_OFF_MW)[:1].tolist():
+            raise InputError(
+                f"{place(scenario)}: {given[scenario]:,.3f} MW is available from "
+                f"{unit_label(units, unit)}, outside its range of {least:,.3f} to {most:,.3f} MW. "
+                f"Correct the profile or the grid. {WIDEN}"
+            )
+        largest = max(largest, float(excess.max()))
+    if largest > ROUND_OFF_MW:
+        notes.append(f"Availability up to {largest:.2g} MW beyond a generator's range was moved onto it.")
+    np.clip(mw, units.min_mw[generators], units.max_mw[generators], out=mw)
+    return Availability(np.array(generators, dtype=np.int64), mw)
+
+
+def settle(
+    grid: Grid,
+    units: Units,
+    set_points: Floats,
+    tolerance_mw: float,
+    place: Place,
+    available: Availability | None = None,
+) -> list[str]:
     """Check (S, P) set points, remove faults within the tolerance in place, and return notes on those."""
     tolerance = tolerance_mw + ROUND_OFF_MW
-    fixed = float(grid.buses.fixed_load_mw.sum())
+    fixed = float(grid_for(grid, units).buses.fixed_load_mw.sum())
     least, most = _allowed_range(units)
     excess = np.maximum(least - set_points.min(axis=0), set_points.max(axis=0) - most)
     for unit in np.flatnonzero(excess > tolerance)[:1]:
@@ -38,13 +80,18 @@ def settle(grid: Grid, units: Units, set_points: Floats, tolerance_mw: float, pl
     if excess.max() > 0:
         np.clip(set_points, least, most, out=set_points)
         surplus = set_points @ units.sign - fixed
+    if available is not None and (above := _cut_to_availability(units, set_points, available, tolerance, place)):
+        excess, surplus = np.maximum(excess, above), set_points @ units.sign - fixed
     if excess.max() > ROUND_OFF_MW:
         notes.append(f"Set points up to {excess.max():.2g} MW beyond a unit's limit were moved onto it.")
     generation = set_points @ (units.sign > 0).astype(np.float64)
     unbalanced = np.flatnonzero(np.abs(surplus) > 1e-12 * np.abs(generation))
     for block in row_blocks(len(unbalanced), len(units)):
         chosen = unbalanced[block]
-        set_points[chosen], left = _rebalanced(units, set_points[chosen], surplus[chosen], least, most)
+        ceiling = np.tile(most, (len(chosen), 1))
+        if available is not None:
+            ceiling[:, available.units] = np.minimum(most[available.units], available.mw[chosen])
+        set_points[chosen], left = _rebalanced(units, set_points[chosen], surplus[chosen], least, ceiling)
         for scenario in chosen[np.abs(left) > ROUND_OFF_MW][:1].tolist():
             raise InputError(f"{place(scenario)}: {_unbalanced(units, set_points[scenario], fixed)}")
     mended = int((np.abs(surplus) > ROUND_OFF_MW).sum())
@@ -55,6 +102,21 @@ def settle(grid: Grid, units: Units, set_points: Floats, tolerance_mw: float, pl
 
 def unit_label(units: Units, unit: int) -> str:
     return f"{units.name[unit]} ({units.label[unit]})" if units.label[unit] else units.name[unit]
+
+
+def _cut_to_availability(
+    units: Units, set_points: Floats, available: Availability, tolerance: float, place: Place
+) -> float:
+    """Lower set points that rounding put above their availability, and return the largest cut."""
+    given = set_points[:, available.units]
+    above = given - available.mw
+    for scenario, column in np.argwhere(above > tolerance)[:1].tolist():
+        raise InputError(
+            f"{place(scenario)}: {unit_label(units, available.units[column])} is at {given[scenario, column]:,.3f} MW, "
+            f"above its availability of {available.mw[scenario, column]:,.3f} MW. Correct one of them. {WIDEN}"
+        )
+    set_points[:, available.units] = np.minimum(given, available.mw)
+    return float(above.max(initial=0.0))
 
 
 def _allowed_range(units: Units) -> tuple[Floats, Floats]:

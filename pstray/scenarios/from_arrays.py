@@ -1,6 +1,7 @@
 """Scenarios from numbers in memory."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -11,39 +12,63 @@ from pstray.ceilings import MAX_SCENARIOS
 from pstray.errors import InputError, listing, suggestion
 from pstray.grid.network import Grid
 from pstray.grid.units import Units
-from pstray.scenarios.checks import DEFAULT_TOLERANCE_MW, numbered, settle, unit_label
-from pstray.scenarios.columns import unit_names
+from pstray.scenarios.checks import DEFAULT_TOLERANCE_MW, numbered, unit_label
 from pstray.scenarios.from_profiles import Profiles, scenarios_from_profiles
+from pstray.scenarios.given_states import scenarios_from_columns, units_limited_by
 from pstray.scenarios.memory import require_memory
+from pstray.scenarios.names import Names, state_names
 from pstray.scenarios.options import ScenarioOptions
 from pstray.scenarios.set_points import Scenarios
 
 
 def scenarios_from_arrays(
-    grid: Grid, units: Units, set_points: Floats | Mapping[str, ArrayLike], tolerance_mw: float = DEFAULT_TOLERANCE_MW
+    grid: Grid,
+    units: Units,
+    set_points: Floats | Mapping[str, ArrayLike],
+    tolerance_mw: float = DEFAULT_TOLERANCE_MW,
+    *,
+    of_study: bool = False,
 ) -> Scenarios:
-    """Scenarios from (S, P) MW in the units' order, or from each unit's MW by name: S values, or one for all."""
+    """Scenarios from (S, D) MW in the order of `units.state_names`, or by name: S values, or one for all.
+
+    Those `of_study` decide which units have an availability. Others must have the same as the units.
+    """
+    names = state_names(grid, units)
     # A data frame is no Mapping, but its columns must not be taken by position.
     if hasattr(set_points, "items"):
-        values = _by_name(units, cast("Mapping[str, ArrayLike]", set_points))
+        values, targets = _by_name(names, cast("Mapping[str, ArrayLike]", set_points))
     else:
-        values = np.atleast_2d(_floats(set_points, "set_points"))
-        if values.ndim != 2 or values.shape[1] != len(units):
-            raise InputError(
-                f"set_points: the shape is {values.shape}. Give (scenarios, {len(units)}), a column for each unit."
-            )
-        _require_count(len(values), len(units), "set_points")
-        values = values.copy()
-    for scenario, unit in np.argwhere(~np.isfinite(values))[:1].tolist():
-        raise InputError(f"{numbered(scenario)}: {unit_label(units, unit)} is {values[scenario, unit]}. Give a number.")
-    return Scenarios(units, values, notes=tuple(settle(grid, units, values, tolerance_mw, numbered)))
+        values, targets = _by_position(units, set_points), [*range(len(units)), *(len(units) + units.limited).tolist()]
+    for scenario, column in np.argwhere(~np.isfinite(values))[:1].tolist():
+        name = _label(units, names, targets[column])
+        raise InputError(f"{numbered(scenario)}: {name} is {values[scenario, column]}. Give a number.")
+    units = units_limited_by(units, targets) if of_study else units
+    return scenarios_from_columns(grid, units, values, targets, tolerance_mw, "set_points", numbered)
 
 
-def scenarios_from_profile(grid: Grid, units: Units, profile: Floats, noise: float = 0.0, seed: int = 0) -> Scenarios:
-    """Equation (18) and merit order, for an (S,) load curve on any scale."""
+def with_weights(scenarios: Scenarios, weights: ArrayLike) -> Scenarios:
+    """The scenarios, where each stands for so many hours: S numbers, or one for all."""
+    hours = _floats(weights, "weights")
+    if hours.shape not in ((), (len(scenarios),)):
+        raise InputError(
+            f"weights: the shape is {hours.shape}. Give a number for each of {len(scenarios):,} scenarios."
+        )
+    hours = np.broadcast_to(hours, len(scenarios)).copy()
+    for scenario in np.flatnonzero(~(np.isfinite(hours) & (hours >= 0)))[:1].tolist():
+        raise InputError(f"weights: that of {numbered(scenario)} is {hours[scenario]:g}. Give 0 or more hours.")
+    if not hours.any():
+        raise InputError("weights: every weight is 0. Give the hours that each scenario stands for.")
+    return replace(scenarios, weights=hours)
+
+
+def scenarios_from_profile(
+    grid: Grid, units: Units, profile: Floats, noise: float = 0.0, seed: int = 0, hours: int | None = None
+) -> Scenarios:
+    """Equation (18) and merit order, for the first `hours` of an (S,) load curve on any scale."""
     curve = _floats(profile, "profile")
     if curve.ndim != 1:
         raise InputError(f"profile: the shape is {curve.shape}. Give one number for each hour.")
+    curve = curve[:hours]
     _require_count(len(curve), len(units), "profile")
     for scenario in np.flatnonzero(~np.isfinite(curve))[:1].tolist():
         raise InputError(f"{numbered(scenario)}: the load curve is {curve[scenario]}. Give a number.")
@@ -53,29 +78,40 @@ def scenarios_from_profile(grid: Grid, units: Units, profile: Floats, noise: flo
     return scenarios_from_profiles(grid, units, Profiles(len(curve), curve=curve), options)
 
 
-def _by_name(units: Units, set_points: Mapping[str, ArrayLike]) -> Floats:
-    names = unit_names(units)
+def _by_position(units: Units, set_points: object) -> Floats:
+    values, width = np.atleast_2d(_floats(cast(ArrayLike, set_points), "set_points")), len(units.state_names)
+    if values.ndim != 2 or values.shape[1] != width:
+        then = f", and then {listing(units.state_names[len(units) :])}" if len(units.limited) else ""
+        raise InputError(
+            f"set_points: the shape is {values.shape}. Give (scenarios, {width}), a column for each unit{then}."
+        )
+    _require_count(len(values), width, "set_points")
+    return values.copy()
+
+
+def _by_name(names: Names, set_points: Mapping[str, ArrayLike]) -> tuple[Floats, list[int]]:
     columns: dict[int, Floats] = {}
     for name, given in set_points.items():
-        unit = names.find(str(name))
-        if unit is None:
+        target = names.find(str(name))
+        if target is None:
             raise InputError(f"set_points: no single unit is called '{name}'. {suggestion(str(name), names.known)}")
-        if unit in columns:
-            raise InputError(f"set_points: {unit_label(units, unit)} is given twice. Remove one.")
-        columns[unit] = _floats(given, f"set_points['{name}']")
-    missing = [unit_label(units, unit) for unit in range(len(units)) if unit not in columns]
-    if missing:
-        raise InputError(f"set_points: nothing is given for {listing(missing)}. Add every unit.")
+        if target in columns:
+            raise InputError(f"set_points: {names.known[target]} ('{name}') is given twice. Remove one.")
+        columns[target] = _floats(given, f"set_points['{name}']")
     shapes = {column.shape for column in columns.values() if column.ndim} or {(1,)}
     if len(shapes) > 1 or len(min(shapes)) > 1:
         raise InputError(
             f"set_points: the shapes are {listing(sorted(shapes))}. Give each unit a number for each scenario."
         )
-    _require_count(min(shapes)[0], len(units), "set_points")
-    values = np.empty((min(shapes)[0], len(units)))
-    for unit, column in columns.items():
-        values[:, unit] = column
-    return values
+    _require_count(min(shapes)[0], len(columns), "set_points")
+    values = np.empty((min(shapes)[0], len(columns)))
+    for position, column in enumerate(columns.values()):
+        values[:, position] = column
+    return values, list(columns)
+
+
+def _label(units: Units, names: Names, target: int) -> str:
+    return unit_label(units, target) if target < len(units) else names.known[target]
 
 
 def _floats(given: ArrayLike, name: str) -> Floats:

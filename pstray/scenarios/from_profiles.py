@@ -8,9 +8,9 @@ from pstray.arrays import Floats, Ints
 from pstray.errors import InputError, listing
 from pstray.grid.network import Grid
 from pstray.grid.units import Units
-from pstray.scenarios.checks import ROUND_OFF_MW, WIDEN, Place, numbered, settle, unit_label
+from pstray.scenarios.checks import Place, checked_availability, numbered, settle, unit_label
 from pstray.scenarios.memory import require_memory, row_blocks
-from pstray.scenarios.merit_order import Availability, dispatch
+from pstray.scenarios.merit_order import dispatch
 from pstray.scenarios.options import ScenarioOptions
 from pstray.scenarios.set_points import Scenarios
 
@@ -21,6 +21,8 @@ class Profile:
 
     mw: Floats  # (S,)
     place: Place = numbered
+    peak_mw: float = 0.0  # in its whole table, also beyond the hours that are used
+    rest_mw: float = 0.0  # the Pd of a bus's other loads, which this profile leaves as they are
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +33,11 @@ class Profiles:
     curve: Floats | None = None  # (S,) on any scale
     areas: dict[str, Profile] = field(default_factory=dict)
     loads: dict[int, Profile] = field(default_factory=dict)  # by index into the buses
-    generators: dict[int, Profile] = field(default_factory=dict)  # by index into the grid's generators
+    generators: dict[int, Profile] = field(default_factory=dict)  # by the generator's number, ascending
     time: tuple[str, ...] = ()
     place: Place = numbered
     notes: tuple[str, ...] = ()
+    weights: Floats | None = None  # (S,) how many hours each stands for
 
 
 def scenarios_from_profiles(grid: Grid, units: Units, profiles: Profiles, options: ScenarioOptions) -> Scenarios:
@@ -44,11 +47,16 @@ def scenarios_from_profiles(grid: Grid, units: Units, profiles: Profiles, option
     set_points = np.empty((profiles.hours, len(units)))
     count = int((units.sign > 0).sum())
     _fill_loads(grid, units.bus[count:], set_points[:, count:], profiles, options, notes)
-    available = _availability(grid, units, profiles, options.tolerance_mw, notes)
-    fixed = float(grid.buses.fixed_load_mw.sum())
-    dispatch(units, set_points, fixed, available, options.tolerance_mw, profiles.place)
-    notes += settle(grid, units, set_points, options.tolerance_mw, profiles.place)
-    return Scenarios(units, set_points, profiles.time, tuple(notes))
+    profiled = np.searchsorted(units.generator_numbers, list(profiles.generators))
+    mw = np.array([one.mw for one in profiles.generators.values()]).reshape(-1, profiles.hours).T
+    places = [one.place for one in profiles.generators.values()]
+    available = checked_availability(units, profiled.tolist(), mw, options.tolerance_mw, places, notes)
+    notes += _generator_notes(grid, units, profiled)
+    if not units.priced:
+        notes.append("Costs are missing, so the merit order goes by 1/Pmax: the largest generator runs first.")
+    dispatch(grid, units, set_points, available, options.tolerance_mw, profiles.place)
+    notes += settle(grid, units, set_points, options.tolerance_mw, profiles.place, available)
+    return Scenarios(units, set_points, profiles.time, tuple(notes), available.of_limited(units), profiles.weights)
 
 
 def _fill_loads(
@@ -57,9 +65,11 @@ def _fill_loads(
     """d = Pd · (ℓ + u), where the level ℓ comes from the curve or the load's area. A load's own profile is Pd · ℓ."""
     nominal = grid.buses.demand_mw[buses]
     levels, level_of = _levels(grid, buses, profiles, notes)
-    own = [(position, profiles.loads[bus].mw) for position, bus in enumerate(buses.tolist()) if bus in profiles.loads]
+    own = [(position, profiles.loads[bus]) for position, bus in enumerate(buses.tolist()) if bus in profiles.loads]
     has_own = np.isin(buses, list(profiles.loads))
     notes += _load_notes(grid, buses[(level_of == 0) & ~has_own], buses[(level_of > 0) & has_own])
+    if shared := [f"load_{grid.buses.number[buses[position]]}" for position, profile in own if profile.rest_mw]:
+        notes.append(f"Loads without a profile are added to those with one, in {listing(shared)}.")
     # Drawing block by block gives the same numbers as one draw of (hours, loads).
     random = np.random.default_rng(options.seed)
     reversed_loads = 0
@@ -70,8 +80,8 @@ def _fill_loads(
             level += random.uniform(-options.noise, options.noise, level.shape)
             reversed_loads += int(np.count_nonzero((level < 0) & ~has_own))
         np.multiply(nominal, level, out=loads[block])
-    for position, mw in own:
-        loads[:, position] += mw
+    for position, profile in own:
+        loads[:, position] += profile.mw + profile.rest_mw * levels[:, level_of[position]]
     if reversed_loads:
         notes.append(f"The noise reverses the sign of a load {reversed_loads:,} times.")
 
@@ -129,39 +139,17 @@ def _load_notes(grid: Grid, constant: Ints, replaced: Ints) -> list[str]:
     ]
 
 
-def _availability(grid: Grid, units: Units, profiles: Profiles, tolerance_mw: float, notes: list[str]) -> Availability:
-    index_of = {name: index for index, name in enumerate(units.name)}
-    limited = np.array([index_of[f"gen_{grid.generators.number[at]}"] for at in profiles.generators], dtype=np.int64)
-    mw = np.empty((profiles.hours, len(limited)))
-    largest = 0.0
-    for position, (unit, profile) in enumerate(zip(limited.tolist(), profiles.generators.values(), strict=True)):
-        least, most = units.min_mw[unit], units.max_mw[unit]
-        mw[:, position] = np.clip(profile.mw, least, most)
-        excess = np.abs(profile.mw - mw[:, position])
-        for scenario in np.flatnonzero(excess > tolerance_mw + ROUND_OFF_MW)[:1].tolist():
-            raise InputError(
-                f"{profile.place(scenario)}: {profile.mw[scenario]:,.3f} MW is available from "
-                f"{unit_label(units, unit)}, outside its range of {least:,.3f} to {most:,.3f} MW. "
-                f"Correct the profile or the grid. {WIDEN}"
-            )
-        largest = max(largest, float(excess.max()))
-    if largest > ROUND_OFF_MW:
-        notes.append(f"Availability up to {largest:.2g} MW beyond a generator's range was moved onto it.")
-    notes += _generator_notes(grid, units, np.array(list(profiles.generators), dtype=np.int64), limited)
-    return Availability(limited, mw)
-
-
-def _generator_notes(grid: Grid, units: Units, profiled: Ints, limited: Ints) -> list[str]:
+def _generator_notes(grid: Grid, units: Units, profiled: Ints) -> list[str]:
     generators = grid.generators
-    unprofiled = np.setdiff1d(np.flatnonzero(units.renewable & (units.sign > 0)), limited)
-    down_only = units.renewable[limited] & ~generators.renewable[profiled]
+    rows = np.searchsorted(generators.number, units.generator_numbers[profiled])
+    unprofiled = np.setdiff1d(np.flatnonzero(units.renewable & (units.sign > 0)), profiled)
     cases = (
-        (limited[~generators.in_service[profiled]], "Generators out of service that their profile switches on"),
-        (limited[down_only], "Generators that move down only, because they have a profile"),
+        (profiled[~generators.in_service[rows]], "Generators out of service that their profile switches on"),
         (
-            limited[~units.renewable[limited]],
-            "Generators whose profile limits their dispatch, but not their redispatch",
+            profiled[units.renewable[profiled] & ~generators.renewable[rows]],
+            "Generators with a profile that move down only, not being known as other than wind or solar",
         ),
+        (units.limited, "Generators that move between their minimum and each hour's availability"),
         (unprofiled, "Wind and solar in service without a profile, taken as available at Pmax in every hour"),
     )
     return [

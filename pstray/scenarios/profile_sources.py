@@ -15,6 +15,8 @@ from pstray.scenarios.profile_tables import read_profile_tables
 
 def read_profiles(grid: Grid, options: ScenarioOptions) -> Profiles:
     """The profiles that the study names, or else those of the grid file."""
+    if options.weights and not options.files():
+        raise InputError(f"scenarios.weights: no table is named that could have the column '{options.weights}'.")
     if options.load_profile == SYNTHETIC:
         others = read_profile_tables(grid, options) if options.unit_profiles else None
         return _with_synthetic_curve(others, options.hours)
@@ -58,11 +60,20 @@ def _from_grid(grid: Grid, series: GridSeries, hours: int | None) -> Profiles:
     # Whether a generator has a profile must not depend on the hours that are used.
     below_pmax = series.available_mw.min(axis=0) < generators.max_mw * (1 - 1e-9)
     limited = np.flatnonzero(generators.in_service & below_pmax)
+    notes = [f"The loads and the available generation are the series in {grid.name}."]
+    weights = None if series.weights is None else series.weights[:count]
+    if weights is not None:
+        if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+            raise InputError(
+                f"{grid.name}: its weights are negative, missing or all 0 in the hours used. Correct them."
+            )
+        notes.append(f"The scenarios have the weights in {grid.name}, which add up to {weights.sum():,.6g} hours.")
     return Profiles(
         hours=count,
         loads={bus: Profile(demand[:, bus], place) for bus in np.flatnonzero(grid.buses.demand_mw).tolist()},
-        generators={generator: Profile(available[:, generator], place) for generator in limited.tolist()},
+        generators={int(generators.number[at]): Profile(available[:, at], place) for at in limited},
         time=time,
         place=place,
-        notes=(f"The loads and the available generation are the series in {grid.name}.",),
+        notes=tuple(notes),
+        weights=weights,
     )

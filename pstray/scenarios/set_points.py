@@ -1,6 +1,7 @@
 """Scenarios as data."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +24,9 @@ class Scenarios:
     def states(self) -> Floats:
         """(S, D) the set points, then the availabilities."""
         return self.set_points if self.available_mw is None else np.hstack([self.set_points, self.available_mw])
+
+    def noting(self, notes: Iterable[str]) -> "Scenarios":
+        return replace(self, notes=(*self.notes, *notes))
 
     def __len__(self) -> int:
         return len(self.set_points)

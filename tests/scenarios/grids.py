@@ -1,8 +1,10 @@
 """Grids small enough to dispatch by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from pstray.grid.network import Branches, Buses, Generators, Grid
+from pstray.grid.network import Branches, Buses, Generators, Grid, Loads
 
 
 def small_grid(
@@ -48,3 +50,10 @@ def small_grid(
         ),
         series=series,
     )
+
+
+def with_loads(grid, first_name="Town"):
+    """Town and Port make up load_20, beside one out of service. Smelter is load_30, and bus 40 has a load of 0 MW."""
+    names = (first_name, "Port", "Closed", "Smelter", "Load 30")
+    loads = Loads(names, np.array([1, 1, 1, 2, 3]), np.arange(5) != 2, np.array([600.0, 400, 77, 1500, 0]))
+    return replace(grid, loads=loads)

@@ -106,7 +106,7 @@ def test_arrays_by_name():
         ([[0, 0, 0, 0], [0, np.nan, 0, 0]], "scenario 2: gen_2"),
         ([[0, 0, 0, 0], [1, 0, 0, 0]], "scenario 2: generation"),
         ([["a", 0, 0, 0]], "not an array of numbers"),
-        ({"gen_1": [0]}, "nothing is given for gen_2"),
+        ({"gen_1": [0]}, "no column for gen_2"),
         ({"gen_9": [0]}, "no single unit"),
         ({"gen_1": [0], "gen_2": [0, 0], "load_20": 0, "load_30": 0}, "shapes"),
     ],

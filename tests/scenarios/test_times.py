@@ -180,3 +180,12 @@ def test_a_sum_never_hides_a_missing_area(tmp_path):
     with pytest.raises(InputError, match="1 row is missing"):
         read_curve(path, sum_over="area")
     assert read_curve(path, sum_over="area", gaps="interpolate")[0] == [11, 22, 33, 44]
+
+
+@pytest.mark.parametrize(
+    "cell", ["31.10.2021 0{0}:00 - 31.10.2021 0{1}:00 (CET/CEST)", "31.10.2021 0{0}:00 (CET/CEST)"]
+)
+def test_a_zone_at_the_end_of_each_cell(tmp_path, cell):
+    rows = [f'"{cell.format(hour, hour + 1)}","{100 + 10 * row}"' for row, hour in enumerate((1, 2, 2, 3))]
+    values, times, _ = read_curve(write(tmp_path, "\n".join(['"MTU","Hydro [MW]"', *rows])))
+    assert (values, times) == ([100, 110, 120, 130], hourly("2021-10-30T23", 4, "Z"))

@@ -8,9 +8,9 @@ import numpy as np
 
 from pstray.arrays import Bools, Ints
 from pstray.errors import InputError, listing
-from pstray.grid.network import Branches, Buses, Generators, Grid, Links
+from pstray.grid.network import Branches, Buses, Generators, Grid, Links, Loads
 
-Table = TypeVar("Table", Buses, Branches, Generators, Links)
+Table = TypeVar("Table", Buses, Branches, Generators, Links, Loads)
 
 
 def keep_one_island(
@@ -109,6 +109,8 @@ def _restricted(grid: Grid, buses: Bools) -> Grid:
     links = _rows(grid.links, buses[grid.links.from_bus] & buses[grid.links.to_bus])
     if leaving := listing(grid.links.number[buses[grid.links.from_bus] != buses[grid.links.to_bus]]):
         notes.append(f"HVDC link {leaving} leaves the studied network, so it is held and cannot be steered.")
+    loads = _rows(grid.loads, buses[grid.loads.bus])
+    held = grid.held_generators and _rows(grid.held_generators, buses[grid.held_generators.bus])
     return replace(
         grid,
         buses=_rows(grid.buses, buses),
@@ -117,6 +119,8 @@ def _restricted(grid: Grid, buses: Bools) -> Grid:
         notes=(*grid.notes, *notes),
         series=series,
         links=replace(links, from_bus=new_index[links.from_bus], to_bus=new_index[links.to_bus]),
+        loads=replace(loads, bus=new_index[loads.bus]),
+        held_generators=held and replace(held, bus=new_index[held.bus]),
     )
 
 

@@ -12,6 +12,7 @@ from pstray.scenarios.options import TableOptions
 from pstray.scenarios.tables.numbers import read_columns
 from pstray.scenarios.tables.table import FORMAT, Table
 from pstray.scenarios.tables.text_file import read_text
+from pstray.scenarios.tables.weights import WEIGHTS
 
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as xlsx or CSV",
@@ -20,8 +21,11 @@ _UNREADABLE = {
 }
 
 
-def read_table(path: Path, options: TableOptions) -> Table:
-    """The table in a CSV, Parquet or xlsx file. Its first bytes tell the format, whatever its name."""
+def read_table(path: Path, options: TableOptions, key_column: str = "") -> Table:
+    """The table in a CSV, Parquet or xlsx file. Its first bytes tell the format, whatever its name.
+
+    A table that may hold more words than numbers is found by the name of its `key_column`.
+    """
     try:
         require_file(path, MAX_TABLE_FILE_BYTES)
         with path.open("rb") as stream:
@@ -34,11 +38,11 @@ def read_table(path: Path, options: TableOptions) -> Table:
         if start.startswith(b"PK\x03\x04"):
             from pstray.scenarios.tables.workbook import read_workbook
 
-            return read_workbook(path, options)
+            return read_workbook(path, options, key_column)
         for signature, problem in _UNREADABLE.items():
             if start.startswith(signature):
                 raise InputError(f"{path}: this is {problem}.")
-        return read_text(path, start, options)
+        return read_text(path, start, options, key_column)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
 
@@ -55,13 +59,15 @@ def read_numbers(path: Path, format: TableOptions) -> tuple[tuple[str, ...], Flo
     return tuple(table.names[column] for column in columns), values
 
 
-def require_named_columns(tables: Sequence[Table], options: TableOptions) -> None:
+def require_named_columns(tables: Sequence[Table], options: TableOptions, weights: str = "") -> None:
     """One format serves all of a study's tables, so a column that it names must be in at least one of them."""
     named = {"where": list(options.where), "sum_over": [options.sum_over], "time_columns": options.time_columns or []}
     for option, names in named.items():
         for name in filter(None, names):
             if not any(table.matches(name) for table in tables):
                 tables[0].find(name, f"{FORMAT}.{option}")
+    if weights and not any(table.matches(weights) for table in tables):
+        tables[0].find(weights, WEIGHTS)
 
 
 def filter_rows(table: Table, options: TableOptions) -> Table:

@@ -14,6 +14,7 @@ from pstray.scenarios.tables.series import Selection, Series, read_series
 from pstray.scenarios.tables.stamps import HOUR
 from pstray.scenarios.tables.table import FORMAT
 from pstray.scenarios.tables.timeline import labels, usual_step
+from pstray.scenarios.tables.weights import read_weights, step_weights, weights_at
 
 _SCALES = {
     "utc": "times with a zone",
@@ -32,6 +33,7 @@ class Joined:
     sources: tuple[Series, ...]  # the first series of each table
     ticks: Ints  # (S,)
     notes: tuple[str, ...]
+    weights: Floats | None  # (S,) the hours that each row stands for; None where that is one, or not known
 
     def place(self, scenario: int, table: int = 0) -> str:
         """The file, row and time of a scenario, to start a message."""
@@ -42,14 +44,15 @@ class Joined:
 
 
 def join(selections: Sequence[Selection], options: TableOptions, hours: int | None, snapshots: bool = False) -> Joined:
-    """The first `hours` times that all tables cover. `snapshots` need not follow each other evenly."""
+    """The first `hours` times that all tables cover. `snapshots` and weighted rows may follow each other unevenly."""
+    weighing = read_weights(selections, options)
     parts = [read_series(selection, options) for selection in selections]
     series = [one for part in parts for one in part]
     notes = [note for one in series for note in one.notes]
     first, last = _common_span(series, notes)
-    step = _common_step(series, notes) if not snapshots else 0
+    step = _common_step(series, notes) if not snapshots and not weighing else 0
     if options.gaps == "drop":
-        ticks = gaps.complete_ticks(series, first, last, step, hours, notes)
+        ticks = gaps.complete_ticks([*series, *weighing], first, last, step, hours, notes)
     elif step:
         end = last if hours is None else min(last, first + (hours - 1) * step)
         ticks = gaps.even_ticks(series, first, end, step, options.gaps == "interpolate")
@@ -60,10 +63,13 @@ def join(selections: Sequence[Selection], options: TableOptions, hours: int | No
         raise InputError(
             f"{series[0].path}: there are only {len(ticks):,} hours to use. Lower scenarios.hours ({hours:,})."
         )
+    weights = weights_at(weighing, ticks) if weighing else step_weights(series[0], ticks, step)
+    if weighing:
+        notes.append(f"{weighing[0].path.name}: the rows are weighted by the column '{weighing[0].names[0]}'.")
     fill = options.gaps == "interpolate"
     values = tuple(reduce(np.add, (gaps.values_at(one, ticks, fill, notes) for one in part)) for part in parts)
     return Joined(
-        values, _labels(series[0], ticks), tuple(part[0] for part in parts), ticks, tuple(dict.fromkeys(notes))
+        values, _labels(series[0], ticks), tuple(part[0] for part in parts), ticks, tuple(dict.fromkeys(notes)), weights
     )
 
 

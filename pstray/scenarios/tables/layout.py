@@ -21,20 +21,27 @@ _UNIT = re.compile(r"[(\[]?(?:in )?([kMGT]?Wh?(?:/h)?|p\.?u\.?|%)[)\]]?", re.IGN
 _TOTAL = re.compile(r"(grand_)?totals?|sum|summe|gesamt|i_alt|totaal|totale")
 
 
-def assemble(path: Path, rows: Iterator[Row], header_row: int | None, delimiter: str = "") -> Table:
+def assemble(
+    path: Path, rows: Iterator[Row], header_row: int | None, delimiter: str = "", key_column: str = ""
+) -> Table:
     """The table in these rows. `delimiter` is empty for a workbook, whose rows may end early."""
     filled = (row for row in rows if any(row[1]))
     head = list(islice(filled, HEAD_ROWS + (header_row or 0)))
     if not head:
         raise InputError(f"{path}: the file is empty. Export it again.")
-    start = _given_header(path, head, header_row) if header_row else _find_header(path, head)
+    if key_column:
+        start = next((index for index, (_, cells) in enumerate(head) if names_column(cells, key_column)), 0)
+    else:
+        start = _given_header(path, head, header_row) if header_row else _find_header(path, head)
     names = [" ".join(cell.removeprefix(STORED_NUMBER).split()) for cell in head[start][1]]
     while not names[-1]:
         names.pop()
     notes = [f"the column names are in row {head[start][0]}; the text above is skipped."] if start else []
     body, last_heading = head[start + 1 :], head[start][0]
-    if body and (_is_units_row(body[0][1]) or _is_dashes_above_dates(body)):
-        names = _with_units(names, body[0][1])
+    if body and (
+        _is_rates_row(body[0][1]) if key_column else _is_units_row(body[0][1]) or _is_dashes_above_dates(body)
+    ):
+        names = (_with_rates if key_column else _with_units)(names, body[0][1])
         last_heading = body.pop(0)[0]
         notes.append(f"row {last_heading} is read as the columns' units.")
     data = _without_footer(chain(body, filled), len(names), notes)
@@ -50,6 +57,10 @@ def assemble(path: Path, rows: Iterator[Row], header_row: int | None, delimiter:
 
 def is_value(cell: str) -> bool:
     return is_number(cell) or split_stamp(cell) is not None or is_clock(cell)
+
+
+def names_column(cells: list[str], key_column: str) -> bool:
+    return key_column in map(name_key, cells)
 
 
 def _given_header(path: Path, head: list[Row], header_row: int) -> int:
@@ -110,6 +121,17 @@ def _is_units_row(cells: list[str]) -> bool:
     given = [cell for cell in cells if cell]
     bracketed = all(re.fullmatch(r"[(\[].*[)\]]", cell) for cell in given)
     return bracketed or (any(map(_UNIT.fullmatch, given)) and not any(map(is_value, given)))
+
+
+def _is_rates_row(cells: list[str]) -> bool:
+    """Units such as EUR/MWh, or in brackets."""
+    given = [cell for cell in cells if not is_missing(cell)]
+    return all(re.fullmatch(r"[(\[].*[)\]]|.+/\s*[kMG]?Wh?|[kMG]Wh?", cell) for cell in given)
+
+
+def _with_rates(names: list[str], units: list[str]) -> list[str]:
+    bare = [unit.strip("()[]") for unit in units] + [""] * len(names)
+    return [name if is_missing(unit) else f"{name} [{unit}]" for name, unit in zip(names, bare, strict=False)]
 
 
 def _is_dashes_above_dates(body: list[Row]) -> bool:

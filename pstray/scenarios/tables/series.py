@@ -36,6 +36,7 @@ class Selection:
     table: Table
     time: TimeColumns
     columns: Sequence[int]
+    weights: int | None = None  # the column that says how many hours each row stands for
 
 
 def read_series(selection: Selection, options: TableOptions) -> list[Series]:
@@ -70,7 +71,8 @@ def _read_part(selection: Selection, options: TableOptions) -> Series:
         notes.append(f"{table.path.name}: the rows are {found}, and were sorted by time.")
     row_labels: tuple[str, ...] = ()
     if timeline.scale == "position":
-        _refuse_totals(table, values)
+        if list(selection.columns) != [selection.weights]:
+            _refuse_totals(table, values)
         notes.append(f"{table.path.name}: no column is read as the time, so the rows are taken in file order.")
         row_labels = () if selection.time.label is None else tuple(table.texts(selection.time.label))
     in_order = len(order) == len(table) and (steps > 0).all()

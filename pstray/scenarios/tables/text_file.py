@@ -28,18 +28,18 @@ _BYTE_ORDER_MARKS = (
 _DELIMITERS = "\t;|,"
 
 
-def read_text(path: Path, start: bytes, options: TableOptions) -> Table:
+def read_text(path: Path, start: bytes, options: TableOptions, key_column: str = "") -> Table:
     """The table in a text file whose first bytes are `start`."""
     require_memory(path.stat().st_size // 8, 2, f"Cut {path} down, or save it as Parquet.")
     encoding = _marked_encoding(start) or options.encoding
     try:
-        return _read_as(path, encoding or "utf-8", "strict", options)
+        return _read_as(path, encoding or "utf-8", "strict", options, key_column)
     except UnicodeError:
         if encoding:
             fix = "Save it again as UTF-8" if _marked_encoding(start) else f"Correct {FORMAT}.encoding"
             raise InputError(f"{path}: this is not valid {encoding} text. {fix}.") from None
     # Digits and delimiters are the same in every legacy code page, so a wrong guess can only garble names.
-    table = replace(_read_as(path, "cp1252", "replace", options), guessed_encoding=True)
+    table = replace(_read_as(path, "cp1252", "replace", options, key_column), guessed_encoding=True)
     return table.noting(f"not UTF-8, so read as cp1252. Set {FORMAT}.encoding if names are garbled.")
 
 
@@ -52,14 +52,14 @@ def _marked_encoding(start: bytes) -> str:
     return ""
 
 
-def _read_as(path: Path, encoding: str, errors: str, options: TableOptions) -> Table:
+def _read_as(path: Path, encoding: str, errors: str, options: TableOptions, key_column: str) -> Table:
     with path.open(encoding=encoding, errors=errors) as stream:
         head = list(islice(stream, HEAD_ROWS))
         declared = re.fullmatch(r'"?sep=(.)"?\n', head[0], re.IGNORECASE) if head else None
         if declared:
             head[0] = "\n"
         delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(head))
-        return assemble(path, _rows(path, chain(head, stream), delimiter), options.header_row, delimiter)
+        return assemble(path, _rows(path, chain(head, stream), delimiter), options.header_row, delimiter, key_column)
 
 
 def _find_delimiter(head: list[str]) -> str:

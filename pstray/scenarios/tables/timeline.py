@@ -12,7 +12,7 @@ from pstray.arrays import Bools, Ints
 from pstray.errors import InputError
 from pstray.scenarios.options import TableOptions
 from pstray.scenarios.tables.stamps import DAY, HOUR
-from pstray.scenarios.tables.table import FORMAT, Table
+from pstray.scenarios.tables.table import FORMAT, Table, name_key
 from pstray.scenarios.tables.time_columns import TimeColumns
 from pstray.scenarios.tables.wall_times import WallTimes, read_wall_times, whole_numbers
 
@@ -80,15 +80,15 @@ def _dated(table: Table, columns: TimeColumns, options: TableOptions) -> Timelin
 
 
 def _zone_in_names(table: Table, columns: TimeColumns) -> tzinfo | None:
-    for column in columns.used:
-        fixed = re.search(
-            r"(?:utc|gmt) ?(?:([+-])(\d\d?)(?::?(\d\d))?)?", table.names[column].casefold().replace("−", "-")
-        )
+    """The zone in a time column's name, or in the brackets that end each of its cells."""
+    endings = [{cell.partition("(")[2] for cell in table.texts(column)} for column in columns.used]
+    for text in (*(table.names[column] for column in columns.used), *(min(one) for one in endings if len(one) == 1)):
+        fixed = re.search(r"(?:utc|gmt) ?(?:([+-])(\d\d?)(?::?(\d\d))?)?", text.casefold().replace("−", "-"))
         if fixed and int(fixed[2] or 0) < 15:
             ahead = timedelta(hours=int(fixed[2] or 0), minutes=int(fixed[3] or 0))
             return timezone(-ahead if fixed[1] == "-" else ahead)
         for mark, name in _ZONES_IN_NAMES.items():
-            if mark in table.keys[column]:
+            if mark in name_key(text):
                 return ZoneInfo(name)
     return None
 

@@ -14,20 +14,21 @@ import openpyxl
 from pstray.ceilings import MAX_TABLE_FILE_BYTES
 from pstray.errors import InputError, listing, suggestion
 from pstray.scenarios.options import TableOptions
-from pstray.scenarios.tables.layout import HEAD_ROWS, Row, assemble
+from pstray.scenarios.tables.layout import HEAD_ROWS, Row, assemble, names_column
 from pstray.scenarios.tables.numbers import is_number
 from pstray.scenarios.tables.table import FORMAT, STORED_NUMBER, Table
 
 
-def read_workbook(path: Path, options: TableOptions) -> Table:
+def read_workbook(path: Path, options: TableOptions, key_column: str = "") -> Table:
     try:
         _require_small_contents(path)
         with warnings.catch_warnings(), path.open("rb") as stream:
             # openpyxl warns about styles and extensions, which do not bear on the values.
             warnings.simplefilter("ignore", UserWarning)
             with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
-                sheet = _choose_sheet(path, book.worksheets, options.sheet)
-                table = assemble(path, _rows(sheet), options.header_row)
+                keyed = [one for one in book.worksheets if key_column and _has_column(one, key_column)]
+                sheet = keyed[0] if len(keyed) == 1 else _choose_sheet(path, book.worksheets, options.sheet)
+                table = assemble(path, _rows(sheet), options.header_row, key_column=key_column)
                 chosen = len(book.worksheets) > 1 and not options.sheet
                 return table.noting(f"the sheet '{sheet.title}' is read.") if chosen else table
     except InputError:
@@ -55,6 +56,10 @@ def _choose_sheet(path: Path, sheets: list[Any], wanted: str) -> Any:
         titles = listing(f"'{sheet.title}'" for sheet in with_data)
         raise InputError(f"{path}: the sheets {titles} all hold numbers. Choose one with {FORMAT}.sheet.")
     return (with_data or sheets)[0]
+
+
+def _has_column(sheet: Any, key_column: str) -> bool:
+    return any(names_column(cells, key_column) for _, cells in islice(_rows(sheet), HEAD_ROWS))
 
 
 def _holds_numbers(sheet: Any) -> bool:

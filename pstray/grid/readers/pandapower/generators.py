@@ -8,18 +8,21 @@ import numpy as np
 
 from pstray.arrays import Floats, Ints
 from pstray.errors import InputError, listing
-from pstray.grid.network import Generators
+from pstray.grid.network import Generators, gathered
 from pstray.grid.readers.cost_curves import piecewise_slope, polynomial_slope
 from pstray.grid.readers.frames import flags, numbers, texts
 from pstray.grid.readers.pandapower.topology import Topology, element_names
 from pstray.grid.readers.renewables import is_wind_or_solar
 
 KINDS = ("ext_grid", "gen", "sgen")
+# What `type` holds where it names a connection or a machine, and no fuel.
+_NO_FUELS = ("wye", "delta", "sync", "async", "current_source", "doubly_fed")
 
 
 @dataclass(frozen=True, eq=False)
 class Supply:
     generators: Generators
+    held_generators: Generators
     slack_numbers: Ints  # the generators that balance the file's own dispatch
     held_load_mw: Floats  # (N,)
     notes: list[str]
@@ -34,35 +37,54 @@ def pandapower_supply(topology: Topology, total_load_mw: float, with_costs: bool
     kind = np.repeat(KINDS, [len(net[kind]) for kind in KINDS])
     names = [name for kind in KINDS for name in element_names(net, kind)]
     bus, live = (np.concatenate(parts) for parts in zip(*map(topology.ends, KINDS), strict=True))
-    output = np.where(kind == "ext_grid", 0.0, column("p_mw") * column("scaling", 1))
-    slack = (kind == "ext_grid") | ((kind == "gen") & (column("slack", 0) != 0))
-    renewable = np.array([is_wind_or_solar(text) for kind in KINDS for text in texts(net[kind], "type")], dtype=bool)
+    external = kind == "ext_grid"
+    output = np.where(external, 0.0, column("p_mw") * column("scaling", 1))
+    slack = external | ((kind == "gen") & (column("slack", 0) != 0))
+    fuels = ["" if text.casefold() in _NO_FUELS else text for kind in KINDS for text in texts(net[kind], "type")]
+    renewable = np.array(list(map(is_wind_or_solar, fuels)), dtype=bool)
     controllable = np.concatenate([flags(net[kind], "controllable", kind == "gen") for kind in KINDS])
 
-    unbounded = ~np.isfinite(column("max_p_mw"))
-    # Twice the load leaves a slack room for any hour of a profile.
-    most = np.where(unbounded, np.where(slack, 2 * total_load_mw, output), column("max_p_mw"))
+    no_max, no_min = ~np.isfinite(column("max_p_mw")), ~np.isfinite(column("min_p_mw"))
+    most = np.where(no_max, output, column("max_p_mw"))
+    # Twice the load, or twice the generation, leaves a slack room for any hour of a profile.
+    export_mw = 2 * max(total_load_mw, float(np.nansum(most[live].clip(min=0))))
+    import_mw = 2 * total_load_mw or export_mw
+    most[no_max & slack] = import_mw
+    least = np.where(no_min, np.where(external, -export_mw, 0.0), column("min_p_mw"))
     kept = (most > 0) & (slack | controllable | renewable)
     held = live & ~kept
-    generators = Generators(
-        number=np.flatnonzero(kept) + 1,
-        name=tuple(compress(names, kept)),
-        bus=bus[kept],
-        in_service=live[kept],
-        output_mw=output[kept],
-        min_mw=column("min_p_mw", 0)[kept],
-        max_mw=most[kept],
-        cost=(_costs(net, most, topology.source) if with_costs else np.full(len(most), np.nan))[kept],
-        renewable=renewable[kept],
+    everything = Generators(
+        number=np.arange(1, len(kind) + 1),
+        name=tuple(names),
+        bus=bus,
+        in_service=live,
+        output_mw=output,
+        min_mw=least,
+        max_mw=most.clip(min=0),
+        cost=_costs(net, most, topology.source) if with_costs else np.full(len(most), np.nan),
+        renewable=renewable,
+        fuel=tuple(fuels),
+        max_is_set_point=no_max & ~slack,
+        exports=external,
     )
     remarks = {
-        "Held at the set point, being not controllable or without a positive max_p_mw": held & (output != 0),
+        "Held at the set point unless given a profile, being not controllable or without a positive max_p_mw": held
+        & (output != 0),
         "Held at zero, being a slack without a positive max_p_mw": held & slack & (output == 0),
-        f"Without max_p_mw, Pmax is twice the load ({2 * total_load_mw:,.1f} MW) for": kept & unbounded & slack,
-        "Without max_p_mw, Pmax is the set point for": kept & unbounded & ~slack,
+        f"Without max_p_mw, Pmax is twice the load ({import_mw:,.1f} MW) for": kept & no_max & slack,
+        f"Without min_p_mw, up to {export_mw:,.1f} MW can be exported through": kept & no_min & external,
+        "Without max_p_mw, Pmax is the set point, or a profile's higher peak, for": kept & no_max & ~slack,
+        "Not controllable, but curtailed as wind or solar": kept & live & ~controllable & ~slack,
+        "min_p_mw counts only with grid.honour_pmin, for": kept & live & np.where(external, least > 0, least != 0),
     }
     notes = [f"{remark}: {listing(compress(names, which))}." for remark, which in remarks.items() if which.any()]
-    return Supply(generators, np.flatnonzero(slack & live) + 1, topology.total(bus[held], -output[held]), notes)
+    return Supply(
+        generators=gathered((everything,), kept),
+        held_generators=gathered((everything,), ~kept & ~slack),
+        slack_numbers=np.flatnonzero(slack & live) + 1,
+        held_load_mw=topology.total(bus[held], -output[held]),
+        notes=notes,
+    )
 
 
 def _costs(net: Any, max_mw: Floats, source: str) -> Floats:
@@ -72,12 +94,12 @@ def _costs(net: Any, max_mw: Floats, source: str) -> Floats:
     priced = set()
     for curve in curves:
         row = position.get((curve.et, curve.element))
-        if row is None or not max_mw[row] > 0:
+        if row is None:
             continue
         try:
             if row in priced:
                 raise ValueError("there are two curves")
-            costs[row] = _slope(curve, max_mw[row])
+            costs[row] = _slope(curve, max(max_mw[row], 0.0))
         except ValueError as fault:
             raise InputError(f"{source}: in the costs of {curve.et} {curve.element}, {fault}. Correct them.") from None
         priced.add(row)

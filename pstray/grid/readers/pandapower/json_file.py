@@ -22,8 +22,8 @@ def load_net(path: Path) -> tuple[Any, list[str]]:
     entries = _entries(path)
     kept = {key: _harmless(value) for key, value in entries.items() if not key.startswith(_LEFT_OUT)}
     lost = [key for key, value in kept.items() if value is None and entries[key] is not None]
-    tables = pandapower.create_empty_network()
-    if broken := [key for key in lost if key in tables]:
+    # An empty network takes half a second to make.
+    if lost and (broken := sorted(set(lost).intersection(pandapower.create_empty_network()))):
         raise InputError(f"{path.name}: '{broken[0]}' is no plain table or value. Write the file with to_json.")
     plain = {key: value for key, value in kept.items() if value is not None}
     text = json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": plain})

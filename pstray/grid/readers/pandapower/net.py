@@ -9,10 +9,10 @@ import numpy as np
 
 from pstray.arrays import Floats, Ints
 from pstray.errors import InputError, listing
-from pstray.grid.network import Grid
+from pstray.grid.network import Grid, Loads
 from pstray.grid.options import GridOptions
 from pstray.grid.readers.assembly import COMMON_BASE_MVA, assemble, require_bus_count
-from pstray.grid.readers.frames import flags, numbers
+from pstray.grid.readers.frames import flags, numbers, texts
 from pstray.grid.readers.libraries import reading_with, require_extra
 from pstray.grid.readers.pandapower.branches import pandapower_branches
 from pstray.grid.readers.pandapower.generators import pandapower_supply
@@ -56,7 +56,10 @@ def _grid(topology: Topology, options: GridOptions, notes: list[str]) -> Grid:
             topology.rows(kind, column)  # names an unknown bus before pandapower trips over it
     model = electrical_model(net)
     bus, live = topology.ends("load")
-    demand = topology.total(bus[live], (numbers(net.load, "p_mw") * numbers(net.load, "scaling", 1))[live])
+    loads = Loads(
+        tuple(texts(net.load, "name")), bus, live, numbers(net.load, "p_mw") * numbers(net.load, "scaling", 1)
+    )
+    demand = topology.total(bus[live], loads.demand_mw[live])
     held = _held_load(topology, model)
     total_load = float(np.nansum(demand.clip(min=0) + held.clip(min=0)))
     supply = pandapower_supply(topology, total_load, with_costs=options.costs == "file")
@@ -64,6 +67,7 @@ def _grid(topology: Topology, options: GridOptions, notes: list[str]) -> Grid:
     buses = topology.buses(demand, held + supply.held_load_mw)
     notes = [*notes, *topology.notes(), *_held_notes(net), *supply.notes]
     draft = Grid(topology.source, COMMON_BASE_MVA, buses, branches, supply.generators, tuple(notes))
+    draft = replace(draft, loads=loads, held_generators=supply.held_generators)
     return _balanced(assemble(draft, options, tap), supply.slack_numbers)
 
 
