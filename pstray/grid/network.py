@@ -110,6 +110,7 @@ class GridSeries:
     demand_mw: Floats  # (S, N) zero wherever `Buses.demand_mw` is
     available_mw: Floats  # (S, G) the most that each generator can give
     weights: Floats | None = None  # (S,) how many hours each stands for, where the file says
+    link_demand_mw: Floats | None = None  # (S, K, 2) the part of `demand_mw` that each link draws at either end
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from pstray.errors import InputError, suggestion
 from pstray.execution.tasks import Task
 from pstray.grid.network import Grid
 from pstray.grid.readers import read_grid
+from pstray.grid.readers.pypsa.steering import ready_to_steer
 from pstray.grid.security import build_security
 from pstray.grid.sites import build_sites
 from pstray.grid.units import Units
@@ -58,6 +59,7 @@ class LastRead:
 
     def __init__(self) -> None:
         self.grid = lru_cache(1)(read_grid)
+        self.ready_to_steer = lru_cache(1)(ready_to_steer)
         self._profiles = lru_cache(1)(lambda grid, text: read_profiles(grid, ScenarioOptions.model_validate_json(text)))
 
     def profiles(self, grid: Grid, options: ScenarioOptions) -> Profiles:
@@ -68,6 +70,8 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
     """The case on the hull of its scenarios, which costs nothing to build."""
     last = last or LastRead()
     grid = supplied.grid or last.grid(settings.grid)
+    if settings.redispatch.hvdc == "steered":
+        grid = last.ready_to_steer(grid, supplied.scenarios is not None or bool(settings.scenarios.file))
     scenarios = supplied.scenarios or build_scenarios(
         grid, settings.grid, settings.units, settings.scenarios, last.profiles, costs_needed=settings.redispatch.by_cost
     )

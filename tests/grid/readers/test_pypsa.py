@@ -1,6 +1,6 @@
 import logging
+import os
 import shutil
-import socket
 import warnings
 
 import numpy as np
@@ -9,28 +9,9 @@ import pytest
 from pstray.errors import InputError
 from pstray.grid.readers import grid_files
 from tests.grid.readers.helpers import assert_same_grid, dc_flows, noted, read
+from tests.pypsa_networks import QUIET, connections, pd, pypsa, through_netcdf  # noqa: F401
 
-pypsa = pytest.importorskip("pypsa")
-pd = pytest.importorskip("pandas")
-
-pytestmark = [
-    pytest.mark.filterwarnings("ignore:pandas infers the `str` dtype:FutureWarning"),
-    pytest.mark.filterwarnings("ignore:The 'future.infer_string' option is deprecated"),
-    pytest.mark.filterwarnings("ignore:numpy.ndarray size changed:RuntimeWarning"),
-]
-
-
-@pytest.fixture(autouse=True)
-def connections(monkeypatch):
-    """Names that something tried to look up. No look-up leaves the process."""
-    tried = []
-
-    def refuse(host, *_, **__):
-        tried.append(host)
-        raise OSError("no network in tests")
-
-    monkeypatch.setattr(socket, "getaddrinfo", refuse)
-    return tried
+pytestmark = QUIET
 
 
 def network():
@@ -65,11 +46,6 @@ def exported(tmp_path_factory):
     with warnings.catch_warnings(action="ignore", category=ResourceWarning):  # PyPSA leaves meta.json open
         network().export_to_csv_folder(folder)
     return folder
-
-
-def through_netcdf(net, tmp_path):
-    net.export_to_netcdf(tmp_path / "grid.nc")
-    return read(tmp_path / "grid.nc")
 
 
 def assert_flows_equal(grid, net):
@@ -111,7 +87,7 @@ def test_a_solved_network_is_taken_at_its_results(tmp_path):
     grid = through_netcdf(net, tmp_path)
     assert_flows_equal(grid, net)
     assert grid.generators.max_mw[-1] == 250
-    assert noted(grid, "Held at the stored dispatch (links): Cable")
+    assert noted(grid, "Held at the stored dispatch (links): Electrolysis")
 
 
 @pytest.mark.skipif(not hasattr(pypsa.Network, "processes"), reason="needs a PyPSA with processes")
@@ -128,17 +104,17 @@ def test_processes_links_with_three_ports_and_generators_in_kilowatts(tmp_path):
 
 def test_one_snapshot_numbered_buses_and_no_costs(tmp_path):
     (tmp_path / "buses.csv").write_text("\ufeffname,v_nom\n20,380\n3,380\n", encoding="utf-8")
-    (tmp_path / "lines.csv").write_text("name,bus0,bus1,x\nL,20,3,10\n")
+    (tmp_path / "lines.csv").write_text("name,bus0,bus1,x,s_nom\nL,20,3,10,inf\n")
     (tmp_path / "generators.csv").write_text("name,bus,p_nom,p_max_pu\nG,20,80,0.5\n")
     (tmp_path / "notes.txt").touch()
     grid = read(tmp_path)
     assert (grid.buses.number.tolist(), grid.generators.max_mw.tolist(), grid.series) == ([20, 3], [40], None)
     assert np.isnan(grid.generators.cost).all()
-    assert noted(grid, "no limit")
+    assert np.isinf(grid.branches.rating_mw).all()
     assert [path.name for path in grid_files(str(tmp_path))] == ["buses.csv", "generators.csv", "lines.csv"]
 
 
-def test_reading_makes_no_request_and_leaves_logging_alone(exported, connections, monkeypatch):
+def test_reading_makes_no_request_and_leaves_logging_alone(exported, monkeypatch):
     allowed = []
     original = pypsa.Network.import_from_csv_folder
 
@@ -149,7 +125,7 @@ def test_reading_makes_no_request_and_leaves_logging_alone(exported, connections
     monkeypatch.setattr(pypsa.Network, "import_from_csv_folder", watched)
     monkeypatch.setattr(logging.root, "handlers", [])
     read(exported)
-    assert (allowed, connections, logging.root.handlers) == ([False], [], [])
+    assert (allowed, logging.root.handlers) == ([False], [])
 
 
 @pytest.mark.parametrize(
@@ -163,6 +139,9 @@ def test_reading_makes_no_request_and_leaves_logging_alone(exported, connections
         ("lines.csv", "AB,A,B", "AB,A,Z", "AB .* no such bus"),
         ("lines.csv", "old,", "AB,", "'AB' appears twice"),
         ("snapshots.csv", "snapshot", "Snapshot", "Write it as 'snapshot'"),
+        ("snapshots.csv", "objective", "Objective", "Write it as 'objective'"),
+        ("snapshots.csv", "01:00:00,1", "01:00:00,", "line 3: objective is ''"),
+        ("snapshots.csv", "01:00:00,1", "01:00:00,-1", "weighting is -1 at snapshot 2030-01-01 01:00"),
         ("loads-p_set.csv", "260.0", "#DIV/0!", "line 3: Town is '#DIV/0!'"),
         ("loads-p_set.csv", "Town", "Twon", "unknown column Twon"),
         ("loads-p_set.csv", "260.0", "", "no number for Town at 2030-01-01 01:00"),
@@ -185,6 +164,41 @@ def test_what_is_not_modelled_is_refused(tmp_path):
     net.set_investment_periods([2030, 2040])
     with pytest.raises(InputError, match="investment periods"):
         through_netcdf(net, tmp_path)
+
+
+class Marker:
+    """Unpickling this makes a folder."""
+
+    def __init__(self, path):
+        self.path = str(path)
+
+    def __reduce__(self):
+        return os.mkdir, (self.path,)
+
+
+def test_hdf5_gives_the_same_grid_and_no_pickle_runs(exported, tmp_path):
+    tables = pytest.importorskip("tables")
+    path, marker = tmp_path / "grid.h5", tmp_path / "unpickled"
+    with warnings.catch_warnings(action="ignore"):
+        network().export_to_hdf5(path)
+    with tables.open_file(path, "r+") as file:
+        file.root.meta.values.append(Marker(marker))
+        file.root.snapshots._v_attrs.freq = pd.offsets.Hour()
+    before = path.read_bytes()
+    assert_same_grid(read(path), read(exported))
+    assert path.read_bytes() == before
+    for node in ("/", "/buses", "/loads_t/p_set/table"):
+        path.write_bytes(before)
+        with tables.open_file(path, "r+") as file:
+            file.set_node_attr(node, "remark", Marker(marker))
+        with pytest.raises(InputError, match=r"pickled Python object .*mkdir.*export_to_netcdf"):
+            read(path)
+    path.write_bytes(before)
+    with warnings.catch_warnings(action="ignore"):
+        pd.DataFrame({"name": [Marker(marker)]}).to_hdf(path, key="stores")
+    with pytest.raises(InputError, match="pickled Python object"):
+        read(path)
+    assert not marker.exists()
 
 
 def test_a_damaged_netcdf_file(tmp_path):

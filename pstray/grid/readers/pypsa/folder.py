@@ -14,6 +14,7 @@ from pstray.errors import InputError, listing
 
 COMPONENTS = (
     "buses",
+    "carriers",
     "lines",
     "line_types",
     "transformers",
@@ -28,6 +29,7 @@ COMPONENTS = (
 )
 _OTHER_TABLES = ("network", "snapshots", "investment_periods", "scenarios", "global_constraints")
 _TIME_COLUMNS = ("snapshot", "timestep", "period")
+_WEIGHTINGS = ("objective", "weightings")
 _TRUTH_VALUES = ("True", "TRUE", "true", "False", "FALSE", "false")
 _FIX = "Write it as PyPSA does: UTF-8, commas between cells, decimal points, and the header in the first line."
 
@@ -49,8 +51,11 @@ def check_folder(folder: Path, attribute_types: Mapping[str, Mapping[str, str]])
     files = folder_files(folder)
     snapshots = folder / "snapshots.csv"
     times = list(_rows(snapshots)) if snapshots in files else []
-    for column in times[0][1] if times else []:
-        _require_exact(snapshots, column, _TIME_COLUMNS)
+    for index, column in enumerate(times[0][1] if times else []):
+        _require_exact(snapshots, column, (*_TIME_COLUMNS, *_WEIGHTINGS))
+        for line, cells in times[1:] if column in _WEIGHTINGS else []:
+            if needed := _lacking(cells[index] or "none", "float"):
+                raise InputError(f"{_place(snapshots)}, line {line}: {column} is '{cells[index]}'. Give {needed}.")
     unknown = [path.name for path in sorted(folder.glob("*.csv")) if path not in files]
     for path in files:
         component, _, attribute = path.stem.partition("-")
@@ -67,7 +72,7 @@ def check_folder(folder: Path, attribute_types: Mapping[str, Mapping[str, str]])
         _check_series(path, times, numeric=attribute in attribute_types[component])
         if attribute not in attribute_types[component] and not re.search(r"\d$", attribute):
             unknown.append(path.name)
-    unknown = [name for name in unknown if name not in ("carriers.csv", "sub_networks.csv", "shapes.csv")]
+    unknown = [name for name in unknown if name not in ("sub_networks.csv", "shapes.csv")]
     return [f"These files are not used: {listing(unknown)}."] if unknown else []
 
 

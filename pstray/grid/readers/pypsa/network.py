@@ -1,27 +1,32 @@
-"""From a PyPSA netCDF file or CSV folder to a Grid with its time series."""
+"""From a PyPSA netCDF or HDF5 file, or a CSV folder, to a Grid with its time series."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pstray.arrays import Floats
+from pstray.arrays import Bools, Floats
 from pstray.ceilings import MAX_SCENARIOS
-from pstray.errors import InputError, listing
+from pstray.errors import InputError
 from pstray.grid.network import Buses, Grid, GridSeries
 from pstray.grid.options import GridOptions
 from pstray.grid.readers.assembly import COMMON_BASE_MVA, assemble, require_bus_count
 from pstray.grid.readers.frames import Frame, numbers, texts
 from pstray.grid.readers.libraries import reading_with, require_extra
+from pstray.grid.readers.pypsa.attributes import note_unmodelled_attributes
 from pstray.grid.readers.pypsa.branches import pypsa_branches
+from pstray.grid.readers.pypsa.completeness import require_most_kept
+from pstray.grid.readers.pypsa.feeders import merge_fed_buses, plants_from_links
 from pstray.grid.readers.pypsa.folder import COMPONENTS, check_folder, folder_files
 from pstray.grid.readers.pypsa.generators import pypsa_supply
-from pstray.grid.readers.pypsa.held import held_load
+from pstray.grid.readers.pypsa.hdf5 import import_hdf5
+from pstray.grid.readers.pypsa.held import demand_of_loads, held_load
+from pstray.grid.readers.pypsa.links import Hvdc, pypsa_hvdc
+from pstray.grid.readers.pypsa.steering import single_demand
 from pstray.grid.readers.pypsa.tables import Component, varies
-
-# A bus is a load only where its demand is not zero. This marks one that draws in other hours than the peak.
-_TRACE_MW = 1e-9
+from pstray.grid.readers.pypsa.wiring import wiring_of
 
 
 def read_pypsa(path: Path, options: GridOptions) -> Grid:
@@ -42,7 +47,10 @@ def read_pypsa(path: Path, options: GridOptions) -> Grid:
 
 def _load(network: Any, path: Path) -> list[str]:
     if not path.is_dir():
-        network.import_from_netcdf(path)
+        if path.suffix.lower() == ".h5":
+            import_hdf5(network, path)
+        else:
+            network.import_from_netcdf(path)
         return []
     types = {kind: dict(network.components[kind].defaults["type"]) for kind in COMPONENTS if hasattr(network, kind)}
     notes = check_folder(path, types)
@@ -59,26 +67,56 @@ def _require_supported(network: Any, source: str) -> None:
 
 
 def _grid(table: Component, options: GridOptions) -> Grid:
-    network, loads = table.network, table.other("loads")
     table.refuse(~(numbers(table.static, "v_nom") > 0), "v_nom is not positive", "Give the voltage in kV.")
-    drawn = np.where(loads.active, -loads.hourly("p_set", 0.0) * numbers(loads.static, "sign", -1), 0.0)
-    peak = int(drawn.sum(axis=1).argmax())
     branches, tap = pypsa_branches(table.other("lines"), table.other("transformers"))
-    supply = pypsa_supply(table.other("generators"), peak)
-    held = held_load(table) + supply.held_load_mw
+    wiring = wiring_of(table, branches)
+    note_unmodelled_attributes(table)
+    merge_fed_buses(table, wiring)
+    plants_from_links(table, wiring)
+    loads = demand_of_loads(table.other("loads"))
+    peak = int(loads.sum(axis=1).argmax())
+    hvdc = pypsa_hvdc(table.other("links"), wiring, _ample_mw(loads))
+    held = held_load(table, hvdc.rows)
+    generators = table.other("generators")
+    supply = pypsa_supply(generators, wiring.wired, peak, _ample_mw(loads + held), options.honour_pmin)
+    held += supply.held_load_mw + table.at_buses(hvdc.drawn_mw.reshape(len(held), -1), hvdc.ends.ravel())
     moving = varies(held)
-    demand = loads.at_buses(drawn, loads.buses()) + held * moving
+    moving[hvdc.ends[varies(hvdc.flow_mw)]] = True
+    demand = loads + held * moving
     table.note(moving, "What is held varies in time, so it counts as demand")
-    if len(network.global_constraints):
-        table.notes.append(f"Global constraints are not modelled: {listing(network.global_constraints.index)}.")
     series = None
-    if varies(demand).any() or (supply.available_mw != supply.generators.max_mw).any():
-        series = GridSeries(tuple(map(str, network.snapshots)), demand, supply.available_mw)
+    if moving.any() or varies(demand).any() or (supply.available_mw != supply.generators.max_mw).any():
+        series = GridSeries(tuple(map(str, table.network.snapshots)), demand, supply.available_mw, _weights(table))
         table.notes.append(f"The grid's own demand and dispatch are those of the peak load, at {series.time[peak]}.")
-    peak_demand = np.where((demand[peak] == 0) & demand.any(axis=0), _TRACE_MW, demand[peak])
-    buses = _buses(table.static, peak_demand, np.where(moving, 0.0, held[0]))
-    draft = Grid(table.source, COMMON_BASE_MVA, buses, branches, supply.generators, tuple(table.notes), series)
-    return assemble(draft, options, tap)
+    buses = _buses(table.static, single_demand(demand, peak), np.where(moving, 0.0, held[0]))
+    draft = Grid(table.source, COMMON_BASE_MVA, buses, branches, supply.generators, (), series, hvdc.links)
+    grid = assemble(draft, options, tap)
+    require_most_kept(table, wiring, np.isin(buses.number, grid.buses.number), held, options.island is not None)
+    return _with_link_demand(replace(grid, notes=(*table.notes, *grid.notes)), hvdc, moving)
+
+
+def _ample_mw(demand_mw: Floats) -> float:
+    """More than any one part will be asked for: twice the peak of all that draws."""
+    return max(2 * float(demand_mw.clip(min=0).sum(axis=1).max()), 1.0)
+
+
+def _weights(table: Component) -> Floats | None:
+    weights = numbers(table.network.snapshot_weightings, "objective")
+    faulty = ~(np.isfinite(weights) & (weights >= 0) & weights.any())
+    if faulty.any():
+        raise InputError(
+            f"{table.source}: the objective weighting is {weights[faulty][0]:g} at snapshot "
+            f"{table.network.snapshots[faulty][0]}. Give the hours that the snapshot stands for."
+        )
+    return None if (weights == 1).all() else weights
+
+
+def _with_link_demand(grid: Grid, hvdc: Hvdc, moving: Bools) -> Grid:
+    """Record what the links of the studied island add to the demand at `moving` buses."""
+    drawn = (hvdc.drawn_mw * moving[hvdc.ends])[:, np.isin(hvdc.links.number, grid.links.number)]
+    if grid.series is None or not drawn.any():
+        return grid
+    return replace(grid, series=replace(grid.series, link_demand_mw=drawn))
 
 
 def _buses(static: Frame, demand_mw: Floats, fixed_load_mw: Floats) -> Buses:
