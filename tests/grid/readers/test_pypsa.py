@@ -73,6 +73,8 @@ def test_both_formats_give_numbers_names_limits_costs_and_series(exported, tmp_p
     assert grid.series.time[1] == "2030-01-01 01:00:00"
     assert grid.series.available_mw.tolist() == [[500, 20, 100], [500, 90, 100], [500, 50, 100]]
     assert grid.buses.demand_mw[3] == 290
+    assert (grid.loads.name, grid.loads.bus.tolist()) == (("Town", "Works", "Night", "Closed"), [3, 3, 2, 2])
+    assert (grid.loads.demand_mw.tolist(), grid.loads.in_service.tolist()) == ([260, 30, 0, 0], [True] * 3 + [False])
     np.testing.assert_array_equal(grid.buses.demand_mw != 0, grid.series.demand_mw.any(axis=0))
     for name in ("Pump", "Battery", "Cable", "Electrolysis", "Leak", "Dropped bus 5"):
         assert noted(grid, name), name

@@ -33,7 +33,7 @@ def merge_fed_buses(buses: Component, wiring: Wiring) -> None:
     most = scaled(generators.capacity() * numbers(generators.static, "sign", 1), generators.hourly("p_max_pu"))
     lowest = drawn - generators.at_buses(most[:, real].clip(min=0), generators.buses()[real])
     ports, flowing = links.ports(), links.set_points("p0").any(axis=0)
-    merged, mixed = np.zeros((2, len(buses.static)), dtype=bool)
+    merged, lossy, mixed = np.zeros((3, len(buses.static)), dtype=bool)
     replaced = np.zeros(len(links.static), dtype=bool)
     for bus, found in routes.items():
         own = np.isin(np.arange(len(replaced)), [route.rows[0] for route in found])
@@ -46,9 +46,10 @@ def merge_fed_buses(buses: Component, wiring: Wiring) -> None:
             continue
         if (gains := _gains(found, float(lowest[:, bus].min()), float(drawn[:, bus].max()))) is not None:
             _move(buses, bus, found[0].start, gains[0])
-            merged[bus], mixed[bus] = True, len(set(gains)) > 1
+            merged[bus], lossy[bus], mixed[bus] = True, gains[0] != 1, len(set(gains)) > 1
             replaced |= own
     buses.note(merged, "Load and generation count at the AC bus that feeds them, with the link's losses")
+    buses.note(lossy, "A table that names a load or a generator here must give MW at the AC bus")
     buses.note(mixed, "The losses are taken as for supply, also in hours of export")
     links.note(replaced & links.has_cost(), "marginal_cost is ignored where a link only feeds a bus")
     links.static.loc[replaced, "active"] = False

@@ -3,14 +3,22 @@
 import numpy as np
 
 from pstray.arrays import Bools, Floats
+from pstray.grid.network import Loads
 from pstray.grid.readers.frames import numbers
 from pstray.grid.readers.pypsa.tables import Component
 
 
 def demand_of_loads(loads: Component) -> Floats:
     """(S, N) MW."""
-    drawn = np.where(loads.active, -loads.hourly("p_set", 0.0) * numbers(loads.static, "sign", -1), 0.0)
-    return loads.at_buses(drawn, loads.buses())
+    return loads.at_buses(_drawn(loads), loads.buses())
+
+
+def named_loads(loads: Component, snapshot: int) -> Loads:
+    return Loads(tuple(map(str, loads.static.index)), loads.buses(), loads.active, _drawn(loads)[snapshot])
+
+
+def _drawn(loads: Component) -> Floats:
+    return np.where(loads.active, -loads.hourly("p_set", 0.0) * numbers(loads.static, "sign", -1), 0.0)
 
 
 def storage_load(buses: Component) -> Floats:

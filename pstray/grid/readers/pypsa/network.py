@@ -22,7 +22,7 @@ from pstray.grid.readers.pypsa.feeders import merge_fed_buses, plants_from_links
 from pstray.grid.readers.pypsa.folder import COMPONENTS, check_folder, folder_files
 from pstray.grid.readers.pypsa.generators import pypsa_supply
 from pstray.grid.readers.pypsa.hdf5 import import_hdf5
-from pstray.grid.readers.pypsa.held import demand_of_loads, held_load
+from pstray.grid.readers.pypsa.held import demand_of_loads, held_load, named_loads
 from pstray.grid.readers.pypsa.links import Hvdc, pypsa_hvdc
 from pstray.grid.readers.pypsa.steering import single_demand
 from pstray.grid.readers.pypsa.tables import Component, varies
@@ -90,7 +90,9 @@ def _grid(table: Component, options: GridOptions) -> Grid:
         table.notes.append(f"The grid's own demand and dispatch are those of the peak load, at {series.time[peak]}.")
     buses = _buses(table.static, single_demand(demand, peak), np.where(moving, 0.0, held[0]))
     draft = Grid(table.source, COMMON_BASE_MVA, buses, branches, supply.generators, (), series, hvdc.links)
-    grid = assemble(draft, options, tap)
+    draft = replace(draft, loads=named_loads(table.other("loads"), peak))
+    # `assemble` would take heat for load, and fuel for generation, so what is lost is judged below.
+    grid = assemble(draft, options, tap, switched_off=np.ones(len(moving), dtype=bool))
     require_most_kept(table, wiring, np.isin(buses.number, grid.buses.number), held, options.island is not None)
     return _with_link_demand(replace(grid, notes=(*table.notes, *grid.notes)), hvdc, moving)
 
