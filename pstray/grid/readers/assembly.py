@@ -38,7 +38,8 @@ def assemble(
 ) -> Grid:
     """Turn a draft, which may have islands and zero reactances, into a Grid.
 
-    `tap` (L,) scales a stand-in reactance. With `take_largest`, several live islands need no choice.
+    `tap` (L,) scales a stand-in reactance. With `take_largest`, the largest live island is taken
+    where it has most of the load.
     `switched_off` (N,) marks the buses that the file itself takes out, whose power does not count as lost.
     """
     ratio = np.ones(draft.n_branches) if tap is None else tap

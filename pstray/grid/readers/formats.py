@@ -11,6 +11,8 @@ from pstray.grid.readers.matpower.m_file import read_matpower_m
 from pstray.grid.readers.matpower.mat_file import read_matpower_mat
 from pstray.grid.readers.matpower.pglib import PREFIX, pglib_path
 from pstray.grid.readers.pandapower.net import read_pandapower
+from pstray.grid.readers.powsybl.files import SUFFIXES, cgmes_files
+from pstray.grid.readers.powsybl.network import read_powsybl
 from pstray.grid.readers.pypsa.folder import folder_files
 from pstray.grid.readers.pypsa.network import read_pypsa
 
@@ -21,16 +23,22 @@ _READERS: dict[str, Callable[[Path, GridOptions], Grid]] = {
     ".xlsx": read_pandapower,
     ".nc": read_pypsa,
     ".h5": read_pypsa,
+    **dict.fromkeys(SUFFIXES, read_powsybl),
 }
 _PICKLES = (".p", ".pkl", ".pickle")
-_FORMATS = "MATPOWER (.m, .mat), pandapower (.json, .xlsx), PyPSA (.nc, .h5, a CSV folder), or pglib:NAME"
+_FORMATS = (
+    "MATPOWER (.m, .mat), pandapower (.json, .xlsx), PyPSA (.nc, .h5, a CSV folder), PSS/E (.raw, .rawx), "
+    "UCTE (.uct), CGMES (.zip, a folder), XIIDM (.xiidm), or pglib:NAME"
+)
 
 
 def read_grid(options: GridOptions) -> Grid:
     """Read `options.file`: a path, or `pglib:NAME`."""
     try:
         path = _located(options.file)
-        return (read_pypsa if path.is_dir() else _READERS[path.suffix.lower()])(path, options)
+        if path.is_dir():
+            return (read_powsybl if cgmes_files(path) else read_pypsa)(path, options)
+        return _READERS[path.suffix.lower()](path, options)
     except OSError as error:
         raise _unreadable(options.file, error) from None
 
@@ -39,7 +47,7 @@ def grid_files(source: str) -> list[Path]:
     """Every file whose content decides the grid."""
     try:
         path = _located(source)
-        return folder_files(path) if path.is_dir() else [path]
+        return (cgmes_files(path) or folder_files(path)) if path.is_dir() else [path]
     except OSError as error:
         raise _unreadable(source, error) from None
 

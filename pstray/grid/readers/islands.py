@@ -53,7 +53,9 @@ def _live_island(grid: Grid, island: Ints, take_largest: bool) -> int:
     live = wired[np.isin(wired, island[feeds]) & np.isin(wired, island[(loads > 0).any(axis=0)])]
     candidates = live if len(live) else wired
     largest_first = sorted(candidates, key=lambda first: -size[first])
-    if len(candidates) > 1 and not take_largest:
+    drawn = loads.sum(axis=0).clip(min=0)
+    minor = drawn[island == largest_first[0]].sum() < drawn[np.isin(island, candidates)].sum() / 2
+    if len(candidates) > 1 and (minor or not take_largest):
         choices = listing(f"{grid.buses.number[first]} ({size[first]:,} buses)" for first in largest_first)
         raise InputError(
             f"{grid.name}: the grid falls into {len(candidates)} islands. "

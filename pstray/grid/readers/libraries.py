@@ -9,10 +9,10 @@ from importlib.util import find_spec
 from pstray.errors import InputError
 
 
-def require_extra(package: str, source: str) -> None:
-    """Each extra bears the name of its package."""
+def require_extra(package: str, source: str, extra: str = "") -> None:
+    """An extra bears the name of its package, unless `extra` gives another."""
     if find_spec(package) is None:
-        raise InputError(f'{source}: this format needs the package {package}. Run pip install ".[{package}]".')
+        raise InputError(f'{source}: this format needs the package {package}. Run pip install ".[{extra or package}]".')
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""PSS/E, UCTE, CGMES and XIIDM, through pypowsybl."""
