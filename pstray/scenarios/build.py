@@ -12,10 +12,12 @@ from pstray.grid.options import GridOptions, UnitOptions
 from pstray.grid.units import Units, build_units
 from pstray.grid.waking import woken
 from pstray.scenarios.from_profiles import Profiles, scenarios_from_profiles
+from pstray.scenarios.from_snapshots import scenarios_from_snapshots, snapshots_on
 from pstray.scenarios.from_table import read_study_set_points
 from pstray.scenarios.options import ScenarioOptions
 from pstray.scenarios.profile_sources import read_profiles
 from pstray.scenarios.set_points import Scenarios
+from pstray.scenarios.snapshots.reading import Snapshots
 from pstray.scenarios.unit_table import read_unit_table
 
 
@@ -27,11 +29,18 @@ def build_scenarios(
     read: Callable[[Grid, ScenarioOptions], Profiles] = read_profiles,
     *,
     costs_needed: bool = True,
+    snapshots: Snapshots | None = None,
 ) -> Scenarios:
     """The scenarios that a study asks for, with their units. `read` may remember profiles between calls.
 
     A profile may wake a held generator, so the scenarios are balanced on `grid_for(grid, scenarios.units)`.
     """
+    if options.snapshots:
+        snapshots = snapshots or snapshots_on(grid, grid_options, options)
+        units, notes = study_units(
+            snapshots.grid_of_units, grid_options, unit_options, options, costs_needed=costs_needed
+        )
+        return scenarios_from_snapshots(snapshots, units, options.tolerance_mw).noting(notes)
     if options.file:
         units, notes = study_units(grid, grid_options, unit_options, options, costs_needed=costs_needed)
         return read_study_set_points(grid, units, options).noting(notes)

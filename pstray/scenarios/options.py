@@ -9,6 +9,8 @@ from pydantic import Field, field_validator, model_validator
 
 from pstray.ceilings import MAX_SCENARIOS
 from pstray.errors import InputError
+from pstray.grid.readers import grid_files
+from pstray.scenarios.snapshots.files import snapshot_paths
 from pstray.section import Section
 
 SYNTHETIC = "synthetic"
@@ -99,15 +101,21 @@ class ScenarioOptions(Section):
 
     @model_validator(mode="after")
     def _refuse_conflicting_sources(self) -> Self:
-        sources = ("file", "grid_series", "load_profile", "area_profiles", "unit_profiles")
+        sources = ("file", "snapshots", "grid_series", "load_profile", "area_profiles", "unit_profiles")
         named = [key for key in sources if getattr(self, key)]
         if len(named) > 1 and named not in (["load_profile", "unit_profiles"], ["area_profiles", "unit_profiles"]):
             raise InputError(f"scenarios.{named[0]} and scenarios.{named[1]} both set the loads. Remove one.")
+        if self.snapshots and (self.noise or self.weights):
+            raise InputError(
+                f"scenarios.{'noise' if self.noise else 'weights'} does not apply to snapshots. Remove it."
+            )
         if self.file and self.noise:
             raise InputError("scenarios.noise applies to profiles, not to the set points in scenarios.file. Remove it.")
         return self
 
     def files(self) -> list[Path]:
         """Every file that the scenarios are read from."""
+        if self.snapshots:
+            return [file for path in snapshot_paths(self.snapshots).values() for file in grid_files(str(path))]
         curve = "" if self.load_profile == SYNTHETIC else self.load_profile
         return [Path(name) for name in (self.file, curve, *self.area_profiles, *self.unit_profiles) if name]

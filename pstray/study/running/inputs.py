@@ -27,6 +27,7 @@ from pstray.scenarios.build import build_scenarios
 from pstray.scenarios.from_profiles import Profiles
 from pstray.scenarios.options import ScenarioOptions, TableOptions
 from pstray.scenarios.profile_sources import read_profiles
+from pstray.scenarios.snapshots.reading import read_snapshots
 from pstray.scenarios.tables.files import read_numbers
 from pstray.study.running.plan import Supplied
 from pstray.study.settings.point import Settings
@@ -60,6 +61,7 @@ class LastRead:
     def __init__(self) -> None:
         self.grid = lru_cache(1)(read_grid)
         self.ready_to_steer = lru_cache(1)(ready_to_steer)
+        self.snapshots = lru_cache(1)(read_snapshots)
         self._profiles = lru_cache(1)(lambda grid, text: read_profiles(grid, ScenarioOptions.model_validate_json(text)))
 
     def profiles(self, grid: Grid, options: ScenarioOptions) -> Profiles:
@@ -72,8 +74,19 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
     grid = supplied.grid or last.grid(settings.grid)
     if settings.redispatch.hvdc == "steered":
         grid = last.ready_to_steer(grid, supplied.scenarios is not None or bool(settings.scenarios.file))
+    snapshots = None
+    if pattern := settings.scenarios.snapshots:
+        steered = tuple(settings.pst.existing), settings.redispatch.hvdc == "steered"
+        snapshots = last.snapshots(grid, settings.grid, pattern, settings.scenarios.hours, *steered)
+        grid = snapshots.grid
     scenarios = supplied.scenarios or build_scenarios(
-        grid, settings.grid, settings.units, settings.scenarios, last.profiles, costs_needed=settings.redispatch.by_cost
+        grid,
+        settings.grid,
+        settings.units,
+        settings.scenarios,
+        last.profiles,
+        costs_needed=settings.redispatch.by_cost,
+        snapshots=snapshots,
     )
     sites, security = (
         build_sites(grid, settings.pst),

@@ -12,6 +12,7 @@ from pstray.execution.codec import digest
 from pstray.grid.network import Grid
 from pstray.grid.readers import grid_files
 from pstray.scenarios.set_points import Scenarios
+from pstray.scenarios.snapshots.files import snapshot_paths
 from pstray.study.settings.loading import PATH_KEYS, value_at, with_value
 from pstray.study.settings.point import INPUT_SECTIONS, Settings
 from pstray.version import REVISION
@@ -99,6 +100,11 @@ class Planner:
             value = value_at(chosen, key)
             content = [hashes.get(path) for path in value] if isinstance(value, list) else hashes.get(value, value)
             chosen = with_value(chosen, key, None if key == "grid.file" else content)
+        if settings.scenarios.snapshots:
+            # Their names label the scenarios, and one of them may be grid.file too.
+            labels = list(snapshot_paths(settings.scenarios.snapshots))
+            content = [labels, [hashes[str(path)] for path in settings.scenarios.files()]]
+            chosen = with_value(chosen, "scenarios.snapshots", content)
         # In a grid's folder, a file's name says what it holds.
         folder = Path(settings.grid.file)
         contents = [

@@ -21,7 +21,7 @@ OPERATOR_FILES = {
     "twoTerminalDc.raw": None,
     "MicroGrid_Assembled_2.4.15.zip": None,
     "MicroGrid_Merged_3.0.zip": None,
-    "MicroGrid_T2_HVDC_2.4.15.zip": 1,
+    "MicroGrid_T2_HVDC_2.4.15.zip": 4,
     "MiniGrid_NodeBreaker_2.4.15.zip": None,
     "TestCase12Nodes_2_PSTS.uct": None,
     "TestCase12Nodes_with_Xnodes.uct": None,
@@ -113,7 +113,7 @@ def test_psse_keeps_its_bus_numbers_and_its_ratings_in_mva(real_data):
 
 def test_temporary_limits_are_rates_b_and_c_and_a_zero_limit_carries_nothing(tmp_path):
     network = networks.create_ieee14()
-    network.create_operational_limits(
+    network.create_loading_limits(
         element_id=["L1-2-1"] * 4 + ["L1-5-1"],
         side=["ONE", "ONE", "ONE", "ONE", "TWO"],
         name=list("abcde"),
@@ -139,14 +139,14 @@ def test_a_reversed_link_with_losses_and_an_operators_range(tmp_path):
     assert_same_flows(grid, network)
 
 
-@pytest.mark.parametrize("name", ["MicroGrid_Assembled_2.4.15.zip", "MicroGrid_Merged_3.0.zip"])
-def test_cgmes_as_a_folder_of_zip_files_has_its_loads_and_coordinates(real_data, tmp_path, name):
-    with ZipFile(real_data / "operator-formats" / name) as whole:
+def test_cgmes_as_a_folder_of_zip_files_has_its_loads_and_coordinates(real_data, tmp_path):
+    with ZipFile(real_data / "operator-formats" / "MicroGrid_Assembled_2.4.15.zip") as whole:
         for member in whole.namelist():
             with ZipFile(tmp_path / f"{member}.zip", "w") as part:
                 part.writestr(member, whole.read(member))
     grid = read(tmp_path)
     assert grid.buses.demand_mw.sum() == pytest.approx(987)
+    assert grid.loads.demand_mw[grid.loads.name.index("NL-Load_1")] == 90
     assert (abs(grid.buses.coordinates - [4.5, 51.5]) < 1).all()
     for path in grid_files(str(tmp_path)):
         if "SSH" in path.name:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import listing
-from pstray.grid.network import Generators, Links
+from pstray.grid.network import Generators, Links, Loads
 from pstray.grid.readers.frames import Frame, flags, numbers, texts
 from pstray.grid.readers.powsybl.branches import open_boundaries
 from pstray.grid.readers.powsybl.model import NO_BUS, Model, names_of
@@ -19,6 +19,14 @@ _UNLIMITED = 1e30
 def at_buses(model: Model, bus: Ints, power_mw: Floats) -> Floats:
     """(buses,) the sum of what is connected."""
     return np.bincount(bus[bus != NO_BUS], power_mw[bus != NO_BUS], model.n_buses).astype(np.float64)
+
+
+def powsybl_loads(model: Model) -> Loads:
+    table = model.table("loads")
+    bus = model.home_bus(table)
+    kept = bus != NO_BUS
+    connected = model.bus(table) != NO_BUS
+    return Loads(tuple(compress(names_of(table), kept)), bus[kept], connected[kept], numbers(table, "p0")[kept])
 
 
 def powsybl_generators(model: Model, total_load_mw: float) -> tuple[Generators, Floats]:

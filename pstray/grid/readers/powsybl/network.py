@@ -21,6 +21,7 @@ from pstray.grid.readers.powsybl.injections import (
     held_load,
     powsybl_generators,
     powsybl_links,
+    powsybl_loads,
 )
 from pstray.grid.readers.powsybl.model import Model
 from pstray.grid.readers.text import code_page_notes
@@ -53,8 +54,8 @@ def _require_supported(model: Model, source: str) -> None:
 
 
 def _draft(model: Model, source: str) -> Grid:
-    loads = model.table("loads")
-    demand = at_buses(model, model.bus(loads), numbers(loads, "p0"))
+    loads = powsybl_loads(model)
+    demand = at_buses(model, loads.bus, loads.demand_mw * loads.in_service)
     branches, at_boundary = powsybl_branches(model), boundary_load(model)
     generators, generator_load = powsybl_generators(
         model, float(demand.clip(min=0).sum() + at_boundary.clip(min=0).sum())
@@ -72,7 +73,7 @@ def _draft(model: Model, source: str) -> Grid:
         ),
         coordinates=np.vstack([model.bus_coordinates(), np.full((len(added), 2), np.nan)]),
     )
-    return Grid(source, COMMON_BASE_MVA, buses, branches, generators, tuple(model.notes), links=links)
+    return Grid(source, COMMON_BASE_MVA, buses, branches, generators, tuple(model.notes), links=links, loads=loads)
 
 
 def _areas(model: Model, branches: Branches, n_added: int) -> tuple[str, ...]:
