@@ -1,11 +1,16 @@
 import json
 import sys
 from copy import deepcopy
+from dataclasses import asdict
 
 import numpy as np
+import openpyxl
+import pyarrow.parquet as pq
 import pytest
 
+import pstray
 from pstray.errors import InputError
+from pstray.grid.waking import grid_for
 from tests.grid.readers.helpers import dc_flows, noted, read
 
 pp = pytest.importorskip("pandapower")
@@ -121,8 +126,133 @@ def test_numbers_names_limits_and_costs(net, tmp_path):
     assert grid.generators.max_mw[1:].tolist() == [200, 30]
     assert grid.generators.renewable.tolist() == [False, False, True]
     np.testing.assert_allclose(grid.generators.cost, [np.nan, 32, 3])
-    for text in ("8 into 7", "Battery", "Mill", "dcline 0", "twice the load"):
+    assert (grid.generators.fuel, grid.held_generators.fuel) == (("", "", "WP"), ("",))
+    for text in ("8 into 7", "Battery", "Mill", "dcline 0", "twice the load", "honour_pmin", "mean slope", "curtailed"):
         assert noted(grid, text), text
+
+
+def test_profiles_under_own_names_wake_and_raise_generators(net, tmp_path):
+    net.load["name"] = ["Town", "Port", None, "Farm", "Closed"]
+    pp.create_poly_cost(net, 0, "ext_grid", 10)
+    net.ext_grid["min_p_mw"] = 0.0
+    net.sgen.loc[1, "type"] = "biomass"
+    (tmp_path / "mw.csv").write_text("Mill,Hill,Port\n9,70,20\n2,10,30\n")
+    grid = read(saved(net, tmp_path))
+    overrides = {"scenarios.unit_profiles": [tmp_path / "mw.csv"], "units.Mill.cost": 0}
+    scenarios = pstray.make_scenarios(grid, overrides=overrides)
+    units, awake = scenarios.units, grid_for(grid, scenarios.units)
+    assert (units.label[2:4], units.max_mw[2:4].tolist()) == (("Hill", "Mill"), [70, 9])
+    assert units.may_rise.tolist() == [0, 1]
+    net.sgen["p_mw"], net.gen["p_mw"], net.load.loc[1, ["p_mw", "scaling"]] = [70.0, 9.0], 0.0, (20.0, 1.0)
+    generation, demand = np.split(scenarios.set_points[0], [4])
+    flows = dc_flows(awake, generation, np.bincount(units.bus[4:], demand, grid.n_buses))
+    np.testing.assert_allclose(flows, pandapower_flows(net)[grid.branches.number - 1], atol=1e-6)
+
+
+def test_phase_shifters_reach_the_angles_of_their_end_taps(net, tmp_path):
+    net.trafo.update({"tap_side": ["hv", "lv"], "tap_step_degree": [90.0, 1.0]})
+    branches = read(saved(net, tmp_path)).branches
+    quadrature = np.degrees(np.arctan(0.015 * np.array([-9, 9])) - np.arctan(0.015 * 3))
+    np.testing.assert_allclose(branches.pst_range_deg[5:7], [quadrature, [-13, 5]])
+    assert np.count_nonzero(branches.pst_range_deg) == 4
+
+
+def test_no_capacity_carries_no_flow(net, tmp_path):
+    without = deepcopy(net)
+    without.line.loc[[1, 8], "in_service"], without.trafo.loc[0, "in_service"] = False, False
+    net.line.loc[1, "parallel"], net.line.loc[8, "max_i_ka"], net.trafo.loc[0, "df"] = 0, 0.0, 0.0
+    grid = read(saved(net, tmp_path))
+    assert noted(grid, "no capacity: line 1, line 8, trafo 0")
+    assert not {1, 4, 7} & set(grid.branches.number)
+    np.testing.assert_allclose(dc_flows(grid), pandapower_flows(without)[grid.branches.number - 1], atol=1e-6)
+
+
+@pytest.fixture(scope="module")
+def two_bus_template():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 380)
+    pp.create_line_from_parameters(net, 0, 1, 10, 0, 0.3, 0, 1.0, max_loading_percent=100)
+    pp.create_ext_grid(net, 0)
+    pp.create_gen(net, 1, 0, min_p_mw=0, max_p_mw=300, controllable=True)
+    pp.create_load(net, 1, 100)
+    pp.create_poly_costs(net, [0, 0], ["ext_grid", "gen"], [30, 20])
+    return net
+
+
+def test_an_ext_grid_exports_as_in_rundcopp(two_bus_template, tmp_path):
+    net = deepcopy(two_bus_template)
+    for least in (None, -50.0):
+        if least:
+            net.ext_grid["min_p_mw"] = least
+        grid = read(saved(net, tmp_path))
+        pp.rundcopp(net)
+        ours = pstray.make_scenarios(grid, load_profile=[1.0]).set_points[0, :2]
+        np.testing.assert_allclose(ours, [net.res_ext_grid.p_mw[0], net.res_gen.p_mw[0]], atol=1e-3)
+
+
+def test_equal_ext_grids_take_a_surplus_and_trade_nothing(two_bus_template, tmp_path):
+    net = deepcopy(two_bus_template)
+    pp.create_ext_grid(net, 1)
+    pp.create_sgen(net, 1, 60)
+    overrides = {"units.gen_2.cost": 30, "units.gen_3.cost": 30}
+    scenarios = pstray.make_scenarios(read(saved(net, tmp_path)), load_profile=[1, 0.5], overrides=overrides)
+    assert scenarios.set_points[:, :3].tolist() == [[40, 0, 0], [0, -10, 0]]
+
+
+def test_a_link_has_the_range_and_losses_of_rundcopp(two_bus_template, tmp_path):
+    net = deepcopy(two_bus_template)
+    net.line["max_i_ka"], net.poly_cost["cp1_eur_per_mw"] = 0.01, [20.0, 90.0]
+    pp.create_dcline(net, 0, 1, 25, 4, 0.5, 1, 1, max_p_mw=60, name="Cable")
+    pp.create_dcline(net, 0, 1, -10, 4, 0.5, 1, 1, max_p_mw=50)
+    links = read(saved(net, tmp_path)).links
+    pp.rundcpp(net)
+    np.testing.assert_allclose(links.flow_mw, net.res_dcline.p_from_mw)
+    # Sent backwards at its limit, the second link delivers 50 MW less its losses.
+    np.testing.assert_allclose([links.min_mw[1], 1 / links.efficiency[1]], [-47.5, 0.96])
+    net.dcline = net.dcline.iloc[:1]
+    pp.rundcopp(net)
+    drawn, delivered = net.res_dcline.p_from_mw[0], -net.res_dcline.p_to_mw[0]
+    assert (links.name[0], links.max_mw[0]) == ("Cable", pytest.approx(drawn, abs=1e-3))
+    assert (links.max_mw[0] - links.min_mw[0]) * links.efficiency[0] == pytest.approx(delivered, abs=1e-3)
+
+
+def test_a_workbook_gives_the_same_grid_and_imports_nothing(net, tmp_path, monkeypatch):
+    (tmp_path / "in_house_tap.py").write_text("class Tap: pass\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    net.load["name"] = ["NA", "007", None, "12", "13"]
+    path = tmp_path / "net.xlsx"
+    # The sheets of to_excel, which itself needs a further package.
+    with pytest.importorskip("pandas").ExcelWriter(path, engine="openpyxl") as writer:
+        for name, table in pp.io_utils.to_dict_of_dfs(net, include_empty_tables=False).items():
+            table.to_excel(writer, sheet_name=name)
+    book = openpyxl.load_workbook(path)
+    for row, cell in enumerate(
+        ("object", json.dumps({"_module": "in_house_tap", "_class": "Tap", "_object": "{}"})), 1
+    ):
+        book["ext_grid"].cell(row, 30, cell)
+    book.save(path)
+    ours, theirs = (asdict(read(source)) for source in (path, saved(net, tmp_path)))
+    for table in ("buses", "branches", "generators", "held_generators", "links", "loads"):
+        for column, values in theirs[table].items():
+            same = np.testing.assert_allclose if isinstance(values, np.ndarray) else np.testing.assert_equal
+            same(ours[table][column], values, err_msg=column)
+    assert "in_house_tap" not in sys.modules
+    openpyxl.Workbook().save(path)
+    with pytest.raises(InputError, match="no pandapower network"):
+        read(path)
+
+
+def test_the_german_year_is_read_whole(real_data):
+    folder = real_data / "simbench-ehv"
+    tables = [folder / "load_mw.parquet", folder / "renewables_mw.parquet"]
+    grid = read(folder / "grid.json")
+    overrides = {"grid.unit_table": folder / "plants.csv", "scenarios.unit_profiles": tables}
+    scenarios = pstray.make_scenarios(grid, overrides=overrides)
+    units, loads = scenarios.units, pq.read_table(tables[0]).drop_columns("time")
+    assert (len(units.generator_numbers), len(units.may_rise), grid.buses.coordinates.shape) == (570, 345, (571, 2))
+    assert grid_for(grid, units).buses.fixed_load_mw == pytest.approx(0, abs=1e-9)
+    demand = sum(column.to_numpy().astype(float) for column in loads.columns)
+    np.testing.assert_allclose(scenarios.set_points[:, :570].sum(axis=1), demand)
 
 
 def test_no_module_that_the_file_names_is_imported(net, tmp_path, monkeypatch):
@@ -146,6 +276,7 @@ def test_no_module_that_the_file_names_is_imported(net, tmp_path, monkeypatch):
         (lambda net: pp.create_tcsc(net, 0, 2, 1, -10, 5, 140), "tcsc 0 is not modelled"),
         (lambda net: net.load.update({"bus": {0: 99}}), "load 0 .* no such bus"),
         (lambda net: net.line.update({"x_ohm_per_km": {4: 0.0}}), r"Coast.*grid\.min_reactance"),
+        (lambda net: pp.create_load(net, pp.create_bus(net, 110), 900), "most of the load"),
         (lambda net: pp.create_load(net, 6, np.nan), "load is missing .* bus 6"),
     ],
 )

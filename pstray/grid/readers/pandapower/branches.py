@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
+from pstray.errors import listing
 from pstray.grid.network import Branches
 from pstray.grid.readers.assembly import susceptance_of
 from pstray.grid.readers.frames import Frame, flags, numbers
@@ -25,28 +26,33 @@ class _Block:
     rating_mw: Floats
 
 
-def pandapower_branches(topology: Topology, model: Model) -> tuple[Branches, Floats]:
-    """The branches in service, and their tap ratios."""
+def pandapower_branches(topology: Topology, model: Model) -> tuple[Branches, Floats, list[str]]:
+    """The branches in service, their tap ratios, and notes."""
     switches, switch_reactance = _switches(topology)
     windings = (_winding(topology, side) for side in ("hv", "mv", "lv"))
     blocks = [_lines(topology), _transformers(topology), *windings, _impedances(topology), switches]
-    live = np.concatenate([block.live for block in blocks])
+    names = [name for block in blocks for name in block.name]
+    rating = np.concatenate([block.rating_mw for block in blocks])
+    in_service = np.concatenate([block.live for block in blocks])
+    live = in_service & (rating != 0)
     tap = np.concatenate([model.tap, np.ones(len(switch_reactance))])[live]
-    rating = np.concatenate([block.rating_mw for block in blocks])[live]
     branches = Branches(
         number=np.flatnonzero(live) + 1,
-        name=tuple(compress((name for block in blocks for name in block.name), live)),
+        name=tuple(compress(names, live)),
         from_bus=np.concatenate([block.start for block in blocks])[live],
         to_bus=np.concatenate([block.end for block in blocks])[live],
         susceptance=susceptance_of(1.0, np.concatenate([model.reactance, switch_reactance])[live] * tap),
         shift_deg=np.concatenate([model.shift_deg, np.zeros(len(switch_reactance))])[live],
-        rating_mw=np.column_stack([np.where(rating == 0, np.inf, rating)] * 3),
+        rating_mw=np.column_stack([rating[live]] * 3),
+        pst_range_deg=np.vstack([model.shift_range_deg, np.zeros((len(switch_reactance), 2))])[live],
     )
-    return branches, tap
+    unbuilt = listing(compress(names, in_service & ~live))
+    return branches, tap, [f"Left out, having no capacity: {unbuilt}."] if unbuilt else []
 
 
-def _usable_share(table: Frame) -> Floats:
-    return numbers(table, "max_loading_percent", 100) / 100 * numbers(table, "df", 1) * numbers(table, "parallel", 1)
+def _usable(table: Frame, nominal_mw: Floats) -> Floats:
+    share = numbers(table, "max_loading_percent", 100) / 100 * numbers(table, "df", 1) * numbers(table, "parallel", 1)
+    return np.where(share == 0, 0.0, nominal_mw) * share
 
 
 def _open_switches(topology: Topology, element_type: str) -> Frame:
@@ -63,13 +69,13 @@ def _two_ended(topology: Topology, kind: str, sides: tuple[str, str], switch_typ
 def _lines(topology: Topology) -> _Block:
     table = topology.net.line
     voltage_kv = numbers(topology.net.bus, "vn_kv")[topology.rows("line", "from_bus")]
-    rating = np.sqrt(3) * voltage_kv * numbers(table, "max_i_ka", 0) * _usable_share(table)
+    rating = _usable(table, np.sqrt(3) * voltage_kv * numbers(table, "max_i_ka", np.inf))
     return _two_ended(topology, "line", ("from_bus", "to_bus"), "l", rating)
 
 
 def _transformers(topology: Topology) -> _Block:
     table = topology.net.trafo
-    return _two_ended(topology, "trafo", ("hv_bus", "lv_bus"), "t", numbers(table, "sn_mva") * _usable_share(table))
+    return _two_ended(topology, "trafo", ("hv_bus", "lv_bus"), "t", _usable(table, numbers(table, "sn_mva")))
 
 
 def _impedances(topology: Topology) -> _Block:
@@ -83,7 +89,7 @@ def _winding(topology: Topology, side: str) -> _Block:
     closed = np.array([pair not in opened for pair in table[f"{side}_bus"].items()], dtype=bool)
     start, end = (bus, topology.star_points) if side == "hv" else (topology.star_points, bus)
     names = [f"{name} ({side})" for name in element_names(topology.net, "trafo3w")]
-    return _Block(names, start, end, live & closed, numbers(table, f"sn_{side}_mva") * _usable_share(table))
+    return _Block(names, start, end, live & closed, _usable(table, numbers(table, f"sn_{side}_mva")))
 
 
 def _switches(topology: Topology) -> tuple[_Block, Floats]:
@@ -98,6 +104,6 @@ def _switches(topology: Topology) -> tuple[_Block, Floats]:
         start=topology.bus_of_row[start],
         end=topology.bus_of_row[end],
         live=flags(table, "closed", True) & alive[start] & alive[end],
-        rating_mw=np.sqrt(3) * voltage_kv * numbers(table, "in_ka", 0),
+        rating_mw=np.sqrt(3) * voltage_kv * numbers(table, "in_ka", np.inf),
     )
     return block, numbers(table, "z_ohm") * _SWITCH_X_OVER_Z / voltage_kv**2

@@ -12,7 +12,8 @@ from pstray.errors import InputError
 
 _TABLE_KEYS = ("orient", "dtype")
 # Tables of objects, and results. A power flow reads none of them.
-_LEFT_OUT = ("controller", "characteristic", "output_writer", "protection", "group", "res_", "_")
+LEFT_OUT = ("controller", "characteristic", "output_writer", "protection", "group", "res_", "_")
+CONTROLLERS_NOTE = "Controllers are not run: taps and set points stay as the tables give them."
 
 
 def load_net(path: Path) -> tuple[Any, list[str]]:
@@ -20,7 +21,7 @@ def load_net(path: Path) -> tuple[Any, list[str]]:
     import pandapower
 
     entries = _entries(path)
-    kept = {key: _harmless(value) for key, value in entries.items() if not key.startswith(_LEFT_OUT)}
+    kept = {key: harmless(value) for key, value in entries.items() if not key.startswith(LEFT_OUT)}
     lost = [key for key, value in kept.items() if value is None and entries[key] is not None]
     # An empty network takes half a second to make.
     if lost and (broken := sorted(set(lost).intersection(pandapower.create_empty_network()))):
@@ -29,7 +30,7 @@ def load_net(path: Path) -> tuple[Any, list[str]]:
     text = json.dumps({"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": plain})
     controllers = entries.get("controller")
     controlled = _is_table(controllers) and _rows(controllers).get("data")
-    notes = ["Controllers are not run: taps and set points stay as the tables give them."] if controlled else []
+    notes = [CONTROLLERS_NOTE] if controlled else []
     return pandapower.from_json_string(text, convert=True), notes
 
 
@@ -54,19 +55,19 @@ def _rows(table: Any) -> Any:
     return json.loads(table["_object"])
 
 
-def _harmless(value: Any) -> Any:
+def harmless(value: Any) -> Any:
     """`value` with each serialised object replaced: a table by its plain cells, a number by itself, others by None."""
     if isinstance(value, list):
-        return [_harmless(item) for item in value]
+        return [harmless(item) for item in value]
     if not isinstance(value, dict):
         return value
     if "_module" not in value:
-        return {key: _harmless(item) for key, item in value.items()}
+        return {key: harmless(item) for key, item in value.items()}
     if _is_table(value):
-        settings = {key: _harmless(value[key]) for key in _TABLE_KEYS if key in value}
-        cells = json.dumps(_harmless(_rows(value)))
+        settings = {key: harmless(value[key]) for key in _TABLE_KEYS if key in value}
+        cells = json.dumps(harmless(_rows(value)))
         return {"_module": "pandas.core.frame", "_class": "DataFrame", "_object": cells, **settings}
     content = value.get("_object")
     if value["_module"] == "numpy" and str(value.get("_class")).startswith(("float", "int", "uint")):
         return float(str(content))
-    return _harmless(content) if value["_module"] in ("numpy", "builtins") and isinstance(content, list) else None
+    return harmless(content) if value["_module"] in ("numpy", "builtins") and isinstance(content, list) else None

@@ -1,4 +1,4 @@
-"""From a pandapower JSON file to a Grid, with the flows of pandapower's own DC power flow."""
+"""From a pandapower JSON file or workbook to a Grid, with the flows of pandapower's own DC power flow."""
 
 from dataclasses import replace
 from itertools import compress
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pstray.arrays import Floats, Ints
+from pstray.arrays import Ints
 from pstray.errors import InputError, listing
 from pstray.grid.network import Grid, Loads
 from pstray.grid.options import GridOptions
@@ -15,10 +15,12 @@ from pstray.grid.readers.assembly import COMMON_BASE_MVA, assemble, require_bus_
 from pstray.grid.readers.frames import flags, numbers, texts
 from pstray.grid.readers.libraries import reading_with, require_extra
 from pstray.grid.readers.pandapower.branches import pandapower_branches
-from pstray.grid.readers.pandapower.generators import pandapower_supply
+from pstray.grid.readers.pandapower.generators import KINDS, pandapower_supply
 from pstray.grid.readers.pandapower.json_file import load_net
-from pstray.grid.readers.pandapower.model import BRANCH_KINDS, HELD_KINDS, Model, electrical_model
+from pstray.grid.readers.pandapower.links import pandapower_links
+from pstray.grid.readers.pandapower.model import BRANCH_KINDS, HELD_KINDS, electrical_model
 from pstray.grid.readers.pandapower.topology import Topology, element_names
+from pstray.grid.readers.pandapower.workbook import load_workbook
 
 _REFUSED_KINDS = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
@@ -27,14 +29,14 @@ _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 def read_pandapower(path: Path, options: GridOptions) -> Grid:
     require_extra("pandapower", path.name)
     with reading_with("pandapower", path.name, "Check that pandapower.rundcpp solves it, and write it again."):
-        net, notes = load_net(path)
+        net, notes = (load_workbook if path.suffix.lower() == ".xlsx" else load_net)(path)
         _require_supported(net, path.name)
         return _grid(Topology.of(net, path.name), options, notes)
 
 
 def _require_supported(net: Any, source: str) -> None:
     require_bus_count(source, len(net.bus))
-    for kind in ("bus", *BRANCH_KINDS, "switch", "ext_grid", "gen", "sgen"):
+    for kind in ("bus", *BRANCH_KINDS, "switch", "ext_grid", "gen", "sgen", "dcline"):
         if not net[kind].index.is_unique:
             raise InputError(f"{source}: an index is repeated in the table {kind}. Give each element its own.")
         net[kind] = net[kind].sort_index()
@@ -60,38 +62,56 @@ def _grid(topology: Topology, options: GridOptions, notes: list[str]) -> Grid:
         tuple(texts(net.load, "name")), bus, live, numbers(net.load, "p_mw") * numbers(net.load, "scaling", 1)
     )
     demand = topology.total(bus[live], loads.demand_mw[live])
-    held = _held_load(topology, model)
+    alive = flags(net.bus, "in_service", True)
+    links, link_load, link_notes = pandapower_links(topology)
+    held = topology.total(topology.bus_of_row[alive], model.held_load_mw[alive]) + link_load
     total_load = float(np.nansum(demand.clip(min=0) + held.clip(min=0)))
     supply = pandapower_supply(topology, total_load, with_costs=options.costs == "file")
-    branches, tap = pandapower_branches(topology, model)
+    branches, tap, branch_notes = pandapower_branches(topology, model)
     buses = topology.buses(demand, held + supply.held_load_mw)
-    notes = [*notes, *topology.notes(), *_held_notes(net), *supply.notes]
+    notes = [
+        *notes,
+        *topology.notes(),
+        *branch_notes,
+        *_held_notes(net),
+        *link_notes,
+        *supply.notes,
+        *_opf_notes(net, options),
+    ]
     draft = Grid(topology.source, COMMON_BASE_MVA, buses, branches, supply.generators, tuple(notes))
-    draft = replace(draft, loads=loads, held_generators=supply.held_generators)
+    draft = replace(draft, links=links, loads=loads, held_generators=supply.held_generators)
     return _balanced(assemble(draft, options, tap), supply.slack_numbers)
-
-
-def _held_load(topology: Topology, model: Model) -> Floats:
-    """(N,) what storage, motors, wards, shunts and DC lines draw."""
-    alive = flags(topology.net.bus, "in_service", True)
-    load = topology.total(topology.bus_of_row[alive], model.held_load_mw[alive])
-    table = topology.net.dcline
-    power = numbers(table, "p_mw")
-    arriving = abs(power) * (1 - numbers(table, "loss_percent", 0) / 100) - numbers(table, "loss_mw", 0)
-    for side, sends in (("from_bus", power > 0), ("to_bus", power <= 0)):
-        bus, live = topology.ends("dcline", side)
-        load += topology.total(bus[live], np.where(sends, abs(power), -arriving)[live])
-    return load
 
 
 def _held_notes(net: Any) -> list[str]:
     notes = []
-    for kind in (*HELD_KINDS, "dcline"):
+    for kind in HELD_KINDS:
         held = flags(net[kind], "in_service", True)
         if kind == "shunt":
             held &= numbers(net.shunt, "p_mw", 0) != 0
         if held.any():
             notes.append(f"Held at the set point ({kind}): {listing(compress(element_names(net, kind), held))}.")
+    return notes
+
+
+def _opf_notes(net: Any, options: GridOptions) -> list[str]:
+    """What `rundcopp` would honour, and the grid does not hold."""
+    notes = []
+    for kind, text in (("load", "moved only with bounds under [units.NAME]"), ("storage", "not redispatched")):
+        free = flags(net[kind], "controllable", False) & flags(net[kind], "in_service", True)
+        if names := listing(compress(element_names(net, kind), free)):
+            notes.append(f"Controllable, but {text} ({kind}): {names}.")
+    if options.costs != "file":
+        return notes
+    linear, pieces = net.poly_cost, net.pwl_cost[net.pwl_cost["power_type"] == "p"]
+    curves = [
+        *zip(linear["et"], linear["element"], numbers(linear, "cp2_eur_per_mw2", 0) != 0, strict=True),
+        *zip(pieces["et"], pieces["element"], (len(points) > 1 for points in pieces["points"]), strict=True),
+    ]
+    if unused := listing(f"{kind} {index}" for kind, index, _ in curves if kind not in KINDS):
+        notes.append(f"These costs are not used: {unused}.")
+    if bent := listing(f"{kind} {index}" for kind, index, curved in curves if curved and kind in KINDS):
+        notes.append(f"The mean slope up to Pmax stands in for the cost curve of {bent}.")
     return notes
 
 
