@@ -68,6 +68,8 @@ def _cells(table: Table, columns: dict[str, int], options: TableOptions) -> tupl
             raise InputError(f"{table.path}, column '{table.names[column]}': give costs and tonnes for each MWh.")
         for index in np.flatnonzero((numbers < 0) & (key in _SURCHARGES))[:1]:
             raise InputError(f"{table.place(index, column)}: the surcharge is negative. Give 0 or more.")
+        if unread := listing(table.rows[np.isnan(numbers) & np.array(table.texts(column)).astype(bool)]):
+            notes.append(f"{table.path.name}: row {unread} has no number for {key}, so the default holds.")
         cells[key] = [None if np.isnan(number) else number for number in numbers.tolist()]
     if "fuel" in columns:
         cells["fuel"] = [None if is_missing(cell) else cell for cell in table.texts(columns["fuel"])]

@@ -52,6 +52,7 @@ def test_the_unit_table_fills_what_sections_leave(tmp_path, text, encoding):
     assert (units.cost.tolist(), units.renewable.tolist()) == ([7.5, 20, 0, 0], [False, True, False, False])
     np.testing.assert_equal(units.co2, [1.1, 0.4, NAN, NAN])
     np.testing.assert_equal(units.surcharge[0], [NAN, 9])
+    assert ("row 6 has no number for cost" in " ".join(scenarios.notes)) == ("N/A" in text)
     assert "out of service (1) are not used: gen_3" in " ".join(scenarios.notes)
 
 

@@ -126,7 +126,7 @@ def _is_units_row(cells: list[str]) -> bool:
 def _is_rates_row(cells: list[str]) -> bool:
     """Units such as EUR/MWh, or in brackets."""
     given = [cell for cell in cells if not is_missing(cell)]
-    return all(re.fullmatch(r"[(\[].*[)\]]|.+/\s*[kMG]?Wh?|[kMG]Wh?", cell) for cell in given)
+    return all(re.fullmatch(r"[(\[].*[)\]]|.+/\s*[kMG]?Wh?|[kMG]Wh?|[$€£%]", cell) for cell in given)
 
 
 def _with_rates(names: list[str], units: list[str]) -> list[str]:
