@@ -94,6 +94,11 @@ def loads_by_bus(
         parts[bus][namesakes[0]] = whole.pop(bus)
     if dead := [loads.name[load] for load in of_loads if not loads.in_service[load]]:
         notes.append(f"Loads out of service, whose columns are not used ({len(dead)}): {listing(dead)}.")
+    bus_called = {
+        name: bus for bus in whole for name in (f"load_{grid.buses.number[bus]}", grid.buses.name[bus]) if name
+    }
+    if hidden := [name for name, bus in zip(loads.name, loads.bus, strict=True) if bus_called.get(name, bus) != bus]:
+        notes.append(f"In a table, these names mean a bus's load, not the load so called elsewhere: {listing(hidden)}.")
     found = {bus: BusLoad([column]) for bus, column in whole.items()}
     for bus, columns in parts.items():
         rest = grid.buses.demand_mw[bus] - (loads.demand_mw * loads.in_service)[list(columns)].sum()

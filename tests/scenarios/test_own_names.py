@@ -45,3 +45,10 @@ def test_set_points_under_the_loads_names(tmp_path):
     assert build(GRID, file=str(path)).set_points.tolist() == [[18, 0, 13, 5]]
     path = write(tmp_path, "Smelter,Town,Coal,Gas\n5,10,415,0\n")
     assert build(GRID, file=str(path)).set_points.tolist() == [[415, 0, 410, 5]]
+
+
+def test_a_load_that_bears_the_name_of_another_bus_is_noted(tmp_path):
+    grid = with_loads(small_grid(), first_name="load_30")
+    scenarios = build(grid, unit_profiles=[str(write(tmp_path, "load_30\n7\n"))])
+    assert scenarios.set_points[0, 2:].tolist() == [1000, 7]
+    assert "so called elsewhere: load_30" in " ".join(scenarios.notes)
