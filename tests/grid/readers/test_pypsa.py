@@ -108,12 +108,16 @@ def test_one_snapshot_numbered_buses_and_no_costs(tmp_path):
     (tmp_path / "buses.csv").write_text("\ufeffname,v_nom\n20,380\n3,380\n", encoding="utf-8")
     (tmp_path / "lines.csv").write_text("name,bus0,bus1,x,s_nom\nL,20,3,10,inf\n")
     (tmp_path / "generators.csv").write_text("name,bus,p_nom,p_max_pu\nG,20,80,0.5\n")
+    (tmp_path / "carriers.csv").write_text("name,co2_emissions\n,0\ngas,0.2\n")
     (tmp_path / "notes.txt").touch()
     grid = read(tmp_path)
     assert (grid.buses.number.tolist(), grid.generators.max_mw.tolist(), grid.series) == ([20, 3], [40], None)
     assert np.isnan(grid.generators.cost).all()
     assert np.isinf(grid.branches.rating_mw).all()
-    assert [path.name for path in grid_files(str(tmp_path))] == ["buses.csv", "generators.csv", "lines.csv"]
+    assert [path.stem for path in grid_files(str(tmp_path))] == ["buses", "carriers", "generators", "lines"]
+    (tmp_path / "carriers.csv").write_text("Fuels,2030\nname,co2_emissions\ngas,0.2\n")
+    with pytest.raises(InputError, match="line 2: the header is not in the first line"):
+        read(tmp_path)
 
 
 def test_reading_makes_no_request_and_leaves_logging_alone(exported, monkeypatch):
@@ -140,6 +144,7 @@ def test_reading_makes_no_request_and_leaves_logging_alone(exported, monkeypatch
         ("lines.csv", "0.7", "N/A", "s_max_pu is 'N/A'"),
         ("lines.csv", "AB,A,B", "AB,A,Z", "AB .* no such bus"),
         ("lines.csv", "old,", "AB,", "'AB' appears twice"),
+        ("links.csv", "Cable,A,", "Cable,,", "bus0 is empty for links Cable"),
         ("snapshots.csv", "snapshot", "Snapshot", "Write it as 'snapshot'"),
         ("snapshots.csv", "objective", "Objective", "Write it as 'objective'"),
         ("snapshots.csv", "01:00:00,1", "01:00:00,", "line 3: objective is ''"),

@@ -54,6 +54,7 @@ def test_fuels_emissions_set_points_infinite_sizes_and_weights(tmp_path):
     assert generators.renewable.tolist() == [False, False, False, False, True]
     assert grid.series.available_mw[:, 2:4].tolist() == [[900, 40], [900, 20], [900, 0]]
     assert (grid.buses.fixed_load_mw.tolist(), grid.series.weights.tolist()) == ([0, -50, 0], [3, 0.5, 20])
+    assert noted(grid, "plain efficiency (generators): C load, river")
     for text in ("900 MW (generators): C load", "redispatched (generators): must run", "only (generators): river"):
         assert noted(grid, text), text
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from pstray.arrays import Bools, Floats
+from pstray.arrays import Bools, Floats, Ints
 from pstray.grid.readers.frames import flags, numbers, texts
 from pstray.grid.readers.pypsa.held import demand_of_loads, storage_load
 from pstray.grid.readers.pypsa.links import Route, link_routes
@@ -33,7 +33,8 @@ def merge_fed_buses(buses: Component, wiring: Wiring) -> None:
     most = scaled(generators.capacity() * numbers(generators.static, "sign", 1), generators.hourly("p_max_pu"))
     lowest = drawn - generators.at_buses(most[:, real].clip(min=0), generators.buses()[real])
     ports, flowing = links.ports(), links.set_points("p0").any(axis=0)
-    merged, lossy, mixed = np.zeros((3, len(buses.static)), dtype=bool)
+    count = len(buses.static)
+    host, gain, mixed = np.arange(count), np.ones(count), np.zeros(count, dtype=bool)
     replaced = np.zeros(len(links.static), dtype=bool)
     for bus, found in routes.items():
         own = np.isin(np.arange(len(replaced)), [route.rows[0] for route in found])
@@ -45,11 +46,12 @@ def merge_fed_buses(buses: Component, wiring: Wiring) -> None:
         if (others & flowing).any() or not (drawn[:, bus].any() or lowest[:, bus].any()):
             continue
         if (gains := _gains(found, float(lowest[:, bus].min()), float(drawn[:, bus].max()))) is not None:
-            _move(buses, bus, found[0].start, gains[0])
-            merged[bus], lossy[bus], mixed[bus] = True, gains[0] != 1, len(set(gains)) > 1
+            host[bus], gain[bus], mixed[bus] = found[0].start, gains[0], len(set(gains)) > 1
             replaced |= own
+    _move(buses, host, gain)
+    merged = host != np.arange(count)
     buses.note(merged, "Load and generation count at the AC bus that feeds them, with the link's losses")
-    buses.note(lossy, "A table that names a load or a generator here must give MW at the AC bus")
+    buses.note(gain != 1, "A table that names a load or a generator here must give MW at the AC bus")
     buses.note(mixed, "The losses are taken as for supply, also in hours of export")
     links.note(replaced & links.has_cost(), "marginal_cost is ignored where a link only feeds a bus")
     links.static.loc[replaced, "active"] = False
@@ -74,11 +76,11 @@ def _gains(routes: list[Route], least_mw: float, most_mw: float) -> list[float] 
     return gains
 
 
-def _move(buses: Component, bus: int, host: int, gain: float) -> None:
+def _move(buses: Component, host: Ints, gain: Floats) -> None:
     for table in buses.others("loads", "generators", "storage_units", "stores"):
-        rows = (table.buses() == bus) & ~table.sheds_load()
-        table.static.loc[rows, "bus"] = buses.static.index[host]
-        table.static.loc[rows, "sign"] *= gain
+        at, stays = table.buses(), table.sheds_load()
+        table.static["bus"] = buses.static.index[np.where(stays, at, host[at])]
+        table.static["sign"] *= np.where(stays, 1.0, gain[at])
 
 
 def plants_from_links(buses: Component, wiring: Wiring) -> None:

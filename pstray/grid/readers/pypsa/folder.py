@@ -128,7 +128,10 @@ def _check_static(path: Path, types: Mapping[str, str]) -> None:
     _require_distinct(path, header)
     _require_distinct(path, [cells[0] for _, cells in rows])
     for line, cells in rows:
-        if not cells[0].strip():
+        if "co2_emissions" in cells:  # carriers have no column that must be there, so a title would pass unseen
+            raise InputError(f"{_place(path)}, line {line}: the header is not in the first line. {_FIX}")
+        # PyPSA-Eur lists the empty carrier too.
+        if not cells[0].strip() and path.stem != "carriers":
             raise InputError(f"{_place(path)}, line {line}: the row has no name. Name or remove it.")
     for index, column in enumerate(header[1:], 1):
         kind = types.get(column, "string")

@@ -88,10 +88,12 @@ def _emissions(table: Component, used: Bools, renewable: Bools) -> Floats:
     efficiency = np.where(hourly.min(axis=0) > 0, hourly.mean(axis=0), np.nan)
     table.note(used & (emitted > 0) & varies(hourly), "The efficiency varies in time, and CO2 follows its mean")
     curved = table.has_curve("efficiency")
-    table.note(used & (emitted > 0) & curved, "The efficiency is piecewise, so CO2 is not known")
     clean = (emitted == 0) | (np.isnan(emitted) & renewable)
     of_carrier = np.where(clean, 0.0, np.where(curved, np.nan, emitted / efficiency))
-    return np.where(np.isnan(of_link), of_carrier, of_link)
+    emissions = np.where(np.isnan(of_link), of_carrier, of_link)
+    unknown = ~np.isfinite(emissions)
+    table.note(used & unknown, "CO2 is not known, for want of the carrier's emissions or a plain efficiency")
+    return np.where(unknown, np.nan, emissions)
 
 
 def _costs(table: Component, capacity: Floats, peak_share: Floats) -> Floats:

@@ -55,6 +55,8 @@ class Component:
         found = {}
         for match in filter(None, (re.fullmatch(r"bus(\d*)", column) for column in self.static)):
             used = self.active & np.array([bus != "" for bus in texts(self.static, match[0])], dtype=bool)
+            if match[1] in ("", "0"):
+                self.refuse(self.active & ~used, f"{match[0]} is empty", "Name a bus, or remove the row.")
             found[match[1]] = np.full(len(used), -1)
             found[match[1]][used] = self.buses(match[0], used)
         return found
