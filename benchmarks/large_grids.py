@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.measuring import DANISH_LOAD, command, duration, markdown, one_core, problem_of, same, target, timed
 from pstray.deadline import NEVER
-from pstray.placement.bounds import Steering
+from pstray.placement.affine.bounds import Steering
 from pstray.robust.hard_states import by_demand
 
 _N_1 = {"security.outages": "all", "security.overload_price": 1000}

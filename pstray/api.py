@@ -186,10 +186,18 @@ def verify(
 
 
 def apply(
-    results: Results | FilePath, set_points: SetPoints, *, run_id: str | None = None, overrides: Overrides = None
+    results: Results | FilePath,
+    set_points: SetPoints,
+    *,
+    run_id: str | None = None,
+    overrides: Overrides = None,
+    hourly: bool = False,
 ) -> Orders:
-    """A stored policy's orders for new set points, each checked and flagged if it lies outside the set."""
-    return Orders(_folder(results), run_id, set_points, overrides or {})
+    """A stored policy's orders for new set points, each checked and flagged if it lies outside the set.
+
+    With `hourly`, an affine point's PSTs get each state's own cheapest safe orders.
+    """
+    return Orders(_folder(results), run_id, set_points, overrides or {}, hourly)
 
 
 def write_report(results: Results | FilePath, *, run_id: str | None = None, figures: str | None = None) -> Path:

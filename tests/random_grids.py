@@ -7,8 +7,8 @@ import numpy as np
 
 import pstray
 from pstray.deadline import NEVER
+from pstray.execution.budget import Budget
 from pstray.execution.tasks import Done
-from pstray.placement.evaluator import Budget
 from pstray.placement.methods import answers
 from pstray.study.running.inputs import on_study_set, read_case
 from pstray.study.running.plan import Supplied
@@ -72,7 +72,14 @@ class Example:
     def answers(self, keys, mus=None):
         settings, problem = self.settings(keys), self.inputs(keys).problem
         budget = Budget(Direct(problem), None)
-        return answers(problem, budget, settings.policy, settings.solve, mus or [settings.solve.mu])
+        return answers(
+            problem,
+            budget,
+            settings.policy,
+            settings.solve,
+            mus or [settings.solve.mu],
+            by_mean=settings.objective.cost == "mean",
+        )
 
     def solve(self, keys=(), **arguments):
         arguments = {"workers": 1, "report": False} | arguments

@@ -192,6 +192,7 @@ def verify(terminal: Terminal, folder: str, out: str | None, **arguments: Any) -
 @click.option("--out", metavar="FILE", help="Write all orders to this new .parquet or .csv file.")
 @click.option("--matpower", metavar="FILE", help="Write one hour, with its dispatch and angles, to this new .m file.")
 @click.option("--hour", default=0, show_default=True, help="That hour's scenario number.")
+@click.option("--hourly", is_flag=True, help="Give each state's own cheapest safe orders, also for an affine point.")
 @_set
 @_command
 def apply(terminal: Terminal, folder: str, out: str | None, matpower: str | None, hour: int, **arguments: Any) -> bool:

@@ -48,7 +48,7 @@ def _leading_ranks(results: Results, summary: Row) -> list[Row]:
 
 
 def of_results(results: Results) -> Iterator[str]:
-    folder, notes = Folder(results), [note for run in results.runs for note in run["notes"] or ()]
+    folder, notes = Folder(results), [*results.notes, *(note for run in results.runs for note in run["notes"] or ())]
     if summary := folder.manifest["screening"]:
         yield from _screening(summary, _leading_ranks(results, summary))
         notes += summary["notes"]
@@ -237,7 +237,7 @@ def of_orders(orders: Orders, *, all_rows: bool) -> Iterator[str]:
             str(row["scenario"]),
             *[row.get("time", "")] * ("time" in row),
             _yes(row["in_set"]),
-            _yes(row["within_limits"]),
+            "priced overload" if row.get("priced_overload") else _yes(row["within_limits"]),
         ]
         + [f"{round(row[name], 2) + 0.0:.2f}" for name in controls]
         for row in rows

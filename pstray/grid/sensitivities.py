@@ -29,6 +29,7 @@ class Sensitivities:
             raise InputError(
                 f"{grid.name}: the DC equations have no unique solution. Look for reactances that cancel."
             ) from None
+        self._rerouted = np.full(grid.n_branches, np.nan)  # the share of a transfer between its ends that avoids it
         every, fixed_loads = np.arange(grid.n_branches), -grid.buses.fixed_load_mw[:, None]
         self.fixed_flows: Floats = self.shifted_flows(fixed_loads, every, branches.shift_deg[:, None])[:, 0]
         """(L,) MW from fixed shifts and fixed loads."""
@@ -64,9 +65,15 @@ class Sensitivities:
         """(L, n) the share of each lost branch's flow that every branch takes over. No bridges."""
         transfers, columns = self._incidence[branches].T.toarray(), np.arange(len(branches))
         flows: Floats = self._angles_to_flows @ self._angles(transfers)
-        flows /= 1 - flows[branches, columns]
+        self._rerouted[branches] = 1 - flows[branches, columns]
+        flows /= self._rerouted[branches]
         flows[branches, columns] = -1
         return flows
+
+    def outage_factors_on(self, lines: Ints, branches: Ints) -> Floats:
+        """(lines, n) rows of `outage_factors`, but for a line's own outage. That must have been called first."""
+        angles = self._angles(self._angles_to_flows[lines].T.toarray())
+        return np.asarray((self._incidence[branches] @ angles).T / self._rerouted[branches])
 
     def of_flow_sums(self, weights: sparse.csr_array) -> tuple[Floats, Floats]:
         """For weighted sums (n, L) of flows: MW for each MW injected (n, N), and for each degree of shift (n, L)."""

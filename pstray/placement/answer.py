@@ -32,23 +32,24 @@ class FrontierRow:
     """The best placement of its count. It is proved best of all for μ from `mu_min` to `mu_max`; None if never."""
 
     placement: Placement
-    worst_case_cost: float
+    cost: float  # that the objective counts: the worst, or the mean
     lower_bound: float
     proved: bool
     mu_min: float | None
     mu_max: float | None
+    worst_and_mean: tuple[float, float] | None = None  # of the hourly optimum, where that is the policy
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """`result` has the policy, unless the status is `infeasible` or `failed`."""
+    """`evaluation` has the policy, unless the status is `infeasible` or `failed`."""
 
     status: Status
     termination: str
     lower_bound: float
     policy_class: str
     placement: Placement = ()
-    result: Evaluation | None = None
+    evaluation: Evaluation | None = None
     objective: float | None = None
     least_overload_mw: Floats = field(default_factory=lambda: np.zeros(0))  # (L,) where there is no policy
     no_pst_cost: float | None = None  # where it was solved; inf if infeasible

@@ -4,48 +4,52 @@ from contextlib import suppress
 
 import numpy as np
 
-from pstray.arrays import Floats
 from pstray.errors import OutOfTime
 from pstray.grid.sites import Placement
 from pstray.placement.answer import Answer, Status
-from pstray.placement.evaluator import Evaluator
-from pstray.placement.exact import search_counts
+from pstray.placement.ledger import Ledger
+from pstray.problem.problem import View
+from pstray.problem.tolerances import INFEASIBLE_MW
 from pstray.robust.evaluation import ANY_POLICY
-from pstray.uncertainty.features import Features
+
+_SHOWN_INFEASIBLE = ("overload_unavoidable", "no_affine_policy", "too_few_psts")
 
 
 def conclude(
-    evaluator: Evaluator, mu: float, best: Placement | None, bound: float, ended: str, only: Placement | None = None
+    ledger: Ledger, mu: float, best: Placement | None, bound: float, ended: str, only: Placement | None = None
 ) -> Answer:
     """`bound` holds for all the placements that the search covers: every one, or `only` that one."""
     if best is not None:
-        result, objective = evaluator.solved[best], evaluator.total(best, mu)
-        proved = evaluator.problem.proves(bound, objective, evaluator.settings.gap)
+        found, objective = ledger.solved[best], ledger.total(best, mu)
+        proved = ledger.problem.proves(bound, objective, ledger.gap)
         status: Status = "optimal" if proved else "feasible"
-        ended = "proved" if proved else ended
-        return Answer(status, ended, min(bound, objective), result.policy_class, best, result, objective)
+        bound = min(ledger.problem.cleaned(bound), objective)
+        return Answer(status, "proved" if proved else ended, bound, found.policy_class, best, found, objective)
     if bound < np.inf:
-        unresolved = "no_placement_found" if evaluator.one_policy_class else "features_too_few"
-        return Answer("failed", ended if ended == "time_limit" else unresolved, bound, evaluator.policy_class)
-    overload = np.zeros(0)
+        return Answer("failed", ended if ended == "time_limit" else ledger.nothing_found, bound, ledger.policy_class)
+    ended, overload = ledger.why_no_policy(), np.zeros(0)
+    policy_class = ANY_POLICY if ended == "overload_unavoidable" else ledger.policy_class
     with suppress(OutOfTime):
-        overload = _least_overload(evaluator.for_least_overload(), only)
-    if all(result.policy_class == ANY_POLICY for result in evaluator.results):
-        return Answer("infeasible", "overload_unavoidable", bound, ANY_POLICY, least_overload_mw=overload)
-    if isinstance(evaluator.features, Features) and evaluator.features.complete:
-        return Answer("infeasible", "no_affine_policy", bound, evaluator.policy_class, least_overload_mw=overload)
-    return Answer("failed", "features_too_few", bound, evaluator.policy_class, least_overload_mw=overload)
+        overload = ledger.least_overload(View(overload_only=True), only).priced_overload_mw
+    if ended in _SHOWN_INFEASIBLE:
+        ended = _true_cause(ledger, ended, only, float(overload.sum()) if len(overload) else None)
+    status = "infeasible" if ended in _SHOWN_INFEASIBLE else "failed"
+    return Answer(status, ended, bound, policy_class, least_overload_mw=overload)
 
 
-def _least_overload(evaluator: Evaluator, only: Placement | None) -> Floats:
-    """(L,) the MW by which lines must be uprated, least in total over the allowed placements."""
-    sites = evaluator.problem.sites
-    if only is not None:
-        return evaluator.fixed(only).overload_mw
-    if sites.max_count == len(sites.candidates) and not sites.tap_step_deg:
-        return evaluator.relaxed((), 0.0).overload_mw
-    counts = search_counts(evaluator, 0.0)
-    best = evaluator.best(list(counts.best.values()), 0.0)
-    if best is None or counts.ended == "time_limit":
-        raise OutOfTime
-    return evaluator.solved[best].overload_mw
+def _true_cause(ledger: Ledger, ended: str, only: Placement | None, least_overload_mw: float | None) -> str:
+    """The grid is not to blame for the margin that taps are given, for the cap on PSTs, or for rounding."""
+    sites = ledger.problem.sites
+    try:
+        if least_overload_mw is not None and least_overload_mw <= INFEASIBLE_MW:
+            return "too_narrow"
+        if sites.tap_step_deg:
+            smooth = ledger.least_overload(View(overload_only=True, no_taps=True), only)
+            if smooth.lower_bound <= INFEASIBLE_MW:
+                return "tap_margin"
+        if only is None and sites.max_count < len(sites.candidates):
+            uncapped = ledger.least_overload(View(overload_only=True, no_taps=True, no_cap=True), None)
+            return "too_few_psts" if uncapped.cost <= INFEASIBLE_MW else ended
+    except OutOfTime:
+        return "time_limit"
+    return ended

@@ -3,46 +3,46 @@
 import numpy as np
 
 from pstray.placement.answer import FrontierRow
-from pstray.placement.evaluator import Evaluator
-from pstray.placement.exact import Counts
+from pstray.placement.ledger import Counts, Ledger
 
 
-def frontier(evaluator: Evaluator, counts: Counts) -> tuple[FrontierRow, ...]:
+def frontier(ledger: Ledger, counts: Counts, *, unproved_too: bool = False) -> tuple[FrontierRow, ...]:
     """A count that was only shown not to pay has no row."""
     rows = []
     for count, placement in counts.best.items():
         bound = counts.bound(count, counts.mu)
-        proved = evaluator.problem.proves(bound, evaluator.total(placement, counts.mu), evaluator.settings.gap)
-        if proved or placement == evaluator.best(list(counts.best.values()), counts.mu) or count <= 1:
-            cost = evaluator.solved[placement].cost
+        proved = ledger.problem.proves(bound, ledger.total(placement, counts.mu), ledger.gap)
+        if unproved_too or proved or placement == ledger.best(list(counts.best.values()), counts.mu) or count <= 1:
+            cost = ledger.solved[placement].cost
             # Where sites differ in cost, a dearer placement of this count may have a lower γ.
             alike = counts.sites.cost_alike or not count
             lower = min(bound - counts.mu * counts.sites.weight(placement) if alike else counts.floor, cost)
-            rows.append(FrontierRow(placement, cost, lower, proved, *_range(evaluator, counts, count, proved)))
+            mu_range = _range(ledger, counts, count, proved)
+            rows.append(FrontierRow(placement, cost, ledger.problem.cleaned(lower), proved, *mu_range))
     return tuple(rows)
 
 
-def _range(evaluator: Evaluator, counts: Counts, count: int, proved: bool) -> tuple[float | None, float | None]:
+def _range(ledger: Ledger, counts: Counts, count: int, proved: bool) -> tuple[float | None, float | None]:
     """Each other count stands in with its best cost where that is proved, and else with its bound."""
     placement = counts.best[count]
     if not counts.sites.cost_alike:
         # Which placement of a count is best then depends on μ, so only the μ that was solved is covered.
         least = min(counts.bound(other, counts.mu) for other in counts.deciding)
-        best = evaluator.problem.proves(least, evaluator.total(placement, counts.mu), evaluator.settings.gap)
+        best = ledger.problem.proves(least, ledger.total(placement, counts.mu), ledger.gap)
         return (counts.mu, counts.mu) if best else (None, None)
-    cost, low, high = evaluator.solved[placement].cost, 0.0, np.inf
+    cost, low, high = ledger.solved[placement].cost, 0.0, np.inf
     for other in counts.deciding:
         rival = counts.bound(other, counts.mu) - counts.mu * counts.least_weight(other)
         if other in counts.best:
-            known = evaluator.solved[counts.best[other]].cost
-            rival = known if evaluator.problem.proves(rival, known, evaluator.settings.gap) else rival
+            known = ledger.solved[counts.best[other]].cost
+            rival = known if ledger.problem.proves(rival, known, ledger.gap) else rival
         extra = counts.least_weight(other) - counts.least_weight(count)
         # Costs that differ by rounding alone are equal, and then the smaller placement is the better one.
-        dearer_by = 0.0 if abs(cost - rival) <= evaluator.problem.tolerance(cost, 0) else cost - rival
+        dearer_by = 0.0 if abs(cost - rival) <= ledger.problem.tolerance(cost, 0) else cost - rival
         if extra > 0:
             low = max(low, dearer_by / extra)
         elif extra < 0:
             high = min(high, dearer_by / extra)
-        elif other != count and not evaluator.problem.proves(rival, cost, evaluator.settings.gap):
+        elif other != count and not ledger.problem.proves(rival, cost, ledger.gap):
             return None, None
     return (float(low), float(high)) if proved and low <= high and high > 0 else (None, None)

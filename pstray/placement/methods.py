@@ -7,35 +7,51 @@ from dataclasses import replace
 import numpy as np
 
 from pstray.errors import OutOfTime
+from pstray.execution.budget import Budget
 from pstray.grid.sites import Placement
+from pstray.placement.affine.evaluator import Evaluator, evaluator_for
+from pstray.placement.affine.exact import search_counts
+from pstray.placement.affine.greedy import Greedy
+from pstray.placement.affine.tasks import LowerMean, SolveMilp
 from pstray.placement.answer import Answer
 from pstray.placement.conclusion import conclude
-from pstray.placement.evaluator import Budget, Evaluator, evaluator_for
-from pstray.placement.exact import search_counts
 from pstray.placement.frontier import frontier
-from pstray.placement.greedy import Greedy
+from pstray.placement.hourly.search import HourlySearch
+from pstray.placement.ledger import Counts, Ledger
 from pstray.placement.options import SolveOptions
-from pstray.placement.tasks import SolveMilp
 from pstray.problem.problem import Problem
-from pstray.robust.evaluation import SolverSettings
+from pstray.robust.evaluation import Evaluation, SolverSettings
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.options import PolicyOptions
 
 
 def answers(
-    problem: Problem, budget: Budget, policy: PolicyOptions, options: SolveOptions, mus: Sequence[float]
+    problem: Problem,
+    budget: Budget,
+    policy: PolicyOptions,
+    options: SolveOptions,
+    mus: Sequence[float],
+    *,
+    by_mean: bool = False,
 ) -> list[Answer]:
-    """An answer for each μ. `exact` gives them all from one search, and takes one μ only if sites differ in cost."""
+    """An answer for each μ. A search by counts gives them all at once, and takes one μ only if sites differ in cost."""
     placement: Placement = ()
     if options.method == "fixed":
         placement = tuple(sorted(problem.grid.branch_indices(options.placement).tolist()))
+    if policy.kind == "hourly":
+        return _hourly(HourlySearch(problem, budget, options.gap, by_mean=by_mean), options, placement, mus)
     try:
         evaluator = evaluator_for(problem, budget, policy, solver_settings(options), placement)
     except OutOfTime:
         return [Answer("failed", "time_limit", -np.inf, "") for _ in mus]
     if options.method == "exact":
-        found = _exact(evaluator, mus)
+        # The lowest μ is the hardest: whatever cannot pay there cannot pay at a higher one.
+        counts = search_counts(evaluator, min(mus))
+        rows = frontier(evaluator, counts)
+        found = [replace(each, frontier=rows) for each in _by_counts(evaluator, counts, mus)]
     elif options.method == "fixed":
+        with suppress(OutOfTime):
+            evaluator.fixed(placement)
         found = [_fixed(evaluator, placement, mu) for mu in mus]
     elif options.method == "milp":
         found = [_milp(evaluator, options.milp_solver, mu) for mu in mus]
@@ -43,40 +59,62 @@ def answers(
         found = [_greedy(evaluator, options, mu) for mu in mus]
     affordable = options.time_limit_s is None and evaluator.one_policy_class
     without = evaluator.solved.get(())
-    if without is None and options.baseline and affordable and any(answer.result for answer in found):
+    if without is None and options.baseline and affordable and any(answer.evaluation for answer in found):
         # With features of its own: those fitted to a placement would make the grid without it look worse than it is.
         without = evaluator_for(problem, budget.aside(), policy, evaluator.settings, ()).fixed(())
-    # A policy that is not proved best would overstate the saving.
-    if without and (without.lower_bound == np.inf or problem.proves(without.lower_bound, without.cost, options.gap)):
-        return [replace(answer, no_pst_cost=without.cost) for answer in found]
-    return found
+    return _with_saving(evaluator, _cheaper_on_average(evaluator, found), without)
 
 
 def solver_settings(options: SolveOptions) -> SolverSettings:
     return SolverSettings(options.gap, options.lp_solver)
 
 
-def _exact(evaluator: Evaluator, mus: Sequence[float]) -> list[Answer]:
-    assert len(set(mus)) == 1 or evaluator.problem.sites.cost_alike
-    # The lowest μ is the hardest: whatever cannot pay there cannot pay at a higher one.
-    counts = search_counts(evaluator, min(mus))
-    rows, found = frontier(evaluator, counts), []
-    for mu in mus:
-        best = evaluator.best(list(counts.best.values()), mu)
-        bound = min(counts.bound(count, mu) for count in counts.deciding)
-        found.append(replace(conclude(evaluator, mu, best, bound, counts.ended), frontier=rows))
+def _with_saving(ledger: Ledger, found: list[Answer], without: Evaluation | None) -> list[Answer]:
+    """A policy with no PST that is not proved best would overstate the saving."""
+    if without and (
+        without.lower_bound == np.inf or ledger.problem.proves(without.lower_bound, without.cost, ledger.gap)
+    ):
+        return [replace(answer, no_pst_cost=without.cost) for answer in found]
     return found
 
 
-def _fixed(evaluator: Evaluator, placement: Placement, mu: float) -> Answer:
-    with suppress(OutOfTime):
-        evaluator.fixed(placement)
-    if placement not in evaluator.solved:
-        return conclude(evaluator, mu, None, -np.inf, "time_limit", placement)
-    result = evaluator.solved[placement]
-    ended = "time_limit" if result.timed_out else evaluator.open_gap
-    bound = result.lower_bound + mu * evaluator.problem.sites.weight(placement)
-    return conclude(evaluator, mu, placement if result.feasible else None, bound, ended, placement)
+def _cheaper_on_average(evaluator: Evaluator, found: list[Answer]) -> list[Answer]:
+    first = {answer.placement: answer.evaluation for answer in found if answer.evaluation and answer.evaluation.footing}
+    tasks = [LowerMean(placement, evaluation, evaluator.gap) for placement, evaluation in first.items()]
+    second = dict(zip(first, evaluator.budget.attempt(tasks), strict=True))
+    return [replace(answer, evaluation=second.get(answer.placement) or answer.evaluation) for answer in found]
+
+
+def _by_counts(ledger: Ledger, counts: Counts, mus: Sequence[float]) -> list[Answer]:
+    assert len(set(mus)) == 1 or ledger.problem.sites.cost_alike
+    found = []
+    for mu in mus:
+        bound = min(counts.bound(count, mu) for count in counts.deciding)
+        found.append(conclude(ledger, mu, ledger.best(list(counts.best.values()), mu), bound, counts.ended))
+    return found
+
+
+def _hourly(search: HourlySearch, options: SolveOptions, placement: Placement, mus: Sequence[float]) -> list[Answer]:
+    if options.method == "fixed":
+        with suppress(OutOfTime):
+            search.evaluate(placement)
+            search.evaluate(())
+        return _with_saving(search, [_fixed(search, placement, mu) for mu in mus], search.solved.get(()))
+    width = options.width if options.method == "parallel-greedy" else 1
+    counts = search.by_counts(min(mus), prove=options.method == "exact", width=width)
+    rows = frontier(search, counts, unproved_too=True)
+    rows = tuple(replace(row, worst_and_mean=search.worst_and_mean(row.placement)) for row in rows)
+    found = [replace(each, frontier=rows, trace=tuple(search.trace)) for each in _by_counts(search, counts, mus)]
+    return _with_saving(search, found, search.solved.get(()))
+
+
+def _fixed(ledger: Ledger, placement: Placement, mu: float) -> Answer:
+    if placement not in ledger.solved:
+        return conclude(ledger, mu, None, -np.inf, "time_limit", placement)
+    found = ledger.solved[placement]
+    ended = "time_limit" if found.timed_out else ledger.open_gap
+    bound = found.lower_bound + mu * ledger.problem.sites.weight(placement)
+    return conclude(ledger, mu, placement if found.feasible else None, bound, ended, placement)
 
 
 def _greedy(evaluator: Evaluator, options: SolveOptions, mu: float) -> Answer:
@@ -94,10 +132,11 @@ def _greedy(evaluator: Evaluator, options: SolveOptions, mu: float) -> Answer:
 def _milp(evaluator: Evaluator, solver: str, mu: float) -> Answer:
     assert isinstance(evaluator.features, Features), "a study with milp and growing features is refused"
     try:
-        outcome = evaluator.budget.run(SolveMilp(evaluator.features, mu, evaluator.settings.gap, solver))
+        outcome = evaluator.budget.run(SolveMilp(evaluator.features, mu, evaluator.gap, solver))
     except OutOfTime:
         return conclude(evaluator, mu, None, -np.inf, "time_limit")
-    result = outcome.result
-    evaluator = replace(evaluator, solved={outcome.placement: result})
-    ended = "time_limit" if result.timed_out else evaluator.open_gap
-    return conclude(evaluator, mu, outcome.placement if result.feasible else None, outcome.lower_bound, ended)
+    found = outcome.result
+    own = Evaluator(evaluator.problem, evaluator.budget, evaluator.features, evaluator.settings)
+    own.solved[outcome.placement] = found
+    ended = "time_limit" if found.timed_out else own.open_gap
+    return conclude(own, mu, outcome.placement if found.feasible else None, outcome.lower_bound, ended)

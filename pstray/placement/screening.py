@@ -1,39 +1,29 @@
-"""Ranks the series classes by the worst foresight cost that one PST there leaves over the scenarios.
-
-A PST never raises a scenario's cost, as it can rest at zero. So the dearest scenario alone bounds a site, and its
-exact figure needs the scenarios only from the dearest down, until their cost without it falls below the worst found.
-"""
+"""Ranks the series classes by the hourly optimum that one PST there leaves: at worst, or on average."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pstray.arrays import Floats, Ints
-from pstray.deadline import Deadline
-from pstray.execution.tasks import Executor, values
+from pstray.execution.budget import Budget
 from pstray.grid.sites import Placement
-from pstray.placement.bounds import Steering
-from pstray.problem.problem import Problem, by_demand
+from pstray.hourly.tasks import Costs
+from pstray.placement.hourly.aims import Aim, aim_for
+from pstray.placement.hourly.ranking import Contest, Ranking, additions, cut_values
+from pstray.problem.case import mean_of
+from pstray.problem.problem import AS_STATED, Problem, View
 
-_ENTRIES_FOR_EACH_TASK = 5_000_000
-_SITES_FOR_EACH_TASK = 150
-
-
-@dataclass(frozen=True, eq=False)
-class Costs:
-    """Foresight optima: of scenarios, or of sites."""
-
-    cost: Floats  # with the price of any overload; inf where infeasible
-    overload_mw: Floats
+# The relative distance within which the duals must confirm a cost for it to count as exact.
+_EXACT = 1e-5
 
 
 @dataclass(frozen=True)
 class SiteRank:
     branch: int  # where the class's next PST goes
-    worst_case_cost: float
-    exact: bool  # else a lower bound
-    overload_mw: float  # in the scenario that gave the cost
-    mean_cost: float | None = None
+    cost: float  # that the ranking goes by
+    exact: bool  # else it is a lower bound
+    worst_case_cost: float  # a lower bound, unless `cost` is this, or the site is among the top
+    mean_cost: float | None  # known where `cost` is this, or the site is among the top
+    overload_mw: float | None  # priced, or where the cost is infinite the least there can be; as `cost` counts hours
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,132 +32,73 @@ class Round:
 
     before: Placement
     without: Costs  # for each scenario
+    overload_mw: float  # without it, as `SiteRank` has it
     ranks: tuple[SiteRank, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class ScenarioCosts:
-    """One of `parts` slices of the scenarios, in order of demand."""
-
-    placement: Placement
-    part: int
-    parts: int
-
-    def run(self, problem: Problem, deadline: Deadline) -> Costs:
-        chosen = np.array_split(by_demand(problem, problem.scenarios), self.parts)[self.part]
-        outcomes = Steering(problem, self.placement, deadline).on(self.placement).solve(problem.scenarios[chosen])
-        return Costs(outcomes.cost, outcomes.overload_mw)
-
-
-@dataclass(frozen=True, eq=False)
-class SiteBounds:
-    """The cost of one scenario with a further PST on each of the branches in turn."""
-
-    before: Placement
-    branches: tuple[int, ...]
-    scenario: int
-
-    def run(self, problem: Problem, deadline: Deadline) -> Costs:
-        steering, state = (
-            Steering(problem, (*self.before, *self.branches), deadline),
-            problem.scenarios[[self.scenario]],
-        )
-        without = steering.on(self.before).solve(state)
-        # Where the first degree gains nothing, convexity says that no angle does.
-        useless = np.zeros(problem.grid.n_branches, dtype=bool)
-        if np.isfinite(without.cost[0]):
-            useless = np.abs(steering.foresight.marginal_values()) < 1e-10 * problem.cost_scale
-        outcomes = [without if useless[b] else steering.on((*self.before, b)).solve(state) for b in self.branches]
-        return Costs(np.concatenate([o.cost for o in outcomes]), np.concatenate([o.overload_mw for o in outcomes]))
-
-
-@dataclass(frozen=True, eq=False)
-class WorstCase:
-    """A site's exact cost, or a bound from `cutoff` up. `dearest` orders the scenarios by their cost `without` it."""
-
-    before: Placement
-    branch: int
-    dearest: Ints
-    without: Costs
-    cutoff: float
-
-    def run(self, problem: Problem, deadline: Deadline) -> SiteRank:
-        placement = (*self.before, self.branch)
-        foresight = Steering(problem, placement, deadline).on(placement)
-        worst, overload, start = -np.inf, 0.0, 0
-        while start < len(self.dearest) and self.without.cost[self.dearest[start]] > worst:
-            if worst >= self.cutoff:
-                return SiteRank(self.branch, worst, False, overload)
-            batch = self.dearest[start : 2 * start + 1]
-            outcomes = foresight.solve(problem.scenarios[batch])
-            costs = _or_resting(Costs(outcomes.cost, outcomes.overload_mw), self.without, batch)
-            if costs.cost.max() > worst:
-                worst, overload = float(costs.cost.max()), float(costs.overload_mw[costs.cost.argmax()])
-            start += len(batch)
-        return SiteRank(self.branch, worst, True, overload)
-
-
-def _or_resting(steered: Costs, without: Costs, scenarios: Ints | slice) -> Costs:
-    """A PST that rests on its zero tap needs no margin for rounding, which can be the cheaper choice."""
-    rests = without.cost[scenarios] < steered.cost
-    return Costs(
-        np.where(rests, without.cost[scenarios], steered.cost),
-        np.where(rests, without.overload_mw[scenarios], steered.overload_mw),
-    )
-
-
-def scenario_costs(problem: Problem, executor: Executor, placements: list[Placement]) -> list[Costs]:
-    """For each placement, the scenario-wise optimal redispatch of every scenario."""
-    size = len(problem.scenarios) * problem.grid.n_branches * (1 + len(problem.security.outages) // 10)
-    parts = min(-(-size // _ENTRIES_FOR_EACH_TASK), -(-len(problem.scenarios) // 250))
-    slices = values(
-        executor, [ScenarioCosts(placement, part, parts) for placement in placements for part in range(parts)]
-    )
-    back = np.argsort(by_demand(problem, problem.scenarios))
-    joined = (_joined(slices[start : start + parts]) for start in range(0, len(slices), parts))
-    return [Costs(costs.cost[back], costs.overload_mw[back]) for costs in joined]
-
-
-def _joined(parts: list[Costs]) -> Costs:
-    return Costs(np.concatenate([p.cost for p in parts]), np.concatenate([p.overload_mw for p in parts]))
-
-
-def screen(problem: Problem, executor: Executor, top: int, rounds: int) -> list[Round]:
+def screen(problem: Problem, budget: Budget, top: int, rounds: int, *, by_mean: bool = False) -> list[Round]:
     """Rank the sites, build the best, and rank again. It ends early where no site helps or none is allowed."""
+    aim = aim_for(problem, AS_STATED, budget, by_mean=by_mean)
+    by_overload = aim_for(problem, View(overload_only=True), budget, by_mean=by_mean)
     found: list[Round] = []
     before: Placement = ()
-    (without,) = scenario_costs(problem, executor, [before])
+    budget.tell("the year with no PST")
+    (without,) = aim.solve_years([before])
     while len(found) < min(rounds, problem.sites.max_count):
-        ranks = _ranked(problem, executor, before, without, top)
-        leaders = [tuple(sorted((*before, rank.branch))) for rank in ranks[:top]]
-        years = [_or_resting(costs, without, slice(None)) for costs in scenario_costs(problem, executor, leaders)]
-        ranks[:top] = [
-            replace(rank, mean_cost=float(year.cost.mean())) for rank, year in zip(ranks, years, strict=False)
-        ]
-        found.append(Round(before, without, tuple(ranks)))
-        if np.isinf(ranks[0].worst_case_cost) or problem.proves(ranks[0].worst_case_cost, without.cost.max(), 0):
+        ranks, now = _ranked(aim, before, top), aim.figures[before]
+        if (feasible := sum(np.isfinite(rank.cost) for rank in ranks)) < min(top, len(ranks)):
+            ranks = [*ranks[:feasible], *_by_overload(by_overload, before, top, ranks[feasible:])]
+        leaders = [tuple(sorted((*before, rank.branch))) for rank in ranks[:top] if np.isfinite(rank.cost)]
+        budget.tell(f"the years of the best {len(leaders)}")
+        for place, year in enumerate(aim.solve_years(leaders)):
+            mean = problem.cleaned(mean_of(year.cost, problem.shares))
+            ranks[place] = replace(ranks[place], worst_case_cost=float(year.cost.max()), mean_cost=mean)
+        found.append(Round(before, aim.years[before], now.overload_mw, tuple(ranks)))
+        best = ranks[0]
+        relieves = np.isinf(best.cost) and (best.overload_mw or 0.0) < problem.overload_only.cutoff(now.overload_mw, 0)
+        if len(found) == rounds or not (relieves or best.cost < problem.cutoff(now.cost, 0)):
             break
-        before, without = leaders[0], years[0]
-    return found or [Round(before, without, ())]
+        before = tuple(sorted((*before, best.branch)))
+        aim.solve_years([before])
+    return found or [Round(before, without, aim.figures[before].overload_mw, ())]
 
 
-def _ranked(problem: Problem, executor: Executor, before: Placement, without: Costs, top: int) -> list[SiteRank]:
-    dearest, branches = np.argsort(-without.cost, kind="stable"), problem.sites.next_sites(before)
-    chunks = [branches[start : start + _SITES_FOR_EACH_TASK] for start in range(0, len(branches), _SITES_FOR_EACH_TASK)]
-    bounds = _joined(values(executor, [SiteBounds(before, tuple(chunk), int(dearest[0])) for chunk in chunks]))
-    bounds = _or_resting(bounds, without, dearest[:1])
-    second = without.cost[dearest[1]] if len(dearest) > 1 else -np.inf
-    ranks = {
-        branch: SiteRank(branch, float(cost), bool(cost >= second), float(overload))
-        for branch, cost, overload in zip(branches, bounds.cost, bounds.overload_mw, strict=True)
-    }
-    while True:
-        # Nine digits, so that rounding errors do not decide between sites that tie.
-        order = sorted(ranks.values(), key=lambda rank: (float(f"{rank.worst_case_cost:.9g}"), not rank.exact))
-        if all(rank.exact for rank in order[:top]):
-            return order
-        exact = [rank.worst_case_cost for rank in order if rank.exact]
-        cutoff = exact[top - 1] if len(exact) >= top else np.inf
-        open_sites = [rank.branch for rank in order if not rank.exact and rank.worst_case_cost < cutoff]
-        tasks = [WorstCase(before, branch, dearest, without, cutoff) for branch in open_sites[: max(top, 16)]]
-        ranks |= {rank.branch: rank for rank in values(executor, tasks)}
+def _ranked(aim: Aim, before: Placement, top: int) -> list[SiteRank]:
+    problem, sites = aim.problem, aim.problem.sites
+    branches = sites.next_sites(before)
+    classes = additions(sites, before)
+    ranking = Ranking(aim, Contest(classes, before, top=top))
+    ranking.run(
+        lambda still_open, _: aim.budget.tell(f"{len(branches) - still_open:,} of {len(branches):,} sites settled")
+    )
+    worst = np.max([cut_values(cut, classes) for cut in sorted(aim.peaks, key=lambda cut: -cut[0])[:50]], axis=0)
+    leaders, ceiling = [i for i in ranking.leaders[:top] if np.isfinite(ranking.settled[i])], aim.figures[before]
+    # A bound within rounding of the last leader must not seem to beat it.
+    others = sorted(set(range(len(branches))) - set(leaders), key=lambda i: (float(f"{ranking.bounds[i]:.9g}"), i))
+    ranks = []
+    for index in (*leaders, *others):
+        bound = problem.cleaned(ranking.bounds[index])
+        figure = aim.figures.get(ranking.placement(index)) if index in ranking.settled else None
+        figure = figure or (ceiling if problem.proves(bound, ceiling.cost, 0) else None)
+        cost = figure.cost if figure else bound
+        exact = np.isinf(cost) or (figure is not None and problem.proves(figure.bound, cost, _EXACT))
+        year = aim.years.get(ranking.placement(index)) if index in ranking.settled else None
+        at_worst = (
+            float(year.cost.max()) if year else problem.cleaned(max(cost, worst[index])) if aim.for_mean else cost
+        )
+        cost = cost if exact or figure is None else figure.bound
+        overload = figure.overload_mw if figure and np.isfinite(cost) else None
+        ranks.append(
+            SiteRank(
+                branches[index], cost, bool(exact), at_worst, cost if aim.for_mean or np.isinf(cost) else None, overload
+            )
+        )
+    return ranks
+
+
+def _by_overload(aim: Aim, before: Placement, top: int, ranks: list[SiteRank]) -> list[SiteRank]:
+    """Sites that leave some hour infeasible, in the order of the overload that they leave."""
+    aim.solve_years([before])
+    known = {rank.branch: rank for rank in ranks}
+    order = [rank for rank in _ranked(aim, before, top) if rank.branch in known]
+    return [replace(known[rank.branch], overload_mw=rank.cost if rank.exact else None) for rank in order]

@@ -1,26 +1,31 @@
-"""What a policy is checked against, and what is claimed of it."""
+"""A study's inputs as data: what solvers work from, and what policies are checked against."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from pstray.arrays import Bools, Floats, Ints
-from pstray.errors import InputError, listing
-from pstray.grid.network import Grid
+from pstray.arrays import Bools, Floats
+from pstray.grid.network import Grid, Links
 from pstray.grid.security import Security
-from pstray.grid.sites import Placement, Sites
+from pstray.grid.sites import Sites
 from pstray.grid.units import Units
-from pstray.problem.policy import Policy
+from pstray.problem.tolerances import DUST_MW
 from pstray.uncertainty.sets import Inequalities
 
-TOLERANCE_MW = 0.01
-TOLERANCE_DEG = 0.001
+
+@dataclass(frozen=True)
+class Redispatch:
+    """What may move beside the units, and how moves are priced."""
+
+    surcharge: float = 0.0  # for each MW, of units that have none of their own
+    by_volume: bool = False  # each MW raised costs 1, and nothing else counts
+    steers_links: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A study's inputs, as data alone."""
+    """S scenarios. A state has D coordinates: `Units.state_names`."""
 
     grid: Grid
     units: Units
@@ -28,11 +33,14 @@ class Case:
     security: Security
     set_name: str
     definition: Inequalities | None  # None for the hull of the scenarios in the set
-    scenarios: Floats  # (S, P) MW
+    scenarios: Floats  # (S, D) MW
     in_set: Bools  # (S,) known to lie in the set, so the guarantee covers them
     held_out: Bools  # (S,)
     time: tuple[str, ...]
     notes: tuple[str, ...]
+    redispatch: Redispatch = Redispatch()
+    weights: Floats | None = None  # (S,) the hours that each stands for; None for one each
+    cost_scale: float = 0.0  # a price for each MW, from the cheap end of those that are paid; format 1 lacks it
 
     @cached_property
     def covered(self) -> Floats:
@@ -40,51 +48,52 @@ class Case:
         return self.scenarios if self.in_set.all() else self.scenarios[self.in_set]
 
     @property
-    def cost_tolerance(self) -> float:
-        """The most that the tolerance in MW can cost."""
-        return TOLERANCE_MW * float(np.abs(self.units.cost[self.units.movable]).max(initial=0.0)) + 1e-9
+    def hours(self) -> Floats:
+        """(S,) how many hours each scenario stands for."""
+        return np.ones(len(self.in_set)) if self.weights is None else self.weights
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Each covered scenario's share in a mean."""
+        hours = self.hours[self.in_set]
+        return hours / hours.sum() if hours.any() else np.full(len(hours), 1 / max(len(hours), 1))
+
+    @cached_property
+    def prices(self) -> Floats:
+        """(P, 2) the objective's slope in each unit's redispatch: above zero, and below. The first is no less."""
+        return unit_prices(self.units, self.redispatch)
+
+    @property
+    def steered_links(self) -> Links:
+        return self.grid.links if self.redispatch.steers_links else Links.none()
+
+    @property
+    def dust(self) -> float:
+        """A cost no larger than this is rounding, and counts as zero."""
+        return DUST_MW * self.cost_scale
+
+    def cost_of(self, redispatch: Floats) -> Floats:
+        """(n,) for the units' redispatch (n, P) in MW."""
+        return np.asarray(np.maximum(redispatch, 0) @ self.prices[:, 0] + np.minimum(redispatch, 0) @ self.prices[:, 1])
 
 
-@dataclass(frozen=True, eq=False)
-class Claim:
-    """With these PSTs, the policy costs at most `redispatch_cost`, and overloads no line beyond `overload_mw`."""
-
-    policy: Policy
-    placement: Placement
-    redispatch_cost: float
-    overload_mw: Floats  # (L,) priced overloads
+def unit_prices(units: Units, rules: Redispatch) -> Floats:
+    if rules.by_volume:
+        return np.column_stack([np.maximum(units.sign, 0), np.minimum(units.sign, 0)])
+    own = np.full((len(units), 2), np.nan) if units.surcharge is None else units.surcharge
+    return np.asarray(units.cost[:, None] + np.where(np.isnan(own), rules.surcharge, own) * [1, -1])
 
 
-@dataclass(frozen=True, eq=False)
-class Controls:
-    """Which of a policy's controls act where."""
-
-    unit_rows: Ints
-    units: Ints
-    pst_rows: Ints
-    branches: Ints
-    low_deg: Floats  # for each of `branches`; zero where no PST stands
-    high_deg: Floats
-
-    @staticmethod
-    def of(case: Case, policy: Policy, placement: Placement) -> "Controls":
-        unit_of = {name: index for index, name in enumerate(case.units.name)}
-        branch_of = {f"pst_{number}": index for index, number in enumerate(case.grid.branches.number)}
-        unknown = [name for name in policy.controls if name not in unit_of and name not in branch_of]
-        if unknown:
-            raise InputError(f"The policy controls {listing(unknown)}, which {case.grid.name} does not have.")
-        unit_rows, units = _located(policy.controls, unit_of)
-        pst_rows, branches = _located(policy.controls, branch_of)
-        stands = np.isin(branches, [*placement, *case.sites.existing])
-        low, high = case.sites.low_deg[branches] * stands, case.sites.high_deg[branches] * stands
-        return Controls(unit_rows, units, pst_rows, branches, low, high)
+def cost_scale(units: Units, rules: Redispatch, scenarios: Floats, overload_price: float | None) -> float:
+    """It goes by the generators that run, so that a price that is never paid changes no tolerance."""
+    sizes, movable = np.abs(unit_prices(units, rules)), units.movable
+    running = movable[(units.sign[movable] > 0) & (scenarios.max(axis=0)[movable] > 0)]
+    for prices in (sizes[running], sizes[movable]):
+        if prices.any():
+            return float(min(np.median(prices[prices > 0]), 100 * prices[prices > 0].min()))
+    return overload_price or 1.0
 
 
-def _located(controls: tuple[str, ...], index_of: dict[str, int]) -> tuple[Ints, Ints]:
-    rows = [row for row, name in enumerate(controls) if name in index_of]
-    return np.array(rows, dtype=np.int64), np.array([index_of[controls[row]] for row in rows], dtype=np.int64)
-
-
-def on_taps(angles: Floats, step_deg: float) -> Floats:
-    """Angles rounded to the nearest tap."""
-    return np.round(angles / step_deg) * step_deg + 0.0 if step_deg else angles
+def mean_of(values: Floats, shares: Floats) -> float:
+    """An infinite cost stays infinite, also in a scenario that has no weight."""
+    return np.inf if np.isposinf(values).any() else float(values @ shares)

@@ -1,6 +1,8 @@
 """Line limits, with and without outages, and the search for those that flows may break."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +13,9 @@ from pstray.grid.security import Security
 from pstray.grid.sensitivities import Sensitivities
 
 INTACT = -1
-OVERLOAD_MW = 1e-4
-"""Solvers ignore an overload below this, a hundredth of what verification allows."""
-# Outage factors come in blocks of this many entries; only a single block is ever kept.
+# Outage factors are computed in blocks of this many entries, and only those from the threshold up are all kept.
 _BLOCK_ENTRIES = 4_000_000
+_LARGE_FACTOR = 0.01
 
 
 class Limit(NamedTuple):
@@ -26,7 +27,8 @@ class Limit(NamedTuple):
     factor: float = 0.0
 
 
-class Limits(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Limits:
     """Many limits, as arrays."""
 
     line: Ints
@@ -39,6 +41,10 @@ class Limits(NamedTuple):
         table = np.array(limits, dtype=float).reshape(-1, 4).T
         line, sign, outage = table[:3].astype(np.int64)
         return Limits(line, sign, outage, table[3])
+
+    def __iter__(self) -> Iterator[Limit]:
+        columns = (self.line, self.sign, self.outage, self.factor)
+        return map(Limit, *(column.tolist() for column in columns))
 
     def one(self, index: int | np.integer) -> Limit:
         return Limit(int(self.line[index]), int(self.sign[index]), int(self.outage[index]), float(self.factor[index]))
@@ -72,43 +78,76 @@ class LineLimits:
         self._network, self._outages = network, security.outages
         self._normal = security.normal_mw * (1 - security.margin)
         self._after_outage = security.after_outage_mw * (1 - security.margin)
-        self._block = max(1, _BLOCK_ENTRIES // len(self._normal))
-        self._kept: Floats | None = None
+        self._small_factors: dict[int, Floats] = {}
 
     def rating(self, limits: Limits) -> Floats:
         return np.where(limits.outage == INTACT, self._normal[limits.line], self._after_outage[limits.line])
+
+    def room(self, limits: Limits, rounding_flows: Floats) -> Floats:
+        """(J,) the ratings, less the margin for taps whose rounding causes these flows (L, q)."""
+        return np.asarray(self.rating(limits) - np.abs(limits.apply(rounding_flows)).sum(axis=1))
 
     def all(self) -> Limits:
         """Every limit there is. Only for the full model on a small grid."""
         everything = np.full(len(self._normal), 1e30)
         return self.suspects(-everything, everything)
 
-    def suspects(self, low: Floats, high: Floats, allowance: Floats | float = 0.0) -> Limits:
-        """The limits that flows between `low` and `high` (L,) might exceed by more than the allowance."""
+    def suspects(
+        self, low: Floats, high: Floats, allowance: Floats | float = 0.0, net: tuple[Floats, Floats] | None = None
+    ) -> Limits:
+        """The limits that flows between `low` and `high` (L,) might exceed by more than the allowance.
+
+        Where overloads are bought hour by hour, `net` is the range of each line's flow without its overload.
+        """
+        least, most = net or (low, high)
         found = []
-        for sign, reach in ((1, high), (-1, -low)):
-            lines = np.flatnonzero(reach > self._normal + allowance)
+        for sign, own, reach, other_way in ((1, most, high, low), (-1, -least, -low, -high)):
+            lines = np.flatnonzero(own > self._normal + allowance)
             found.append((lines, np.full(len(lines), sign), np.full(len(lines), INTACT), np.zeros(len(lines))))
-        middle, spread = (high + low) / 2, (high - low) / 2
-        room = (self._after_outage + allowance - spread)[:, None]
-        for outages, factors in self._outage_factors():
-            after, doubt = middle[:, None] + factors * middle[outages], np.abs(factors) * spread[outages]
-            for sign in (1, -1):
-                lines, columns = np.nonzero(sign * after + doubt > room)
-                survives = lines != outages[columns]
-                lines, columns = lines[survives], columns[survives]
-                found.append((lines, np.full(len(lines), sign), outages[columns], factors[lines, columns]))
+            if len(self._outages):
+                room = self._after_outage + allowance - own
+                for lines, outages, factors in self._broken_after(room, reach, other_way):
+                    found.append((lines, np.full(len(lines), sign), outages, factors))
         return Limits(*(np.concatenate(part) for part in zip(*found, strict=True)))
 
-    def _outage_factors(self) -> Iterator[tuple[Ints, Floats]]:
-        if len(self._outages) > self._block:
-            for start in range(0, len(self._outages), self._block):
-                outages = self._outages[start : start + self._block]
-                yield outages, self._network.outage_factors(outages)
-        elif len(self._outages):
-            if self._kept is None:
-                self._kept = self._network.outage_factors(self._outages)
-            yield self._outages, self._kept
+    def _broken_after(self, room: Floats, one_end: Floats, other_end: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Where an outage can add more than `room` (L,) to a line, given the two ends of each lost flow's range."""
+        lines, outages, factors, largest_small = self._large_factors
+        broken = np.maximum(factors * one_end[outages], factors * other_end[outages]) > room[lines]
+        yield lines[broken], outages[broken], factors[broken]
+        one_end, other_end = one_end[self._outages], other_end[self._outages]
+        near = np.flatnonzero(largest_small * np.abs([one_end, other_end]).max() > room)
+        for start in range(0, len(near), size := max(1, _BLOCK_ENTRIES // len(self._outages))):
+            lines = near[start : start + size]
+            small = self._small(lines)
+            rows, columns = np.nonzero(np.maximum(small * one_end, small * other_end) > room[lines, None])
+            yield lines[rows], self._outages[columns], small[rows, columns]
+
+    @cached_property
+    def _large_factors(self) -> tuple[Ints, Ints, Floats, Floats]:
+        """Their lines, outages and values; and (L,) the size of the largest among each line's others."""
+        found, largest_small = [], np.zeros(len(self._normal))
+        for start in range(0, len(self._outages), size := max(1, _BLOCK_ENTRIES // len(self._normal))):
+            outages = self._outages[start : start + size]
+            factors = self._network.outage_factors(outages)
+            factors[outages, np.arange(len(outages))] = factors[np.isinf(self._after_outage)] = 0
+            lines, columns = np.nonzero(np.abs(factors) >= _LARGE_FACTOR)
+            found.append((lines, outages[columns], factors[lines, columns]))
+            factors[lines, columns] = 0
+            largest_small = np.maximum(largest_small, np.abs(factors).max(axis=1))
+        lines, outages, factors = (np.concatenate(part) for part in zip(*found, strict=True))
+        return lines, outages, factors, largest_small
+
+    def _small(self, lines: Ints) -> Floats:
+        """(lines, outages) the factors below the threshold, and nan for the rest, which no comparison picks."""
+        if len(self._small_factors) * len(self._outages) > 4 * _BLOCK_ENTRIES:
+            self._small_factors.clear()
+        if new := [line for line in lines.tolist() if line not in self._small_factors]:
+            factors = self._network.outage_factors_on(np.array(new), self._outages)
+            # A factor on the threshold may be found twice, but never falls between the two.
+            factors[(np.abs(factors) > _LARGE_FACTOR + 1e-9) | (self._outages == np.array(new)[:, None])] = np.nan
+            self._small_factors |= dict(zip(new, factors, strict=True))
+        return np.array([self._small_factors[line] for line in lines.tolist()])
 
 
 def identity(limit: Limit) -> tuple[int, int, int]:

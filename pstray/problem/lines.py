@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pstray.arrays import Floats, Ints
-from pstray.problem.case import TOLERANCE_MW, Case
+from pstray.problem.case import Case
 from pstray.problem.limits import INTACT
 from pstray.problem.problem import Problem, by_demand
-from pstray.uncertainty.sets import Hull
+from pstray.problem.tolerances import TOLERANCE_MW
 
 _CHUNK = 512
 
@@ -26,8 +26,7 @@ class Lines:
 
 
 def line_flows(case: Case) -> Lines:
-    security = case.security
-    problem = Problem(case.grid, case.units, case.sites, security, Hull(case.covered), case.covered)
+    problem, security = Problem.on_hull(case), case.security
     low, high = np.full(case.grid.n_branches, np.inf), np.full(case.grid.n_branches, -np.inf)
     hours, after_outage = np.zeros(len(low), dtype=np.int64), np.zeros(len(low))
     order = by_demand(problem, case.scenarios)

@@ -12,11 +12,12 @@ from pstray.arrays import Floats
 class Policy:
     """controls = constant + coefficients @ set points. Units that it does not name are not redispatched.
 
-    A control is a unit's redispatch in MW (`gen_3`) or a PST's angle in degrees (`pst_2`).
+    A control is a unit's redispatch in MW (`gen_3`), a PST's angle in degrees (`pst_2`), or a steered link's flow in
+    MW (`dc_1`).
     """
 
     controls: tuple[str, ...]  # m names
-    inputs: tuple[str, ...]  # the P units
+    inputs: tuple[str, ...]  # the P units, then any availabilities
     constant: Floats  # (m,)
     coefficients: Floats  # (m, P)
 

@@ -13,25 +13,68 @@ from pstray.grid.security import Security
 from pstray.grid.sensitivities import Sensitivities
 from pstray.grid.sites import Sites
 from pstray.grid.units import Units
+from pstray.problem.case import Case
 from pstray.problem.limits import Limits, LineLimits
-from pstray.uncertainty.sets import UncertaintySet
+from pstray.problem.tolerances import SMALLEST_GAP
+from pstray.uncertainty.sets import Hull, UncertaintySet
 
-SMALLEST_GAP = 1e-6
-"""No relative gap below this can be proved in floating point."""
+
+@dataclass(frozen=True)
+class View:
+    """A variant of a problem, to find out why it has no solution."""
+
+    overload_only: bool = False  # the total overload in MW is the only cost
+    elastic: bool = False  # overloads have a price, if need be a prohibitive one
+    no_taps: bool = False
+    no_cap: bool = False  # on the number of PSTs
+
+
+AS_STATED = View()
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    grid: Grid
-    units: Units
-    sites: Sites
-    security: Security
+    case: Case
     states: UncertaintySet
-    scenarios: Floats  # (S, P) those that lie in the set
+    costless: bool = False  # redispatch is free
+
+    @staticmethod
+    def on_hull(case: Case) -> "Problem":
+        return Problem(case, Hull(case.covered))
 
     def __getstate__(self) -> dict[str, Any]:
         # A factorisation cannot travel; each process makes its own.
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def grid(self) -> Grid:
+        return self.case.grid
+
+    @property
+    def units(self) -> Units:
+        return self.case.units
+
+    @property
+    def sites(self) -> Sites:
+        return self.case.sites
+
+    @property
+    def security(self) -> Security:
+        return self.case.security
+
+    @property
+    def scenarios(self) -> Floats:
+        """(S, D) those that lie in the set, or its centre where none does."""
+        return self.case.covered if len(self.case.covered) else self.states.centre[None]
+
+    @property
+    def shares(self) -> Floats:
+        """(S,) their shares in a mean."""
+        return self.case.shares if len(self.case.covered) else np.ones(1)
+
+    @property
+    def prices(self) -> Floats:
+        return np.zeros(self.case.prices.shape) if self.costless else self.case.prices
 
     @cached_property
     def network(self) -> Sensitivities:
@@ -43,18 +86,25 @@ class Problem:
 
     @cached_property
     def injections(self) -> sparse.csr_array:
-        """(N, P) the paper's C."""
+        """(N, D) the paper's C."""
         place = (self.units.bus, np.arange(len(self.units)))
-        return sparse.csr_array((self.units.sign, place), shape=(self.grid.n_buses, len(self.units)))
+        return sparse.csr_array((self.units.sign, place), shape=(self.grid.n_buses, len(self.units.state_sign)))
 
-    def flows(self, set_points: Floats) -> Floats:
-        """(L, n) MW at balanced set points (n, P), before any action."""
-        return self.network.flows(self.injections @ set_points.T) + self.network.fixed_flows[:, None]
+    def flows(self, states: Floats) -> Floats:
+        """(L, n) MW at balanced states (n, D), before any action."""
+        return self.network.flows(self.injections @ states.T) + self.network.fixed_flows[:, None]
 
-    def effects_on(self, limits: Limits) -> tuple[Floats, Floats]:
-        """What adds to the limits' left sides: each MW of a unit (J, P), and each degree on a branch (J, L)."""
-        by_bus, by_shift = self.network.of_flow_sums(limits.weights(self.grid.n_branches))
-        return by_bus[:, self.units.bus] * self.units.sign, by_shift
+    def sensitivities(self, limits: Limits) -> tuple[Floats, Floats]:
+        """What adds to the limits' left sides: each MW fed in at a bus (J, N), and each degree on a branch (J, L)."""
+        return self.network.of_flow_sums(limits.weights(self.grid.n_branches))
+
+    def by_state(self, limits: Limits) -> Floats:
+        """(J, D) what each MW of the state adds to the limits' left sides."""
+        return np.asarray(self.sensitivities(limits)[0] @ self.injections)
+
+    def room(self, limits: Limits) -> Floats:
+        """(J,) the MW of each limit that fixed shifts and fixed loads leave to the state and the controls."""
+        return np.asarray(self.limits.rating(limits) - limits.apply(self.network.fixed_flows[:, None])[:, 0])
 
     @cached_property
     def flows_on_set(self) -> Floats:
@@ -66,38 +116,61 @@ class Problem:
 
     @property
     def cost_scale(self) -> float:
-        """Solvers count costs in this unit."""
-        return self.units.typical_cost
+        return self.case.cost_scale
 
     @property
     def prohibitive_price(self) -> float:
         """A price on overload that redispatch seldom reaches."""
-        return 300 * max(self.cost_scale, float(np.abs(self.units.cost[self.units.movable]).max(initial=0.0)) / 10)
+        return 300 * max(self.cost_scale, float(np.abs(self.prices[self.units.movable]).max(initial=0.0)) / 10)
+
+    def cleaned(self, cost: float) -> float:
+        """A grid that needs no redispatch should read 0, not a rounding error of either sign."""
+        return 0.0 if abs(cost) <= self.case.dust else float(cost)
 
     def tolerance(self, cost: float, gap: float) -> float:
-        """How far a bound may lie below `cost` and still prove it: the gap, plus the price of 0.0001 MW."""
-        return max(gap, SMALLEST_GAP) * abs(cost) + 1e-4 * self.cost_scale
+        """How far a bound may lie below `cost` and still prove it: the relative gap, or dust where the cost is zero."""
+        return max(gap, SMALLEST_GAP) * abs(cost) if self.cleaned(cost) else self.case.dust
 
     def proves(self, bound: float, cost: float, gap: float) -> bool:
         return bool(np.isfinite(cost)) and bound >= cost - self.tolerance(cost, gap)
 
-    @cached_property
-    def elastic(self) -> "Problem":
-        """The same problem with a price on overload, so that it is always feasible."""
-        if self.security.overload_price is not None:
-            return self
-        return replace(self, security=replace(self.security, overload_price=self.prohibitive_price))
+    def cutoff(self, cost: float, gap: float) -> float:
+        """The bound from which a rival cannot improve on `cost`."""
+        return cost - self.tolerance(cost, gap) if np.isfinite(cost) else np.inf
 
     @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """What tasks in one process derive from the problem, and would each derive alike."""
+        return {}
+
+    def seen(self, view: View) -> "Problem":
+        if view == AS_STATED:
+            return self
+        if view not in self.memo:
+            case, price = self.case, self.security.overload_price
+            price = 1.0 if view.overload_only else price or (self.prohibitive_price if view.elastic else None)
+            sites = replace(self.sites, tap_step_deg=0.0) if view.no_taps else self.sites
+            case = replace(
+                case,
+                security=replace(case.security, overload_price=price),
+                sites=replace(sites, max_count=len(sites.candidates)) if view.no_cap else sites,
+                cost_scale=1.0 if view.overload_only else case.cost_scale,
+            )
+            self.memo[view] = variant = Problem(case, self.states, self.costless or view.overload_only)
+            vars(variant).update(network=self.network, limits=self.limits)
+        problem: Problem = self.memo[view]
+        return problem
+
+    @property
+    def elastic(self) -> "Problem":
+        """The same problem with a price on overload, so that it is always feasible."""
+        return self if self.security.overload_price else self.seen(View(elastic=True))
+
+    @property
     def overload_only(self) -> "Problem":
-        """The same problem, with the total overload in MW as its only cost."""
-        return replace(
-            self,
-            units=replace(self.units, cost=np.zeros(len(self.units))),
-            security=replace(self.security, overload_price=1.0),
-        )
+        return self.seen(View(overload_only=True))
 
 
 def by_demand(problem: Problem, states: Floats) -> Ints:
-    """An order of the states (n, P) in which neighbours are alike."""
-    return np.argsort(states @ (problem.units.sign < 0), kind="stable")
+    """An order of the states (n, D) in which neighbours are alike."""
+    return np.argsort(states @ (problem.units.state_sign < 0), kind="stable")

@@ -1,9 +1,13 @@
 """PSTs of one kind add up, so solvers steer them as one."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import combinations
 
 from pstray.grid.series_classes import BRIDGE
 from pstray.grid.sites import Placement, Sites
+
+_MOST_FOR_ALL_PATTERNS = 3
 
 
 @dataclass(frozen=True)
@@ -18,14 +22,36 @@ class Shifter:
         return (*self.built, *self.free)[0]
 
 
-def shifters_for(sites: Sites, placement: Placement, *, relaxed: bool = False) -> list[Shifter]:
-    """The existing PSTs and the placement's; if `relaxed`, every other candidate too."""
+def shifters_for(
+    sites: Sites, placement: Placement, *, relaxed: bool = False, resting: Collection[int] = ()
+) -> list[Shifter]:
+    """The existing PSTs and the placement's, but for the `resting` ones; if `relaxed`, every other candidate too."""
     built: dict[int, list[int]] = {}
-    for branch in (*sites.existing.tolist(), *placement):
-        built.setdefault(int(sites.kind[branch]), []).append(branch)
-    built.pop(BRIDGE, None)
+    for branch in working_psts(sites, placement):
+        if branch not in resting:
+            built.setdefault(int(sites.kind[branch]), []).append(branch)
     free = {
         int(sites.kind[group[0]]): tuple(branch for branch in group if branch not in placement)
         for group in (sites.classes if relaxed else ())
     }
-    return [Shifter(tuple(built.get(kind, ())), free.get(kind, ())) for kind in {**built, **free}]
+    shifters = (Shifter(tuple(built.get(kind, ())), free.get(kind, ())) for kind in {**built, **free})
+    return [shifter for shifter in shifters if shifter.built or shifter.free]
+
+
+def working_psts(sites: Sites, placement: Placement) -> tuple[int, ...]:
+    """The existing PSTs and the placement's, where they move any flow."""
+    return tuple(branch for branch in (*sites.existing.tolist(), *placement) if sites.kind[branch] != BRIDGE)
+
+
+def resting_patterns(sites: Sites, psts: tuple[int, ...]) -> tuple[list[tuple[int, ...]], bool]:
+    """Which of these PSTs to try leaving at rest, and whether those are all the choices there are.
+
+    A PST at rest needs no margin for its taps, which can be the cheaper choice. The first pattern steers them all.
+    """
+    if not sites.tap_step_deg:
+        return [()], True
+    if len(psts) <= _MOST_FOR_ALL_PATTERNS:
+        return [resting for count in range(len(psts) + 1) for resting in combinations(psts, count)], True
+    existing = tuple(branch for branch in psts if branch in sites.existing)
+    new = tuple(branch for branch in psts if branch not in existing)
+    return list(dict.fromkeys([(), *((branch,) for branch in psts), new, existing, psts])), False

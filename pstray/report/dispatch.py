@@ -37,7 +37,7 @@ def dispatch(subject: Subject) -> Section | None:
 
 def _window(subject: Subject, run: Row) -> Ints:
     """Consecutive scenarios around the dearest with foresight. A policy's own cost is often the same in all."""
-    cost = np.where(subject.case.in_set, subject.solution(run).foresight_cost, -np.inf)
+    cost = np.where(subject.case.in_set, subject.solution(run).hourly_cost, -np.inf)
     start = max(min(int(cost.argmax()) - _WINDOW // 2, len(cost) - _WINDOW), 0)
     return np.arange(len(cost))[start : start + _WINDOW]
 

@@ -16,7 +16,7 @@ def against_foresight(subject: Subject) -> Section | None:
         return None
     solution, inside = subject.solution(run), subject.case.in_set
     policy = subject.costs_without_noise(solution.checks.cost[inside]) + run["overload_cost"]
-    foresight = subject.costs_without_noise(solution.foresight_cost[inside])
+    foresight = subject.costs_without_noise(solution.hourly_cost[inside])
     blocks: list[Block] = [
         f"{wording.against_foresight(run)} The policy is chosen for its worst case, not for its mean."
     ]

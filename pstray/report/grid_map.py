@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.grid.network import Grid
-from pstray.problem.case import TOLERANCE_MW
+from pstray.problem.tolerances import TOLERANCE_MW
 from pstray.report import canvas
 from pstray.report.blocks import Chart, Section
 from pstray.report.layout import adjacency, graph_layout, nearest_buses, own_coordinates

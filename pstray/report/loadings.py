@@ -3,7 +3,7 @@
 import numpy as np
 
 from pstray.arrays import Floats, Ints
-from pstray.problem.case import TOLERANCE_MW
+from pstray.problem.tolerances import TOLERANCE_MW
 from pstray.report import canvas
 from pstray.report.blocks import Chart, Column, Section, Table
 from pstray.report.subject import Subject

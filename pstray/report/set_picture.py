@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 
 from pstray.arrays import Floats
 from pstray.errors import SolverError
-from pstray.problem.case import TOLERANCE_MW, Case
+from pstray.problem.case import Case
+from pstray.problem.tolerances import TOLERANCE_MW
 from pstray.report import canvas, projection, wording
 from pstray.report.blocks import Chart, Section
 from pstray.report.subject import Subject

@@ -7,7 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from pstray.arrays import Floats
-from pstray.problem.case import Case, Controls, on_taps
+from pstray.hourly.policy import HourlyPolicy
+from pstray.problem.case import Case
+from pstray.problem.names import Wiring
+from pstray.problem.problem import Problem
 from pstray.report import wording
 from pstray.report.wording import Row
 from pstray.storage.artefacts import load_inputs, load_solution
@@ -111,12 +114,12 @@ class Subject:
 
     def orders(self, run: Row, set_points: Floats) -> tuple[Floats, dict[int, Floats]]:
         """A peer's redispatch (n, P) in MW, and its angles (n,) on their taps by branch index."""
-        policy, placement = self.solution(run).policy, tuple(self.case.grid.branch_indices(run["psts"]).tolist())
-        controls, orders = Controls.of(self.case, policy, placement), policy(set_points)
-        redispatch = np.zeros(set_points.shape)
-        redispatch[:, controls.units] = orders[:, controls.unit_rows]
-        angles = on_taps(orders[:, controls.pst_rows], self.case.sites.tap_step_deg)
-        return redispatch, dict(zip(controls.branches.tolist(), angles.T, strict=True))
+        placement = tuple(self.case.grid.branch_indices(run["psts"]).tolist())
+        policy = self.solution(run).policy or HourlyPolicy(Problem.on_hull(self.case), placement)
+        wiring = Wiring.of(self.case, policy.controls)
+        orders = wiring.on_taps(policy(set_points))
+        angles = dict(zip(wiring.psts.targets.tolist(), orders[:, wiring.psts.columns].T, strict=True))
+        return wiring.redispatch(orders), angles
 
     def unit_name(self, unit: int) -> str:
         units = self.inputs.case.units
@@ -125,7 +128,7 @@ class Subject:
 
 def cost_noise(case: Case) -> float:
     """A cost below the price of 0.0001 MW is the solver's rounding, and reads better as 0."""
-    return case.cost_tolerance / 100
+    return case.dust
 
 
 def value_text(value: object) -> str:

@@ -7,14 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pstray.arrays import Floats
-from pstray.deadline import NEVER
-from pstray.placement.bounds import Steering
-from pstray.problem.case import TOLERANCE_MW, Case
+from pstray.hourly.policy import HourlyPolicy
+from pstray.problem.case import Case
+from pstray.problem.names import Wiring
+from pstray.problem.problem import Problem
+from pstray.problem.tolerances import TOLERANCE_MW
 from pstray.report import canvas, wording
 from pstray.report.blocks import Chart, Section
 from pstray.report.subject import Subject, sites_text
 from pstray.report.wording import Row
-from pstray.study.running.inputs import on_hull
 from pstray.verification.power_flow import PowerFlow
 
 _MOST_BUSES, _MOST_UNITS, _MOST_STATES = 30, 8, 200
@@ -30,6 +31,8 @@ class _Operation:
 
 def wind_states(case: Case) -> Floats | None:
     """The scenarios by rising wind, if the loads stand still and the total wind decides all else."""
+    if len(case.units.limited):
+        return None
     states, wind = np.unique(case.covered.round(6), axis=0), case.units.renewable
     if len(states) < 3 or np.ptp(states[:, case.units.sign < 0], axis=0).max(initial=0.0) > TOLERANCE_MW:
         return None
@@ -86,14 +89,17 @@ def _finish_costs(axes: Axes, letter: str) -> None:
 
 def _foresight(case: Case, states: Floats, psts: list[int]) -> _Operation:
     placement = tuple(case.grid.branch_indices(psts).tolist())
-    outcomes = Steering(on_hull(case).problem, placement, NEVER).on(placement).solve(states)
-    unless_infeasible = np.where(np.isfinite(outcomes.cost), 0.0, np.nan)
-    return _Operation(outcomes.redispatch + unless_infeasible[:, None], outcomes.cost + unless_infeasible)
+    policy = HourlyPolicy(Problem.on_hull(case), placement)
+    orders, optima = policy.orders(states)
+    redispatch = Wiring.of(case, policy.controls).redispatch(orders)
+    cost = case.cost_of(redispatch) + (case.security.overload_price or 0.0) * optima.overload_mw
+    unless_infeasible = np.where(np.isfinite(optima.cost), 0.0, np.nan)
+    return _Operation(redispatch[:, case.units.movable] + unless_infeasible[:, None], cost + unless_infeasible)
 
 
 def _policy(subject: Subject, states: Floats, run: Row) -> _Operation:
     units, redispatch = subject.case.units, subject.orders(run, states)[0]
-    return _Operation(redispatch[:, units.movable], subject.costs_without_noise(redispatch @ units.cost))
+    return _Operation(redispatch[:, units.movable], subject.costs_without_noise(subject.case.cost_of(redispatch)))
 
 
 def _draw_angles(axes: Axes, case: Case, wind: Floats, run: Row, angles: dict[int, Floats]) -> None:

@@ -7,8 +7,9 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
-from pstray.problem.limits import OVERLOAD_MW, Limit, identity
+from pstray.problem.limits import Limit, identity
 from pstray.problem.problem import Problem
+from pstray.problem.tolerances import OVERLOAD_MW
 from pstray.uncertainty.sets import Support
 
 
@@ -30,14 +31,14 @@ def breaches(
     """One broken limit for each line and direction, leaving out the `known` ones; the worst first.
 
     `flows` (L, n) are functions on the set. A line may exceed its rating by its `allowance` (L,), and `rounding`
-    (L, shifters) is the most that each shifter's taps can add to it. Quick bounds rule out most limits.
+    (L, q) is the most that each control's taps can add to it. Quick bounds rule out most limits.
     """
     states, doubt = problem.states, np.abs(rounding).sum(axis=1)
     low, high = states.ranges(flows)
     suspects = problem.limits.suspects(low - doubt, high + doubt, allowance + OVERLOAD_MW)
     bounds = []
     for part in suspects.blocks(flows.shape[1]):
-        room = problem.limits.rating(part) + allowance[part.line] - np.abs(part.apply(rounding)).sum(axis=1)
+        room = problem.limits.room(part, rounding) + allowance[part.line]
         excess = states.upper_bounds(part.apply(flows)) - room
         bounds += [(excess[row], room[row], part.one(row)) for row in np.flatnonzero(excess > OVERLOAD_MW)]
     found: dict[tuple[int, int], Breach] = {}

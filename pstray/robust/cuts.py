@@ -9,7 +9,9 @@ from pstray.arrays import Floats, Ints
 from pstray.deadline import Deadline
 from pstray.errors import SolverError
 from pstray.highs import Model
+from pstray.robust.certificate import dual_bound
 from pstray.robust.program import ROW_TOLERANCE, Program, Solution
+from pstray.uncertainty.sets import Hull
 
 _CUTS_PER_ROW = 3
 
@@ -20,8 +22,8 @@ class CutSolver:
     A row in which many controls meet gets k + 1 helper variables for its own gains. Its cuts touch only those.
     """
 
-    def __init__(self) -> None:
-        self._model = Model()
+    def __init__(self, states: Hull) -> None:
+        self._states, self._model = states, Model(dual_feasibility_tolerance=1e-9)
         self._gains: dict[Hashable, Ints] = {}
         self._scalars: dict[Hashable, int] = {}
         self._helpers: dict[Hashable, tuple[Ints, Ints]] = {}  # a row's columns, and the equations that define them
@@ -37,7 +39,9 @@ class CutSolver:
             values = self._model.values
             gains, scalars = values[gain_columns], values[scalar_columns]
             if not self._cut(program, program.left_sides(gains, scalars)):
-                yield Solution(gains, scalars, self._model.objective, self._duals(program), "highs")
+                duals = self._duals(program)
+                bound = dual_bound(program, self._states, duals, -self._model.row_duals[self._count_row])
+                yield Solution(gains, scalars, bound, duals, "highs")
                 return
 
     def _columns(self, program: Program) -> tuple[Ints, Ints]:

@@ -8,7 +8,7 @@ from scipy import sparse
 from pstray.deadline import Deadline
 from pstray.errors import SolverError
 from pstray.highs import Model
-from pstray.robust.certificate import worst_breach
+from pstray.robust.certificate import dual_bound, worst_breach
 from pstray.robust.program import ROW_TOLERANCE, Program, Solution
 from pstray.uncertainty.sets import Polytope
 
@@ -17,6 +17,7 @@ _ATTEMPTS = (
     {"solver": "ipx", "presolve": "on", "run_crossover": "off", "ipm_optimality_tolerance": 1e-9},
     {"solver": "ipx", "presolve": "on", "run_crossover": "on", "primal_feasibility_tolerance": 1e-9},
 )
+_CLOSE = 1e-5
 
 
 class DualisedSolver:
@@ -25,6 +26,7 @@ class DualisedSolver:
 
     def solutions(self, program: Program, deadline: Deadline) -> Iterator[Solution]:
         n_gains, n_scalars = program.gain_cost.size, len(program.scalars.cost)
+        best: Solution | None = None
         for options in _ATTEMPTS:
             model = self._model(program, options)
             if not model.solve(deadline):
@@ -34,9 +36,13 @@ class DualisedSolver:
             multipliers = multipliers.reshape(len(program.state), -1)
             if worst_breach(program, self._states, gains, scalars, multipliers) <= ROW_TOLERANCE:
                 duals = -model.row_duals[: program.state.size].reshape(program.state.shape)
-                yield Solution(gains, scalars, model.objective, duals, "highs")
-                return
-        raise SolverError("HiGHS found no policy that its multipliers prove. Look for extreme ratings or costs.")
+                bound = dual_bound(program, self._states, duals, -model.row_duals[-1])
+                best = Solution(gains, scalars, max(bound, best.lower_bound if best else bound), duals, "highs")
+                if model.objective - best.lower_bound <= _CLOSE * (1 + abs(model.objective)):
+                    break
+        if best is None:
+            raise SolverError("HiGHS found no policy that its multipliers prove. Look for extreme ratings or costs.")
+        yield best
 
     def _model(self, program: Program, options: dict[str, object]) -> Model:
         """Each row j becomes `left side + λ_j @ cone = 0`, with λ_j ≥ 0."""

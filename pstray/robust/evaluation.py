@@ -6,12 +6,13 @@ from typing import Literal
 import numpy as np
 
 from pstray.arrays import Floats
+from pstray.problem.limits import Limits
 from pstray.problem.policy import Policy
+from pstray.problem.tolerances import INFEASIBLE_MW
+from pstray.uncertainty.features import Features
 
 ANY_POLICY = "any policy"
-"""The class that a bound or a verdict from foresight holds for."""
-INFEASIBLE_MW = 1e-3
-"""A total overload that cannot be brought below this makes a placement infeasible."""
+"""The class that a bound or a verdict from the hourly optimum holds for."""
 
 
 @dataclass(frozen=True)
@@ -21,18 +22,33 @@ class SolverSettings:
 
 
 @dataclass(frozen=True, eq=False)
+class Footing:
+    """The rows and controls that a search ended with. Another on the same PSTs can start from there."""
+
+    features: Features
+    resting: tuple[int, ...]  # PSTs that stay on their zero tap
+    limits: Limits
+    active: tuple[int, ...]
+    balancing: int | None
+    scale: float  # the unit of its costs
+    overload_price: float
+
+
+@dataclass(frozen=True, eq=False)
 class Evaluation:
-    """`cost` is γ with the price of any overload; a relaxation adds μ for its fractions. It is inf with no policy."""
+    """`cost` includes the price of any overload; a relaxation adds μ for its fractions. It is inf with no policy."""
 
     cost: float
     lower_bound: float  # for `policy_class`
     policy_class: str
-    hard_states: Floats  # (n, P) states of the set that bind
+    hard_states: Floats  # (n, D) states of the set that bind
     solver: str = "highs"
-    policy: Policy | None = None
-    overload_mw: Floats = field(default_factory=lambda: np.zeros(0))  # (L,) or empty
+    policy: Policy | None = None  # None for a relaxation, and for the hourly optimum
+    raised: Policy | None = None  # the upward parts of units with two prices
+    priced_overload_mw: Floats = field(default_factory=lambda: np.zeros(0))  # (L,) or empty
     fractions: Floats = field(default_factory=lambda: np.zeros(0))  # (L,) a relaxation's u on the free candidates
     timed_out: bool = False
+    footing: Footing | None = None
 
     @property
     def feasible(self) -> bool:
@@ -40,4 +56,4 @@ class Evaluation:
 
     @property
     def overloads(self) -> bool:
-        return bool(self.overload_mw.sum() > INFEASIBLE_MW)
+        return bool(self.priced_overload_mw.sum() > INFEASIBLE_MW)

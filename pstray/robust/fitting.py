@@ -1,12 +1,14 @@
-"""Features fitted to what foresight would do, and to what a solved policy lacks."""
+"""Features fitted to what the hourly optimum does, and to what a solved policy lacks."""
 
 import numpy as np
 
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
-from pstray.hourly.lp import Foresight
+from pstray.hourly.lp import HourlyLp
+from pstray.problem.controls import controls_for
 from pstray.problem.limits import Limits
+from pstray.problem.names import Wiring
 from pstray.problem.problem import Problem, by_demand
 from pstray.problem.shifters import shifters_for
 from pstray.robust.program import Program, Solution
@@ -19,22 +21,25 @@ _NOTABLE_SHARE = 0.1
 
 
 class FeatureFit:
-    """Fitted features mix the drivers: the flows on congested lines, and the set points of movable units."""
+    """Fitted features mix the drivers: the flows on congested lines, and what bounds the movable units."""
 
     def __init__(self, problem: Problem, placement: Placement, deadline: Deadline) -> None:
         self._states, units = problem.states, problem.units
         points = problem.scenarios[:: -(-len(problem.scenarios) // _MOST_SCENARIOS)]
         self.points = points[by_demand(problem, points)]
-        foresight = Foresight(problem.elastic, shifters_for(problem.sites, placement), deadline)
-        self._redispatch = foresight.solve(self.points).redispatch
-        by_unit, _ = problem.effects_on(Limits.of(foresight.limits))
+        controls = controls_for(problem, shifters_for(problem.sites, placement))
+        hourly = HourlyLp(problem.elastic, controls, deadline)
+        orders = controls.orders(hourly.solve(self.points).values)
+        self._redispatch = orders[:, Wiring.of(problem.case, controls.names).units.columns]
         self._renewable = units.renewable[units.movable]
-        self._set_points = set_points = np.zeros((len(units.movable), len(units)))
-        set_points[np.arange(len(units.movable)), units.movable] = 1
-        self._drivers = np.vstack([by_unit, set_points])
+        read = np.append(units.movable, np.arange(len(units), len(units.state_sign)))
+        own = np.zeros((len(read), len(units.state_sign)))
+        own[np.arange(len(read)), read] = 1
+        self._set_points = own[: len(units.movable)]
+        self._drivers = np.vstack([problem.by_state(Limits.of(hourly.limits)), own])
 
     def curtailed(self, most: int) -> Floats:
-        """(≤ most, P) the set points of the wind and solar units that foresight curtails most.
+        """(≤ most, D) the set points of the wind and solar units that the hourly optimum curtails most.
 
         Such a unit moves between minus its output and zero, so a policy that does not read that very output can
         hardly move it at all.
@@ -48,7 +53,7 @@ class FeatureFit:
         return fitted_features(self._states, self.points, self._drivers, self._redispatch, count)
 
     def lacking(self, features: Features, program: Program, solution: Solution, count: int) -> Floats:
-        """(count, P) the further features along which the solved program's cost would fall fastest."""
+        """(count, D) the further features along which the solved program's cost would fall fastest."""
         states, mean = self._states, self.points.mean(axis=0)
         known, drivers = (self.points @ rows.T - rows @ mean for rows in (features.weights, self._drivers))
         explained = np.linalg.lstsq(known, drivers, rcond=None)[0]

@@ -4,7 +4,7 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
-from pstray.hourly.lp import Foresight
+from pstray.hourly.lp import HourlyLp
 from pstray.problem.limits import Limits
 from pstray.problem.problem import Problem, by_demand
 from pstray.robust.breaches import breaches
@@ -16,11 +16,11 @@ _CLIMBS = 5
 
 
 def overloading_states(problem: Problem, support: Support, deadline: Deadline) -> Floats:
-    """(n, P) the set's centre, and for each line that overloads before any action, the state where it does most."""
+    """(n, D) the set's centre, and for each line that overloads before any action, the state where it does most."""
     nothing = np.zeros((problem.grid.n_branches, 0))
     flows, allowance = problem.flows_on_set, nothing.sum(axis=1)
     found = breaches(problem, support, flows, allowance=allowance, rounding=nothing, known=(), deadline=deadline)
-    directions, _ = problem.effects_on(Limits.of([breach.limit for breach in found]))
+    directions = problem.by_state(Limits.of([breach.limit for breach in found]))
     return np.array([problem.states.centre, *map(support.farthest, directions)])
 
 
@@ -31,24 +31,26 @@ def guiding_states(problem: Problem, support: Support, deadline: Deadline) -> Fl
     return np.asarray(states[by_demand(problem, states)])
 
 
-def climb(foresight: Foresight, support: Support, state: Floats, enough: float = np.inf) -> tuple[float, Floats]:
-    """Raise the foresight cost from a state, which is convex in it: go as far as the set allows along the gradient."""
-    cost = foresight.cost(state)
+def climb(hourly: HourlyLp, support: Support, state: Floats) -> tuple[float, Floats]:
+    """Raise the hourly optimum from a state. It is convex, so go as far as the set allows along its gradient."""
+    optimum = hourly.at(state)
     for _ in range(_MOST_STEPS):
-        if cost >= enough:
+        if np.isinf(optimum.bound[0]):
             break
-        higher = support.farthest(foresight.gradient())
-        higher_cost = foresight.cost(higher)
-        if higher_cost <= cost + 1e-9 * abs(cost):
+        higher = support.farthest(hourly.gradient(optimum))
+        there = hourly.at(higher)
+        if there.bound[0] <= optimum.bound[0] + 1e-9 * abs(optimum.bound[0]):
             break
-        cost, state = higher_cost, higher
-    return cost, state
+        optimum, state = there, higher
+    return float(optimum.bound[0]), state
 
 
-def foresight_bound(problem: Problem, foresight: Foresight, deadline: Deadline) -> tuple[float, Floats]:
-    """A cost that no policy can beat, and the state that shows it. On the hull it is the worst foresight cost."""
+def hourly_bound(hourly: HourlyLp, deadline: Deadline) -> tuple[float, Floats]:
+    """A cost that no policy can beat, and the state that shows it. On the hull it is the worst hourly optimum."""
+    problem = hourly.problem
     support, states = problem.states.support(), problem.scenarios[by_demand(problem, problem.scenarios)]
     if not isinstance(support, Hull):
         states = np.vstack([states, overloading_states(problem, support, deadline)])
-    dearest = np.argsort(-foresight.solve(states).cost, kind="stable")[:_CLIMBS]
-    return max((climb(foresight, support, state) for state in states[dearest]), key=lambda found: found[0])
+    dearest = np.argsort(-hourly.bounds(states), kind="stable")[:_CLIMBS]
+    bound, state = max((climb(hourly, support, state) for state in states[dearest]), key=lambda found: found[0])
+    return problem.cleaned(bound), state

@@ -1,6 +1,6 @@
-"""Equation (14) as a Pyomo model, whole and in the paper's symbols: every row, a PST variable for every candidate.
+"""Equation (14) as a Pyomo model, whole: every row, a PST variable for every candidate.
 
-It shares the DC model and the set's definition with the other methods, and none of their reductions.
+It shares the table of controls, the DC model and the set with the other methods, and none of their reductions.
 """
 
 from dataclasses import dataclass
@@ -10,9 +10,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pstray.arrays import Floats
-from pstray.problem.limits import Limits
+from pstray.problem.controls import Controls, controls_for
 from pstray.problem.policy import Policy
 from pstray.problem.problem import Problem
+from pstray.problem.shifters import Shifter, working_psts
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.sets import Hull
 
@@ -22,50 +23,60 @@ Affine = tuple[Any, list[Any]]
 
 @dataclass(frozen=True, eq=False)
 class PaperModel:
-    """The state is x = centre + z @ axes, so that the set has no flat direction. Policies read `reads @ z`."""
+    """The state is x = centre + z @ axes, so that the set has no flat direction. Policies read `reads @ z`.
+
+    The paper's T and S are the rows of `gain`, and its q and w those of `offset`, for the units and the PSTs.
+    """
 
     model: Any
     problem: Problem
     features: Features
-    axes: Floats  # (d, P)
+    controls: Controls
+    branches: dict[int, int]  # of each PST's control
+    axes: Floats  # (d, D)
     reads: Floats  # (k, d)
 
-    def policy(self, built: list[int]) -> Policy:
-        """The solved policy in unit terms, for the new PSTs on the branches `built`."""
-        model, problem = self.model, self.problem
-        rows = {problem.units.name[i]: (model.q[i], [model.T[i, f] for f in model.F]) for i in model.P}
-        for line in (*problem.sites.existing.tolist(), *built):
-            rows[f"pst_{problem.grid.branches.number[line]}"] = (model.w[line], [model.S[line, f] for f in model.F])
-        table = np.array(
-            [[variable.value or 0.0 for variable in (constant, *gains)] for constant, gains in rows.values()]
-        )
-        table = table.reshape(len(rows), len(self.reads) + 1)
-        coefficients = table[:, 1:] @ self.features.weights
-        return Policy(tuple(rows), problem.units.name, table[:, 0] - coefficients @ problem.states.centre, coefficients)
+    @property
+    def steered(self) -> list[int]:
+        """In the solved model: the branches whose PST is built and does not rest."""
+        u = self.model.u
+        return [branch for branch in self.branches.values() if branch not in u or (u[branch].value or 0.0) > 0.5]
+
+    def policies(self) -> tuple[Policy, Policy | None]:
+        """Of the solved model, as `Controls.policies` gives them."""
+        model, steered = self.model, self.steered
+        kept = [c for c in model.C if c not in self.branches or self.branches[c] in steered]
+        gains = [
+            [variable.value or 0.0 for variable in (model.offset[c], *(model.gain[c, f] for f in model.F))]
+            for c in kept
+        ]
+        table = np.array(gains).reshape(len(kept), len(self.reads) + 1)
+        controls = controls_for(self.problem, [Shifter((branch,)) for branch in steered])
+        return controls.policies(self.problem, table, self.features.weights)
 
 
 def paper_model(problem: Problem, features: Features, mu: float) -> PaperModel:
     """Costs are in units of `problem.cost_scale`."""
     sites, states = problem.sites, problem.states
-    axes = np.eye(len(problem.units)) if isinstance(states, Hull) else states.axes
+    axes = np.eye(len(states.centre)) if isinstance(states, Hull) else states.axes
     reads = features.weights @ axes.T
+    candidates, existing = sorted(sites.candidates.tolist()), working_psts(sites, ())
+    controls = controls_for(problem, [Shifter((branch,)) for branch in (*existing, *candidates)])
+    branches = dict(zip(controls.psts.tolist(), (*existing, *candidates), strict=True))
     model = pyo.ConcreteModel(name="pstray")
-    model.P = pyo.Set(initialize=problem.units.movable.tolist())
-    model.candidates = pyo.Set(initialize=sorted(sites.candidates.tolist()))
-    model.L = pyo.Set(initialize=sorted([*sites.candidates.tolist(), *sites.existing.tolist()]))
-    model.F = pyo.Set(initialize=range(len(reads)))
-    model.u = pyo.Var(model.candidates, domain=pyo.Binary)
+    model.C, model.F = pyo.Set(initialize=range(len(controls))), pyo.Set(initialize=range(len(reads)))
+    # An existing PST is steered for nothing, but with taps it may be better off at rest.
+    model.u = pyo.Var([*candidates, *(existing if sites.tap_step_deg else ())], domain=pyo.Binary)
     model.gamma = pyo.Var()
-    model.S, model.w = pyo.Var(model.L, model.F), pyo.Var(model.L)  # (5)
-    model.T, model.q = pyo.Var(model.P, model.F), pyo.Var(model.P)  # (6)
+    model.gain, model.offset = pyo.Var(model.C, model.F), pyo.Var(model.C)  # (5) and (6)
     price = problem.security.overload_price
     model.overload = pyo.Var(range(problem.grid.n_branches) if price else [], domain=pyo.NonNegativeReals)
-    building = sum(mu * sites.cost_factor[line] * model.u[line] for line in model.candidates)
+    building = sum(mu * sites.cost_factor[line] * model.u[line] for line in candidates)
     overloading = (price or 0.0) * sum(model.overload.values())
     model.eta = pyo.Objective(expr=(building + overloading) / problem.cost_scale + model.gamma)
-    if sites.max_count < len(sites.candidates):
-        model.cap = pyo.Constraint(expr=sum(model.u.values()) <= sites.max_count)
-    paper = PaperModel(model, problem, features, axes, np.where(np.abs(reads) > 1e-12, reads, 0.0))
+    if sites.max_count < len(candidates):
+        model.cap = pyo.Constraint(expr=sum(model.u[line] for line in candidates) <= sites.max_count)
+    paper = PaperModel(model, problem, features, controls, branches, axes, np.where(np.abs(reads) > 1e-12, reads, 0.0))
     rows = _rows_of_7(paper)
     if isinstance(states, Hull):
         _hold_at_scenarios(model, rows, states.anchors - states.centre)
@@ -76,44 +87,31 @@ def paper_model(problem: Problem, features: Features, mu: float) -> PaperModel:
 
 
 def _rows_of_7(paper: PaperModel) -> list[Affine]:
-    model, problem = paper.model, paper.problem
-    units, sites, identity = problem.units, problem.sites, np.eye(len(problem.units))
-    nothing = np.zeros(len(units))
+    model, problem, controls = paper.model, paper.problem, paper.controls
+    nothing, identity = np.zeros(len(problem.states.centre)), np.eye(len(controls))
 
-    def row(
-        constant: Any, by_x: Floats = nothing, by_y: Floats = nothing, by_phi: dict[int, float] | None = None
-    ) -> Affine:
-        """constant + by_x · x + by_y · y(x) + by_phi · φ(x)."""
-        terms = [(by_y[i], model.q[i], model.T, i) for i in model.P if abs(by_y[i]) > 1e-11]
-        terms += [(value, model.w[line], model.S, line) for line, value in (by_phi or {}).items() if abs(value) > 1e-11]
-        gains = [sum(value * matrix[index, f] for value, _, matrix, index in terms) for f in model.F]
+    def row(constant: Any, by_x: Floats, by_control: Floats) -> Affine:
+        """constant + by_x · x + by_control · controls(x)."""
+        terms = [(float(by_control[c]), int(c)) for c in np.flatnonzero(np.abs(by_control) > 1e-11)]
+        gains = [sum(value * model.gain[c, f] for value, c in terms) for f in model.F]
         slopes = [
             known + sum(reads[f] * gains[f] for f in np.flatnonzero(reads))
             for known, reads in zip(paper.axes @ by_x, paper.reads.T, strict=True)
         ]
-        return constant + by_x @ problem.states.centre + sum(value * offset for value, offset, _, _ in terms), slopes
+        return constant + by_x @ problem.states.centre + sum(value * model.offset[c] for value, c in terms), slopes
 
-    def built(line: int) -> Any:
-        return model.u[line] if line in model.candidates else 1
-
-    rows = []
-    limits: Limits = problem.limits.all()
-    by_unit, b_tilde = problem.effects_on(limits)
-    room = problem.limits.rating(limits) - limits.apply(problem.network.fixed_flows[:, None])[:, 0]
-    for line, c, c_tilde, shifts in zip(limits.line, room, by_unit, b_tilde, strict=True):
-        rounding = sum(
-            abs(shifts[site]) * sites.tap_step_deg / 2 * built(site) for site in model.L if sites.tap_step_deg
-        )
+    built = [model.u[paper.branches[c]] if paper.branches.get(c) in model.u else 1 for c in model.C]
+    rows, limits = [], problem.limits.all()
+    effects = controls.on(problem, limits)
+    columns = (limits.line, problem.room(limits), problem.by_state(limits), effects, controls.margins(effects))
+    for line, room, by_x, by_control, margins in zip(*columns, strict=True):
+        rounding = sum(margins[c] * built[c] for c in np.flatnonzero(margins))
         overload = model.overload[line] if len(model.overload) else 0
-        rows.append(row(rounding - overload - c, c_tilde, c_tilde, {site: shifts[site] for site in model.L}))
-    for line in model.L:
-        rows.append(row(-sites.high_deg[line] * built(line), by_phi={line: 1}))
-        rows.append(row(sites.low_deg[line] * built(line), by_phi={line: -1}))
-    rows += [row(0, by_y=units.sign), row(0, by_y=-units.sign)]
-    for i in model.P:
-        rows.append(row(-units.upper[i, 0], -units.upper[i, 1] * identity[i], identity[i]))
-        rows.append(row(units.lower[i, 0], units.lower[i, 1] * identity[i], -identity[i]))
-    return [*rows, row(-model.gamma, by_y=units.cost / problem.cost_scale)]
+        rows.append(row(rounding - overload - room, by_x, by_control))
+    for c, low, high in zip(model.C, controls.low.toarray(), controls.high.toarray(), strict=True):
+        rows += [row(-high[0] * built[c], -high[1:], identity[c]), row(low[0] * built[c], low[1:], -identity[c])]
+    rows += [row(0, nothing, controls.balance), row(0, nothing, -controls.balance)]
+    return [*rows, row(-model.gamma, nothing, controls.price / problem.cost_scale)]
 
 
 def _dualise(model: Any, rows: list[Affine], d_matrix: Floats, b: Floats) -> None:

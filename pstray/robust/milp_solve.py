@@ -11,8 +11,8 @@ import numpy as np
 from pstray.deadline import Deadline
 from pstray.errors import InputError, SolverError
 from pstray.grid.sites import Placement
-from pstray.problem.limits import OVERLOAD_MW
-from pstray.problem.problem import SMALLEST_GAP, Problem
+from pstray.problem.problem import Problem
+from pstray.problem.tolerances import OVERLOAD_MW, SMALLEST_GAP
 from pstray.robust.evaluation import Evaluation
 from pstray.uncertainty.features import Features
 
@@ -84,16 +84,15 @@ def solve_milp(
     if ended not in (ends.optimal, ends.feasible, ends.maxTimeLimit):
         raise SolverError(f"{name} ended with '{ended}'.")
     bound = outcome.problem.lower_bound
-    bound = float(bound) * scale if bound is not None and math.isfinite(bound) else -np.inf
+    bound = problem.cleaned(float(bound) * scale) if bound is not None and math.isfinite(bound) else -np.inf
     if not len(outcome.solution):
         return MilpOutcome((), result, bound)
     model.solutions.load_from(outcome)
-    built = [line for line in model.candidates if (model.u[line].value or 0.0) > 0.5]
+    built = [branch for branch in paper.steered if branch not in problem.sites.existing]
     overloads = np.array([variable.value or 0.0 for variable in model.overload.values()])
     cost = model.gamma.value * scale + (problem.security.overload_price or 0.0) * overloads.sum()
-    result = replace(
-        result, cost=cost, policy=paper.policy(built), overload_mw=np.where(overloads > OVERLOAD_MW, overloads, 0.0)
-    )
+    (policy, raised), overloads = paper.policies(), np.where(overloads > OVERLOAD_MW, overloads, 0.0)
+    result = replace(result, cost=problem.cleaned(cost), policy=policy, raised=raised, priced_overload_mw=overloads)
     return MilpOutcome(tuple(built), result, bound)
 
 

@@ -1,171 +1,183 @@
-"""The rows of (7), for the units, PSTs and line limits that have entered so far.
+"""The rows of (7), for the controls and line limits that have entered so far.
 
-Costs are in units of `Problem.cost_scale`. The first unit balances the others, so there is no balance row.
+Costs are in units of `scale`. One control balances the others, so there is no balance row.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pstray.arrays import Floats
+from pstray.problem.controls import Controls
 from pstray.problem.limits import Limit, Limits, identity
-from pstray.problem.policy import Policy
 from pstray.problem.problem import Problem
-from pstray.problem.shifters import Shifter
 from pstray.robust.program import Program, Scalars, Solution
 from pstray.uncertainty.features import Features
 
-# The cost row and the balancing unit's two bounds come before the line limits.
+# The cost row and the balancing control's two bounds come before the line limits.
 _LEADING_ROWS = 3
 # Gives the rows an interior even where a unit cannot move at all, as solar cannot at night.
 _LOOSENING = 1e-7
+DEAR = 100.0
+"""A control is dear from this multiple of the scale on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Building:
+    """The PSTs as a search sees them."""
+
+    tapped: Floats  # (m,) how many of each control keep a margin for their taps
+    mu: float  # for each spare one that a relaxation builds
+    most: int  # how many of those it may build
 
 
 class Rows:
-    """Controls are numbered: the movable units first, then the shifters."""
-
     def __init__(
-        self, problem: Problem, features: Features, shifters: Sequence[Shifter], mu: float, room: int, balancing: int
+        self,
+        problem: Problem,
+        features: Features,
+        controls: Controls,
+        building: Building,
+        balancing: int | None,
+        scale: float,
     ) -> None:
-        self.problem, self.features, self.shifters = problem, features, shifters
+        self.problem, self.features, self.controls, self.building = problem, features, controls, building
+        self.balancing, self.scale, self.price = balancing, scale, controls.price / scale
         self.feature_values = features.on(problem.states)
-        self.movers = problem.units.movable
-        self.n_controls = len(self.movers) + len(shifters)
         self.active: list[int] = []
         self.limits: dict[tuple[int, int, int], Limit] = {}
-        self._mu, self._room, self.balancing = mu, room, balancing
-        self.leads = np.array([shifter.lead for shifter in shifters], dtype=np.int64)
-        self._built = np.array([len(shifter.built) for shifter in shifters], dtype=float)
-        self._line_effects = np.zeros((0, self.n_controls))
+        self._balancer = [] if balancing is None else [balancing]
+        # How far the balancing control moves for each unit of each other one.
+        self._balance = -controls.balance / (1.0 if balancing is None else controls.balance[balancing])
+        # A dear control's bounds must hold so closely that nothing is earned by breaking them.
+        self._strictness = np.maximum(np.abs(self.price) / DEAR, 1.0)
+        self._line_effects, self._margins = np.zeros((2, 0, len(controls)))
 
     @property
     def waiting(self) -> list[int]:
         """The controls that have not entered."""
-        return sorted(set(range(self.n_controls)) - set(self.active) - set(self._balancing_control))
-
-    @property
-    def _balancing_control(self) -> list[int]:
-        return [self.balancing] if len(self.movers) else []
+        return sorted(set(range(len(self.controls))) - set(self.active) - set(self._balancer))
 
     @cached_property
-    def _balance(self) -> Floats:
-        """(controls,) how far the balancing unit moves for each MW of each control."""
-        signs = self.problem.units.sign[self.movers]
-        return np.concatenate([-signs * signs[self._balancing_control].sum(), np.zeros(len(self.shifters))])
+    def _reach(self) -> tuple[Floats, Floats]:
+        """(m,) each: no control is ever below the first, or above the second."""
+        units, states, controls = self.problem.units, self.problem.states, self.controls
+        unit = np.append(np.arange(len(units)), units.limited)
+        ends = np.clip(states.ranges(states.anchors.T), units.min_mw[unit], units.max_mw[unit])
+        middle, spread = np.append(1, ends.mean(axis=0)), np.append(0, np.ptp(ends, axis=0) / 2)
+        low, high = controls.low, controls.high
+        count = controls.built + controls.spare
+        return count * (low @ middle - abs(low) @ spread), count * (high @ middle + abs(high) @ spread)
 
     @cached_property
     def _sizes(self) -> Floats:
-        units, sites = self.problem.units, self.problem.sites
-        ends = np.array(self.problem.states.ranges(self.problem.states.anchors.T))
-        least, most = units.redispatch_range(np.clip(ends, units.min_mw, units.max_mw))
-        moves = np.maximum(-least, most).max(axis=0)[self.movers]
-        counts = np.array([len(shifter.built) + len(shifter.free) for shifter in self.shifters])
-        angles = counts * np.maximum(-sites.low_deg, sites.high_deg)[self.leads]
-        return np.asarray(np.concatenate([moves, angles]) + 1e-3)
+        return np.asarray(np.abs(self._reach).max(axis=0) + 1e-3)
 
-    def _net_effect(self, by_mover: Floats, by_shifter: Floats) -> Floats:
-        """Effects (J, controls) with the balancing unit's response folded in."""
-        effect = np.hstack([by_mover, by_shifter])
-        return np.asarray(effect + np.outer(effect[:, self._balancing_control].sum(axis=1), self._balance))
+    def only_costs(self, control: int) -> bool:
+        """Whether every move that the control can make is paid for, as shedding load is."""
+        return bool(min(self.price[control] * end[control] for end in self._reach) > -1e-9 * abs(self.price[control]))
 
-    def add_limits(self, limits: Sequence[Limit]) -> None:
+    def _net(self, effect: Floats) -> Floats:
+        """Effects (J, m) with the balancing control's response folded in."""
+        return np.asarray(effect + np.outer(effect[:, self._balancer].sum(axis=1), self._balance))
+
+    def add_limits(self, limits: Iterable[Limit]) -> None:
         new = {identity(limit): limit for limit in limits if identity(limit) not in self.limits}
         if not new:
             return
         self.limits |= new
-        by_unit, by_shift = self.problem.effects_on(Limits.of(list(new.values())))
-        effects = self._net_effect(by_unit[:, self.movers], by_shift[:, self.leads])
-        self._line_effects = np.vstack([self._line_effects, effects])
+        effects = self.controls.on(self.problem, Limits.of(list(new.values())))
+        self._line_effects = np.vstack([self._line_effects, self._net(effects)])
+        self._margins = np.vstack([self._margins, self.controls.margins(effects)])
 
     def _shared_effects(self) -> Floats:
-        """(3 + limits, controls) the rows in which all controls meet."""
-        cost = self.problem.units.cost[self.movers][None] / self.problem.cost_scale
-        cost_row = self._net_effect(cost, np.zeros((1, len(self.shifters))))
-        return np.vstack([cost_row, self._balance, -self._balance, self._line_effects])
+        """(3 + limits, m) the rows in which all controls meet."""
+        balance = self._balance * self._strictness[self._balancer].sum()
+        return np.vstack([self._net(self.price[None]), balance, -balance, self._line_effects])
 
     def _own_states(self, control: int) -> Floats:
-        """(2, n) such that `±control + state ≤ 0` are the control's upper and lower bound."""
-        units, sites, states = self.problem.units, self.problem.sites, self.problem.states
-        if control < len(self.movers):
-            unit = self.movers[control]
-            bounds = np.array([-units.upper[unit], units.lower[unit]])
-            return np.asarray((bounds - [_LOOSENING, 0]) @ np.array([states.ones, states.anchors[:, unit]]))
-        index = control - len(self.movers)
-        angles = np.array([-sites.high_deg[self.leads[index]], sites.low_deg[self.leads[index]]])
-        return np.outer(self._built[index] * angles - _LOOSENING, states.ones)
+        """(2, n) such that `±strictness · control + state ≤ 0` are the control's upper and lower bound."""
+        states, rows = self.problem.states, []
+        for sign, bound in ((-1, self.controls.high), (1, self.controls.low)):
+            own = slice(*bound.indptr[control : control + 2])
+            terms = zip(bound.indices[own], bound.data[own], strict=True)
+            parts = (value * (states.anchors[:, column - 1] if column else states.ones) for column, value in terms)
+            rows.append(sign * sum(parts, 0 * states.ones))
+        return np.asarray(np.array(rows) * (self.controls.built * self._strictness)[control] - _LOOSENING * states.ones)
 
-    def _free(self, control: int) -> tuple[int, ...]:
-        return self.shifters[control - len(self.movers)].free if control >= len(self.movers) else ()
-
-    def _fraction(self, control: int) -> tuple[Floats, float]:
-        """What one more PST of a relaxed shifter adds to its two bound rows, and what it costs."""
-        sites, branch = self.problem.sites, self.shifters[control - len(self.movers)].lead
-        price = self._mu * sites.cost_factor[branch] / self.problem.cost_scale
-        return np.array([-sites.high_deg[branch], sites.low_deg[branch]]), price
+    def _spare(self, control: int) -> tuple[Floats, float]:
+        """What one more PST of a control adds to its two bound rows, and what it costs."""
+        controls = self.controls
+        price = self.building.mu * controls.site_cost[control] / self.scale
+        return np.array([-controls.high[control, 0], controls.low[control, 0]]), price
 
     def program(self, overload_price: float) -> Program:
         """Minimise γ + μ · new PSTs + price · overload."""
         states, limits = self.problem.states, Limits.of(list(self.limits.values()))
         shared = self._shared_effects()
-        rounding = np.abs(self._line_effects[:, len(self.movers) :]) * self.problem.sites.tap_step_deg / 2
-        room = self.problem.limits.rating(limits) - rounding @ self._built
+        room = self.problem.limits.rating(limits) - self._margins @ self.building.tapped
         line_states = limits.apply(self.problem.flows_on_set) - np.outer(room, states.ones)
-        balancing = self._own_states(self.balancing) if len(self.movers) else -np.array([states.ones] * 2)
+        balancing = -np.array([states.ones] * 2) if self.balancing is None else self._own_states(self.balancing)
         own = [self._own_states(control) for control in self.active]
         state = np.vstack([0 * states.ones, balancing, line_states, *own])
         return Program(
             row_keys=("cost", "up", "down", *self.limits, *((c, side) for c in self.active for side in (1, -1))),
             control_keys=tuple(self.active),
             state=state,
-            effect=np.vstack([shared[:, self.active], np.kron(np.eye(len(self.active)), [[1], [-1]])]),
+            effect=np.vstack([shared[:, self.active], np.kron(np.diag(self._strictness[self.active]), [[1], [-1]])]),
             features=self.feature_values,
-            scalars=self._scalars(limits, line_states, shared, rounding, overload_price),
+            scalars=self._scalars(limits, line_states, shared, overload_price),
             gain_cost=np.zeros((len(self.active), len(self.feature_values))),
             control_size=self._sizes[self.active],
             complete_rows=np.arange(len(state)) >= len(shared),
         )
 
-    def _scalars(self, limits: Limits, line_states: Floats, shared: Floats, rounding: Floats, price: float) -> Scalars:
-        """γ, then each line's overload, then each relaxed shifter's number of new PSTs."""
+    def _scalars(self, limits: Limits, line_states: Floats, shared: Floats, price: float) -> Scalars:
+        """γ, then each line's overload, then each relaxed control's number of new PSTs."""
         lines = list(dict.fromkeys(limits.line.tolist()))
-        relaxed = [control for control in self.active if self._free(control)]
-        reach = np.abs(shared) @ self._sizes + 1
+        relaxed = [control for control in self.active if self.controls.spare[control]]
         line_rows = slice(_LEADING_ROWS, len(shared))
-        worst = 2 * (np.maximum(self.problem.states.upper_bounds(line_states), 0) + reach[line_rows]).max(initial=0)
+        reach = np.abs(shared[line_rows]) @ self._sizes + 1
+        worst = 2 * (np.maximum(self.problem.states.upper_bounds(line_states), 0) + reach).max(initial=0)
+        costs = self.price * np.array(self._reach)
+        dearest = np.maximum(costs.max(axis=0), 0)[[*self.active, *self._balancer]].sum()
+        span = 1 + dearest - np.minimum(costs.min(axis=0), 0).sum()
         keys: list[Hashable] = ["cost", *(("overload", line) for line in lines), *(("new", c) for c in relaxed)]
         effect = np.zeros((len(shared) + 2 * len(self.active), len(keys)))
         effect[0, 0] = -1
         effect[line_rows, 1 : 1 + len(lines)] = -1.0 * (limits.line[:, None] == np.array(lines))
-        cost = [1.0] + [price / self.problem.cost_scale] * len(lines)
+        cost = [1.0] + [price / self.scale] * len(lines)
         for column, control in enumerate(relaxed, start=1 + len(lines)):
             first = len(shared) + 2 * self.active.index(control)
-            effect[first : first + 2, column], each = self._fraction(control)
-            effect[line_rows, column] = rounding[:, control - len(self.movers)]
+            effect[first : first + 2, column], each = self._spare(control)
+            effect[line_rows, column] = self._margins[:, control]
             cost.append(each)
-        free = [len(self._free(control)) for control in relaxed]
+        spare = self.controls.spare[relaxed].tolist()
         return Scalars(
             keys=tuple(keys),
             effect=effect,
             cost=np.array(cost),
-            low=np.array([-reach[0]] + [0.0] * (len(keys) - 1)),
-            high=np.array([reach[0]] + [worst] * len(lines) + free),
+            low=np.array([-span] + [0.0] * (len(keys) - 1)),
+            high=np.array([span] + [worst] * len(lines) + spare),
             counted=np.array([0.0] * (1 + len(lines)) + [1.0] * len(relaxed)),
-            most=min(self._room, sum(free) + 1) if relaxed else 1,
+            most=min(self.building.most, sum(spare) + 1) if relaxed else 1,
         )
 
-    def prices(self, program: Program, solution: Solution) -> Floats:
-        """(controls, k + 1) the reduced cost of each control's gains. Limits may have entered since."""
+    def reduced_costs(self, program: Program, solution: Solution) -> tuple[Floats, Floats]:
+        """(m, k + 1) of each control's gains, and (k + 1,) what a unit of price adds. Limits may have entered since."""
         shared = self._shared_effects()[: np.count_nonzero(~program.complete_rows)]
-        return np.asarray(shared.T @ (solution.duals[: len(shared)] @ self.feature_values.T))
+        moments = solution.duals[: len(shared)] @ self.feature_values.T
+        return shared.T @ moments, moments[0]
 
-    def pricing_program(self, control: int, price: Floats) -> Program:
+    def pricing_program(self, control: int, reduced_cost: Floats) -> Program:
         """One control alone, within its own bounds, at its reduced cost: the most that it could save."""
-        relaxed = [self._fraction(control)] if self._free(control) else []
+        relaxed = [self._spare(control)] if self.controls.spare[control] else []
         return Program(
             row_keys=(1, -1),
             control_keys=(control,),
-            state=self._own_states(control),
+            state=self._own_states(control) / self._strictness[control],
             effect=np.array([[1.0], [-1.0]]),
             features=self.feature_values,
             scalars=Scalars(
@@ -173,20 +185,20 @@ class Rows:
                 effect=np.array([effect for effect, _ in relaxed]).reshape(-1, 2).T,
                 cost=np.array([cost for _, cost in relaxed]),
                 low=np.zeros(len(relaxed)),
-                high=np.full(len(relaxed), float(len(self._free(control)))),
+                high=np.full(len(relaxed), self.controls.spare[control]),
                 counted=np.zeros(len(relaxed)),
                 most=1.0,
             ),
-            gain_cost=price[None],
+            gain_cost=reduced_cost[None],
             control_size=self._sizes[[control]],
             complete_rows=np.ones(2, dtype=bool),
         )
 
     def all_gains(self, solution: Solution) -> Floats:
-        """(controls, k + 1) with the balancing unit's, and zeros for the controls that wait."""
-        gains = np.zeros((self.n_controls, len(self.feature_values)))
+        """(m, k + 1) with the balancing control's, and zeros for those that wait."""
+        gains = np.zeros((len(self.controls), len(self.feature_values)))
         gains[self.active] = solution.gains
-        gains[self._balancing_control] = self._balance[self.active] @ solution.gains
+        gains[self._balancer] = self._balance[self.active] @ solution.gains
         return gains
 
     def overloads(self, program: Program, solution: Solution) -> Floats:
@@ -194,8 +206,8 @@ class Rows:
         return self._spread(program, solution, "overload", self.problem.grid.n_branches)
 
     def new_psts(self, program: Program, solution: Solution) -> Floats:
-        """(shifters,) the fractional number that a relaxation builds."""
-        return self._spread(program, solution, "new", self.n_controls)[len(self.movers) :]
+        """(m,) the fractional number that a relaxation builds."""
+        return self._spread(program, solution, "new", len(self.controls))
 
     @staticmethod
     def _spread(program: Program, solution: Solution, name: str, size: int) -> Floats:
@@ -204,17 +216,3 @@ class Rows:
             if isinstance(key, tuple) and key[0] == name:
                 values[key[1]] = max(value, 0.0)
         return values
-
-    def policy(self, solution: Solution) -> Policy:
-        """The policy in unit terms, with each shifter's angle shared evenly among its PSTs."""
-        problem, gains = self.problem, self.all_gains(solution)
-        moving = np.flatnonzero(gains[: len(self.movers)].any(axis=1))
-        rows = {problem.units.name[self.movers[mover]]: gains[mover] for mover in moving}
-        orientation = problem.sites.orientation
-        for shifter, total in zip(self.shifters, gains[len(self.movers) :], strict=True):
-            for branch in shifter.built:
-                share = orientation[branch] * orientation[shifter.lead] / len(shifter.built)
-                rows[f"pst_{problem.grid.branches.number[branch]}"] = share * total
-        table = np.array(list(rows.values())).reshape(len(rows), len(self.feature_values))
-        coefficients = table[:, 1:] @ self.features.weights
-        return Policy(tuple(rows), problem.units.name, table[:, 0] - coefficients @ problem.states.centre, coefficients)

@@ -1,6 +1,7 @@
 """The optimum of (7) with a price on overload. Line limits enter when broken, and controls when they pay."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,17 +9,19 @@ from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.errors import OutOfTime
 from pstray.grid.sites import Placement
-from pstray.hourly.lp import Foresight
-from pstray.problem.limits import OVERLOAD_MW
-from pstray.problem.problem import SMALLEST_GAP, Problem
-from pstray.problem.shifters import shifters_for
+from pstray.hourly.lp import HourlyLp, Optima
+from pstray.problem.controls import Controls, bound_at, controls_for
+from pstray.problem.limits import Limits
+from pstray.problem.problem import Problem
+from pstray.problem.shifters import Shifter, shifters_for
+from pstray.problem.tolerances import OVERLOAD_MW, SMALLEST_GAP
 from pstray.robust.breaches import breaches
 from pstray.robust.cuts import CutSolver
 from pstray.robust.dualised import DualisedSolver
-from pstray.robust.evaluation import Evaluation, SolverSettings
+from pstray.robust.evaluation import Evaluation, Footing, SolverSettings
 from pstray.robust.hard_states import guiding_states
 from pstray.robust.program import Program, Solution, Solver
-from pstray.robust.rows import Rows
+from pstray.robust.rows import DEAR, Building, Rows
 from pstray.robust.structured.solver import Precision, StructuredSolver
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.sets import Hull
@@ -27,66 +30,112 @@ SMALL_PROGRAM = 900
 """With no more gains than this, all controls enter at once: a second round would cost more than they do."""
 
 
-class Search:
-    """For one placement. With `mu`, every other candidate may get a fraction of a PST at that price.
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """The PSTs that a search is for. With `mu`, every other candidate may get a fraction of one at that price."""
 
-    A search starts from the rows and controls of an `earlier` one with the same PSTs, or else from those that
-    foresight needs at some guiding states.
-    """
+    problem: Problem
+    placement: Placement
+    mu: float | None = None
+    resting: tuple[int, ...] = ()
+
+    @cached_property
+    def shifters(self) -> list[Shifter]:
+        return shifters_for(self.problem.sites, self.placement, relaxed=self.mu is not None, resting=self.resting)
+
+    @cached_property
+    def controls(self) -> Controls:
+        return controls_for(self.problem, self.shifters)
+
+    @cached_property
+    def building(self) -> Building:
+        """A relaxation bounds every choice of PSTs at rest, so its existing ones keep no margin."""
+        sites, tapped = self.problem.sites, self.controls.built.copy()
+        if self.mu is not None:
+            tapped[self.controls.psts] = [np.isin(shifter.built, self.placement).sum() for shifter in self.shifters]
+        return Building(tapped, self.mu or 0.0, sites.max_count - len(self.placement))
+
+    def hourly(self, deadline: Deadline) -> HourlyLp:
+        """Its costs bound those of every policy."""
+        controls = self.controls
+        return HourlyLp(self.problem, controls, deadline).steer(controls.built + controls.spare, self.building.tapped)
+
+
+class Search:
+    """Starts from a `footing`, or else from the rows and controls that the hourly optimum needs at guiding states."""
 
     def __init__(
         self,
-        problem: Problem,
+        subject: Subject,
         features: Features,
-        placement: Placement,
         settings: SolverSettings,
-        mu: float | None,
         deadline: Deadline,
-        earlier: "Search | None" = None,
+        footing: Footing | None = None,
     ) -> None:
-        self.problem, self.features, self.placement = problem, features, placement
-        self.settings, self.mu, self.deadline = settings, mu, deadline
-        self.shifters = shifters_for(problem.sites, placement, relaxed=mu is not None)
-        self._support = problem.states.support()
-        self._solver = self._new_solver(self._precision())
+        self.subject, self.problem, self.features = subject, subject.problem, features
+        self.settings, self.deadline = settings, deadline
+        self._support = self.problem.states.support()
         self._used, self._bound = set[str](), -np.inf
-        self.guides: Floats = earlier.guides if earlier else guiding_states(problem, self._support, deadline)
-        self.overloaded_guides = self.guides  # those at which foresight may fail
-        self.rows: Rows = self._inherited_rows(earlier.rows) if earlier else self._first_rows()
+        self.overloaded_guides: Floats = self.problem.scenarios[:0]  # those at which the hourly optimum may fail
+        self.overload_price: float = footing.overload_price if footing else 0.0
+        self.rows: Rows = self._inherited_rows(footing) if footing else self._first_rows()
+        self._solver = self._new_solver(self.precision)
 
-    def _precision(self) -> Precision:
+    @property
+    def precision(self) -> Precision:
         gap = max(self.settings.gap, SMALLEST_GAP)
-        floor = self.problem.tolerance(0, 0) / self.problem.cost_scale / 4
+        floor = self.problem.case.dust / self.rows.scale / 4
         return Precision(aim=max(gap / 200, SMALLEST_GAP / 4), accept=gap / 4, floor=floor)
 
     def _new_solver(self, precision: Precision) -> Solver:
         states = self.problem.states
-        highs = CutSolver() if isinstance(states, Hull) else DualisedSolver(states)
+        highs = CutSolver(states) if isinstance(states, Hull) else DualisedSolver(states)
         return highs if self.settings.lp_solver == "highs" else StructuredSolver(states, precision, highs)
 
-    def _new_rows(self, balancing: int) -> Rows:
-        room = self.problem.sites.max_count - len(self.placement)
-        return Rows(self.problem, self.features, self.shifters, self.mu or 0.0, room, balancing)
+    def _new_rows(self, balancing: int | None, scale: float) -> Rows:
+        return Rows(self.problem, self.features, self.subject.controls, self.subject.building, balancing, scale)
 
     def _first_rows(self) -> Rows:
-        foresight = Foresight(self.problem.elastic, self.shifters, self.deadline, steered=False)
-        foresight.steer(np.array([len(shifter.built) for shifter in self.shifters]))
-        outcomes = foresight.solve(self.guides)
-        use, self.overloaded_guides = np.abs(outcomes.redispatch).sum(axis=0), self.guides[outcomes.overload_mw > 0]
-        rows = self._new_rows(int(np.argmax(use)) if len(use) else 0)
-        rows.add_limits(foresight.limits)
-        small = rows.n_controls * len(rows.feature_values) <= SMALL_PROGRAM
-        wanted = np.concatenate([use > OVERLOAD_MW, [bool(shifter.built) for shifter in self.shifters]])
-        rows.active = [control for control in rows.waiting if small or wanted[control]]
+        problem, controls = self.problem, self.subject.controls
+        guides = guiding_states(problem, self._support, self.deadline)
+        hourly = HourlyLp(problem.elastic, controls, self.deadline).steer(controls.built, self.subject.building.tapped)
+        optima = hourly.solve(guides)
+        use, self.overloaded_guides = np.abs(optima.values).sum(axis=0), guides[optima.overload_mw > 0]
+        used, prices, scale = use > OVERLOAD_MW, np.abs(controls.price), self._scale(optima)
+        self.overload_price = problem.security.overload_price or 300 * max(scale, prices[used].max(initial=0.0) / 10)
+        dear, feeds = (prices > DEAR * scale) & ~used, np.flatnonzero(controls.balance)
+        # The most used unit balances the others. A lossy link does so only where no unit can.
+        order = np.lexsort((-use[feeds], dear[feeds], np.abs(controls.balance[feeds]) != 1))
+        rows = self._new_rows(int(feeds[order[0]]) if len(feeds) else None, scale)
+        rows.add_limits(hourly.limits)
+        centre = problem.states.centre[None]
+        cannot_rest = (bound_at(controls.low, centre)[0] > 0) | (bound_at(controls.high, centre)[0] < 0)
+        wanted = used | cannot_rest | (~dear & (len(controls) * len(rows.feature_values) <= SMALL_PROGRAM))
+        wanted[controls.psts] |= controls.built[controls.psts] > 0
+        rows.active = [control for control in rows.waiting if wanted[control]]
         return rows
 
-    def _inherited_rows(self, earlier: Rows) -> Rows:
-        rows = self._new_rows(earlier.balancing)
-        rows.add_limits(list(earlier.limits.values()))
-        rows.active = list(earlier.active)
+    def _scale(self, optima: Optima) -> float:
+        """The mean price of the MW that the hourly optimum moves."""
+        controls, price = self.subject.controls, self.problem.security.overload_price
+        moved = np.abs(optima.values).sum(axis=0) * (controls.price != 0)
+        overloaded = optima.overloads.sum() if price else 0.0
+        paid = moved @ np.abs(controls.price) + overloaded * (price or 0.0)
+        return float(max(paid / max(moved.sum() + overloaded, OVERLOAD_MW), self.problem.cost_scale))
+
+    def _inherited_rows(self, footing: Footing) -> Rows:
+        rows = self._new_rows(footing.balancing, footing.scale)
+        rows.add_limits(footing.limits)
+        rows.active = list(footing.active)
         return rows
 
-    def run(self, price: float, *, good_enough: float = -np.inf, add_controls: bool = True) -> Evaluation:
+    @property
+    def footing(self) -> Footing:
+        rows, limits = self.rows, Limits.of(list(self.rows.limits.values()))
+        resting, active = self.subject.resting, tuple(rows.active)
+        return Footing(self.features, resting, limits, active, rows.balancing, rows.scale, self.overload_price)
+
+    def run(self, *, good_enough: float = -np.inf, add_controls: bool = True) -> Evaluation:
         """Grow until the policy holds everywhere, and no waiting control can improve it or it is good enough.
 
         At the deadline, this returns the last policy that held everywhere, if there was one.
@@ -94,21 +143,21 @@ class Search:
         best, self._bound = None, -np.inf
         try:
             while True:
-                program = self.rows.program(price)
+                program = self.rows.program(self.overload_price)
                 for solution in self._solver.solutions(program, self.deadline):
                     self.last = program, solution
-                    grown = self._add_broken_limits(program, solution)
+                    grown = self.add_broken_limits(program, solution)
                     if not (solution.draft or grown):
                         self._used.add(solution.solver)
-                        result = self._result(program, solution, price)
-                        if self.problem.security.overload_price or not result.overloads:
-                            best = result
-                            if result.cost <= good_enough:
-                                return self._finished(result)
+                        found = self.evaluation(program, solution)
+                        if self.problem.security.overload_price or not found.overloads:
+                            best = found
+                            if found.cost <= good_enough:
+                                return self._finished(found)
                     if (add_controls and self.add_paying_controls()) or grown:
                         break
                 else:
-                    return self._finished(result)
+                    return self._finished(found)
         except OutOfTime:
             if best is None:
                 raise
@@ -116,74 +165,80 @@ class Search:
 
     def add_paying_controls(self) -> bool:
         """Bound the optimum over all controls by what the waiting ones could save, and let the best of them in."""
-        problem, rows, waiting = self.problem, self.rows, self.rows.waiting
+        rows, waiting = self.rows, self.rows.waiting
         program, solution = self.last
         value = program.objective(solution.gains, solution.scalars)
-        allowed = problem.tolerance(value * problem.cost_scale, self.settings.gap) / problem.cost_scale / 4
+        allowed = self.problem.tolerance(value * rows.scale, self.settings.gap) / rows.scale / 4
         if solution.draft:
             allowed += abs(value - solution.lower_bound)
-        prices = rows.prices(program, solution)
-        savings = np.array([self._saving(control, prices[control], allowed / len(waiting)) for control in waiting])
-        self._bound = max(self._bound, (solution.lower_bound - savings.sum()) * problem.cost_scale)
+        reduced, by_price = rows.reduced_costs(program, solution)
+        savings = np.array([self._saving(c, reduced[c], by_price, allowed / len(waiting)) for c in waiting])
+        self._bound = max(self._bound, (solution.lower_bound - savings.sum()) * rows.scale)
         if savings.sum() <= allowed:
             return False
         order = np.argsort(-savings, kind="stable")[: max(4, len(rows.active) // 4)]
         rows.active += [waiting[index] for index in order if savings[index] > allowed / len(waiting)]
         return True
 
-    def _saving(self, control: int, price: Floats, negligible: float) -> float:
-        """The most that a waiting control could lower the optimum."""
-        program = self.rows.pricing_program(control, price)
-        # On the hull, simplex is the quicker one for a program this small.
-        rough = Precision(aim=0.01, accept=0.1, floor=negligible)
-        solver = CutSolver() if isinstance(self.problem.states, Hull) else self._new_solver(rough)
-        *_, solution = solver.solutions(program, self.deadline)
-        return max(-solution.lower_bound, 0.0)
+    def _saving(self, control: int, reduced_cost: Floats, by_price: Floats, negligible: float) -> float:
+        """The most that a waiting control could lower the optimum.
 
-    def _add_broken_limits(self, program: Program, solution: Solution) -> bool:
+        A dear one is tried at lower prices first. It could only save more there, and the arithmetic is far easier.
+        """
+        rows, states, saving = self.rows, self.problem.states, np.inf
+        price = rows.price[control]
+        caps = [cap for cap in (DEAR, DEAR**2, DEAR**3) if cap < abs(price) and rows.only_costs(control)]
+        for cap in (*caps, abs(price)):
+            program = rows.pricing_program(control, reduced_cost + (np.copysign(cap, price) - price) * by_price)
+            # On the hull, simplex is the quicker one for a program this small.
+            rough = Precision(aim=0.01, accept=0.1, floor=negligible)
+            solver = CutSolver(states) if isinstance(states, Hull) else self._new_solver(rough)
+            *_, solution = solver.solutions(program, self.deadline)
+            if (saving := min(saving, max(-solution.lower_bound, 0.0))) <= negligible:
+                break
+        return saving
+
+    def add_broken_limits(self, program: Program, solution: Solution) -> bool:
         problem, rows = self.problem, self.rows
-        gains, n_movers = rows.all_gains(solution), len(rows.movers)
-        counts = rows.new_psts(program, solution) + [len(shifter.built) for shifter in self.shifters]
-        steered = np.flatnonzero(gains[n_movers:].any(axis=1) | (counts > 0))
-        shift_flows = problem.network.shift_flows(rows.leads[steered])
-        by_feature = problem.network.flows(problem.injections[:, rows.movers] @ gains[:n_movers])
-        flows = (by_feature + shift_flows @ gains[n_movers + steered]) @ rows.feature_values
+        flows = rows.controls.flows(problem, rows.all_gains(solution)) @ rows.feature_values
         flows += problem.flows_on_set
         found = breaches(
             problem,
             self._support,
             flows,
             allowance=rows.overloads(program, solution),
-            rounding=shift_flows * counts[steered] * problem.sites.tap_step_deg / 2,
+            rounding=rows.controls.rounding_flows(problem, rows.building.tapped + rows.new_psts(program, solution)),
             known=rows.limits,
             deadline=self.deadline,
         )
-        rows.add_limits([breach.limit for breach in found])
+        rows.add_limits(breach.limit for breach in found)
         return bool(found)
 
-    def _result(self, program: Program, solution: Solution, price: float) -> Evaluation:
-        problem, rows = self.problem, self.rows
+    def evaluation(self, program: Program, solution: Solution) -> Evaluation:
+        """Its cost is the policy's own greatest, not the solver's figure for it."""
+        problem, rows, controls, mu = self.problem, self.rows, self.rows.controls, self.subject.mu
+        gains, new_psts = rows.all_gains(solution), rows.new_psts(program, solution)
         overloads = rows.overloads(program, solution)
-        cost = program.objective(solution.gains, solution.scalars) * problem.cost_scale
-        if problem.security.overload_price is None:
-            cost -= price * overloads.sum()
-        # A grid that needs no redispatch should read 0, not a rounding error of either sign.
-        cost = 0.0 if abs(cost) < problem.tolerance(0, 0) / 10 else cost
-        fractions = np.zeros(problem.grid.n_branches if self.mu is not None else 0)
-        for shifter, count in zip(self.shifters, rows.new_psts(program, solution), strict=True):
+        cost = self._support.maximum(controls.price @ gains @ rows.feature_values)
+        cost += (mu or 0.0) * controls.site_cost @ new_psts + (problem.security.overload_price or 0.0) * overloads.sum()
+        fractions = np.zeros(0 if mu is None else problem.grid.n_branches)
+        for shifter, count in zip(self.subject.shifters, new_psts[controls.psts], strict=True):
             fractions[list(shifter.free)] = count / max(len(shifter.free), 1)
         weights = solution.duals @ problem.states.ones
         binding = np.flatnonzero((weights > 1e-4 * weights.max()) & ~program.complete_rows)
+        policy, raised = controls.policies(problem, gains, self.features.weights) if mu is None else (None, None)
         return Evaluation(
-            cost=cost,
+            cost=problem.cleaned(cost),
             lower_bound=-np.inf,
             policy_class=self.features.policy_class,
             hard_states=problem.states.state_at(solution.duals[binding]),
-            policy=rows.policy(solution) if self.mu is None else None,
-            overload_mw=np.where(overloads > OVERLOAD_MW, overloads, 0.0),
+            policy=policy,
+            raised=raised,
+            priced_overload_mw=np.where(overloads > OVERLOAD_MW, overloads, 0.0),
             fractions=fractions,
+            footing=self.footing if mu is None else None,
         )
 
-    def _finished(self, result: Evaluation) -> Evaluation:
+    def _finished(self, found: Evaluation) -> Evaluation:
         solver = "+".join(sorted(self._used, reverse=True))
-        return replace(result, lower_bound=min(self._bound, result.cost), solver=solver)
+        return replace(found, lower_bound=min(self.problem.cleaned(self._bound), found.cost), solver=solver)

@@ -1,5 +1,6 @@
 """Solves (7) for one placement, or its relaxation, or shows that no policy exists."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,60 +8,82 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.deadline import NEVER, Deadline
 from pstray.errors import OutOfTime, SolverError
-from pstray.grid.sites import Placement
-from pstray.hourly.lp import Foresight
-from pstray.problem.limits import OVERLOAD_MW
-from pstray.problem.problem import Problem, by_demand
+from pstray.problem.problem import View, by_demand
+from pstray.problem.shifters import resting_patterns
+from pstray.problem.tolerances import OVERLOAD_MW
 from pstray.robust.evaluation import ANY_POLICY, Evaluation, SolverSettings
-from pstray.robust.search import Search
+from pstray.robust.search import Search, Subject
 from pstray.uncertainty.features import Features
 
 
 def solve_placement(
-    problem: Problem,
-    features: Features,
-    placement: Placement,
-    settings: SolverSettings,
-    *,
-    relax_at_mu: float | None = None,
-    deadline: Deadline = NEVER,
+    subject: Subject, features: Features, settings: SolverSettings, deadline: Deadline = NEVER
 ) -> Evaluation:
-    """The best policy with these PSTs. With `relax_at_mu`, every other candidate may get a fraction of one."""
-    search = Search(problem, features, placement, settings, relax_at_mu, deadline)
-    if (price := problem.security.overload_price) is not None:
-        return search.run(price)
+    """The best policy that steers the subject's PSTs."""
+    search = Search(subject, features, settings, deadline)
+    if subject.problem.security.overload_price is not None:
+        return search.run()
     if len(impossible := _impossible_states(search, search.overloaded_guides)):
         return Evaluation(np.inf, np.inf, ANY_POLICY, impossible)
     # A dear overload keeps every round feasible. Where one remains, a second problem decides whether it must.
-    for boost in (1, 100, 10_000):
-        result = search.run(problem.prohibitive_price * boost)
-        if not result.overloads:
-            return result
-        if boost == 1 and (verdict := _infeasible(search, result)):
-            return verdict
-    raise SolverError("The placement is feasible so narrowly that no policy could be computed. Set an overload price.")
+    found = search.run()
+    if found.overloads and (verdict := _infeasible(search, found)):
+        return verdict
+    while found.overloads:
+        if search.overload_price > 1000 * subject.problem.prohibitive_price:
+            raise SolverError("The placement is feasible too narrowly for a policy to be found. Set an overload price.")
+        search.overload_price *= 100
+        found = search.run()
+    return found
+
+
+def with_best_resting(
+    subject: Subject, may_rest: tuple[int, ...], solve: Callable[[Subject], Evaluation], deadline: Deadline
+) -> Evaluation:
+    """The best of steering all PSTs and leaving some of `may_rest` on their zero tap, where they need no margin."""
+    problem = subject.problem
+    patterns, complete = resting_patterns(problem.sites, may_rest)
+    found = [solve(subject)]
+    best, hard, bound = found[0], found[0].hard_states, found[0].lower_bound
+    for resting in patterns[1:]:
+        rival = replace(subject, resting=resting)
+        least = rival.hourly(deadline).solve(hard).bound.max(initial=-np.inf)
+        if least < problem.cutoff(best.cost, 0):
+            found.append(solve(rival))
+            least, hard = found[-1].lower_bound, np.vstack([hard, found[-1].hard_states])
+            best = found[-1] if found[-1].cost <= best.cost else best
+        bound = min(bound, least)
+    if not complete:
+        found.append(solve(replace(subject, problem=problem.seen(View(no_taps=True)))))
+        bound = min(bound, found[-1].lower_bound)
+    policy_class = max((each.policy_class for each in found), key=ANY_POLICY.__ne__)
+    return replace(
+        best,
+        lower_bound=bound,
+        policy_class=best.policy_class if best.feasible else policy_class,
+        timed_out=any(each.timed_out for each in found),
+    )
 
 
 def _impossible_states(search: Search, states: Floats) -> Floats:
-    """At most one of the states (n, P) at which even foresight cannot avoid an overload."""
+    """At most one of the states (n, D) at which even the hourly optimum cannot avoid an overload."""
     if not len(states):
         return states
-    costs = Foresight(search.problem, search.shifters, search.deadline).solve(states).cost
-    return np.asarray(states[np.isinf(costs)][:1])
+    return np.asarray(states[np.isinf(search.subject.hourly(search.deadline).solve(states).cost)][:1])
 
 
-def _infeasible(search: Search, result: Evaluation) -> Evaluation | None:
-    """That no affine policy exists is HiGHS's verdict alone. For few features, the proved bound is enough."""
-    scenarios = search.problem.scenarios
-    for states in (result.hard_states, scenarios[by_demand(search.problem, scenarios)]):
+def _infeasible(search: Search, found: Evaluation) -> Evaluation | None:
+    """That no affine policy exists is left to HiGHS, and to a bound from its duals. For few features, any solver's."""
+    subject, scenarios = search.subject, search.problem.scenarios
+    for states in (found.hard_states, scenarios[by_demand(search.problem, scenarios)]):
         if len(impossible := _impossible_states(search, states)):
             return Evaluation(np.inf, np.inf, ANY_POLICY, impossible)
-    verdict = replace(result, cost=np.inf, lower_bound=np.inf, policy=None)
     settings = SolverSettings(0.1, "highs" if search.features.complete else search.settings.lp_solver)
-    mu = None if search.mu is None else 0.0
-    problem = search.problem.overload_only
-    least = Search(problem, search.features, search.placement, settings, mu, search.deadline, search)
-    outcome = least.run(1.0, good_enough=OVERLOAD_MW)
-    if outcome.timed_out:
+    subject = replace(subject, problem=subject.problem.overload_only, mu=None if subject.mu is None else 0.0)
+    footing = replace(search.footing, scale=1.0, overload_price=1.0)
+    least = Search(subject, search.features, settings, search.deadline, footing).run(good_enough=OVERLOAD_MW)
+    if least.timed_out:
         raise OutOfTime
-    return replace(verdict, solver=outcome.solver) if outcome.overloads and outcome.lower_bound > 0 else None
+    if not (least.overloads and least.lower_bound > 0):
+        return None
+    return replace(found, cost=np.inf, lower_bound=np.inf, policy=None, raised=None, solver=least.solver)

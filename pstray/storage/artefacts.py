@@ -41,7 +41,10 @@ def _has_scenarios(store: Store, key: str) -> bool:
 
 def load_inputs(store: Store, key: str) -> StoredInputs:
     stored: StoredInputs = _required(store, f"inputs/{key}.npz", _decoded)
-    return stored
+    if stored.case.cost_scale:
+        return stored
+    # Format 1 has no cost scale. Its solvers counted in the median price.
+    return replace(stored, case=replace(stored.case, cost_scale=stored.case.units.typical_cost))
 
 
 def load_case(store: Store, key: str) -> Case:

@@ -4,6 +4,7 @@ import pyarrow as pa
 
 _TEXT, _REAL, _WHOLE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 _BRANCHES, _TEXTS = pa.list_(_WHOLE), pa.list_(_TEXT)
+_YEARLY = "cost redispatch_cost overload_cost redispatch_gwh curtailed_gwh overload_gwh co2_t infeasible_hours"
 
 
 def _schema(*groups: tuple[str, pa.DataType]) -> pa.Schema:
@@ -29,7 +30,8 @@ SCHEMAS = {
         ("holdout_max_violation_mw holdout_mean_violation_mw seconds peak_memory_mb", _REAL),
         ("error", _TEXT),
         ("notes", _TEXTS),
-        ("inputs_id", _TEXT),
+        ("inputs_id objective_cost policy_kind", _TEXT),
+        ("no_pst_mean_cost mean_saving", _REAL),
     ),
     "policies": _schema(("run_id control input", _TEXT), ("coefficient", _REAL), ("control_name input_name", _TEXT)),
     "verification": _schema(
@@ -37,6 +39,7 @@ SCHEMAS = {
         ("scenario", _WHOLE),
         ("cost max_loading violation_mw angle_violation_deg foresight_cost", _REAL),
         ("in_set held_out", _FLAG),
+        ("overload_mw no_pst_cost hours", _REAL),
     ),
     "lines": _schema(
         ("branch from_bus to_bus", _WHOLE),
@@ -54,6 +57,7 @@ SCHEMAS = {
         ("proved", _FLAG),
         ("pst_labels", _TEXTS),
         ("run_id", _TEXT),
+        ("mean_cost", _REAL),
     ),
     "trace": _schema(
         ("run_id", _TEXT),
@@ -77,5 +81,15 @@ SCHEMAS = {
         ("cost_without guaranteed_cost", _REAL),
         ("verified", _FLAG),
         ("run_id", _TEXT),
+        ("mean_cost_without overload_removed_mw", _REAL),
+    ),
+    "benefits": _schema(
+        ("run_id", _TEXT),
+        ("psts", _BRANCHES),
+        ("hours_covered", _REAL),
+        *((f"{name}_without {name}_with", _REAL) for name in _YEARLY.split()),
+        ("saving redispatch_saving investment net_present_value redispatch_net_present_value", _REAL),
+        ("payback_years discounted_payback_years break_even_investment", _REAL),
+        ("lost_without_each min_angle_deg max_angle_deg max_flow_mw", pa.list_(_REAL)),
     ),
 }

@@ -11,12 +11,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from pstray.arrays import Floats
 from pstray.errors import InputError, listing, suggestion
-from pstray.problem.case import Case, Claim
+from pstray.hourly.policy import HourlyPolicy
+from pstray.problem.case import Case
 from pstray.problem.policy import Policy
-from pstray.storage.artefacts import load_case, load_inputs
+from pstray.problem.problem import Problem
+from pstray.storage.artefacts import load_case, load_inputs, load_solution
 from pstray.storage.columns import SCHEMAS
 from pstray.storage.store import Record, Store, read_record
+from pstray.verification.claim import Claim
+from pstray.version import REVISION
+
+_IN_FORMAT_1 = {"objective_cost": "worst", "policy_kind": "affine"}
+_OUTDATED = (
+    "pstray 0.1 wrote these results. Its claims may be affected where prices differ by a factor of 100 or more, set "
+    "points are rounded, PSTs have taps, plants have availabilities, a polytope was screened, a unit is named twice, "
+    "or the grid is from PyPSA or has angle limits. Run the study again: these tables are kept under earlier/."
+)
 
 
 class Results:
@@ -34,7 +46,10 @@ class Results:
         """Where the run that returned this object moved the tables that it replaced."""
 
     def table(self, name: str) -> pa.Table:
-        """`runs`, `policies`, `verification`, `lines`, `loadings`, `frontier`, `trace` or `screening`; may be empty."""
+        """`runs`, `policies`, `verification`, `lines`, `loadings`, `frontier`, `trace`, `screening` or `benefits`.
+
+        A table that the run did not write is empty.
+        """
         return read_table(self._store, name)
 
     @cached_property
@@ -48,9 +63,19 @@ class Results:
         """No point failed, and no policy broke a limit that it claimed to hold."""
         return all(run["status"] != "failed" for run in self.runs)
 
-    def policy(self, run_id: str | None = None) -> Policy:
-        """The policy of a point, as `policies.parquet` has it. The id may be cut short, or left out if there is one."""
-        return Folder(self).claim(Folder(self).run_with_policy(run_id)).policy
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the folder should know, beside the notes of each point."""
+        return [] if self._manifest.get("revision", 1) >= REVISION else [_OUTDATED]
+
+    def policy(self, run_id: str | None = None) -> Policy | HourlyPolicy:
+        """The policy of a point: as `policies.parquet` has it, or the hourly one, which is called in the same way.
+
+        The id may be cut short, or left out if there is one.
+        """
+        run = Folder(self).run_with_policy(run_id)
+        claim = Folder(self).claim(run)
+        return claim.policy or HourlyPolicy(Problem.on_hull(Folder(self).case(run)), claim.placement)
 
 
 def read_table(store: Store, name: str, run_id: str | None = None) -> pa.Table:
@@ -63,7 +88,7 @@ def read_table(store: Store, name: str, run_id: str | None = None) -> pa.Table:
     try:
         with pq.ParquetFile(path) as file:
             if run_id is None:
-                return file.read()
+                return _with_all_columns(file.read(), SCHEMAS[name])
             column = file.schema_arrow.get_field_index("run_id")
             groups = [
                 n for n in range(file.num_row_groups) if _may_hold(file.metadata.row_group(n).column(column), run_id)
@@ -72,6 +97,19 @@ def read_table(store: Store, name: str, run_id: str | None = None) -> pa.Table:
             return table.filter(pc.equal(table["run_id"], run_id))
     except (pa.ArrowException, OSError):
         raise InputError(f"{path}: the table is damaged. Run the study again to rewrite it.") from None
+
+
+def _with_all_columns(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """Columns that an older format lacks are null, unless all its rows had one value."""
+    for field in schema:
+        if field.name not in table.column_names:
+            table = table.append_column(field, pa.array([_IN_FORMAT_1.get(field.name)] * len(table), field.type))
+    return table
+
+
+def hourly_allowance(case: Case) -> Floats:
+    """(L,) the MW of overload that an hourly policy may buy."""
+    return np.full(case.grid.n_branches, np.inf if case.security.overload_price else 0.0)
 
 
 def _may_hold(chunk: Any, run_id: str) -> bool:
@@ -123,8 +161,12 @@ class Folder:
 
     def claim(self, run: Record) -> Claim:
         """What the tables say of a point. They are read afresh, because they are what users act on."""
-        case, rows = load_inputs(self.store, run["inputs_id"]).case, read_table(self.store, "policies", run["run_id"])
-        controls, inputs = pc.unique(rows["control"]), pa.array(["const", *case.units.name])
+        case = load_inputs(self.store, run["inputs_id"]).case
+        placement = tuple(case.grid.branch_indices(run["psts"]).tolist())
+        if run["policy_kind"] == "hourly":
+            return Claim(None, placement, run["worst_case_cost"], hourly_allowance(case), mean_cost=run["mean_cost"])
+        rows = read_table(self.store, "policies", run["run_id"])
+        controls, inputs = pc.unique(rows["control"]), pa.array(["const", *case.units.state_names])
         row, column = pc.index_in(rows["control"], controls), pc.index_in(rows["input"].cast(pa.string()), inputs)
         if column.null_count or rows["control"].null_count:
             raise InputError(
@@ -132,9 +174,10 @@ class Folder:
             )
         matrix = np.zeros((len(controls), len(inputs)))
         np.add.at(matrix, (row.to_numpy(), column.to_numpy()), rows["coefficient"].to_numpy())
-        policy = Policy(tuple(controls.to_pylist()), case.units.name, matrix[:, 0], matrix[:, 1:])
+        policy = Policy(tuple(controls.to_pylist()), case.units.state_names, matrix[:, 0], matrix[:, 1:])
         overloads = np.zeros(case.grid.n_branches)
         if case.security.overload_price:
             overloads[case.grid.branch_indices(run["overloaded_branches"])] = run["overloads_mw"]
-        placement = tuple(case.grid.branch_indices(run["psts"]).tolist())
-        return Claim(policy, placement, run["worst_case_cost"] - run["overload_cost"], overloads)
+        two_prices = np.diff(case.prices).any()
+        raised = load_solution(self.store, self.record(run["run_id"])["solution"]).raised if two_prices else None
+        return Claim(policy, placement, run["worst_case_cost"] - run["overload_cost"], overloads, raised)

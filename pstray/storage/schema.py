@@ -11,7 +11,8 @@ from pstray.grid.network import Branches, Buses, Generators, Grid, Links
 from pstray.grid.security import Security
 from pstray.grid.sites import Sites
 from pstray.grid.units import Units
-from pstray.problem.case import Case
+from pstray.hourly.operation import Operation
+from pstray.problem.case import Case, Redispatch
 from pstray.problem.lines import Lines
 from pstray.problem.policy import Policy
 from pstray.uncertainty.sets import Inequalities
@@ -29,9 +30,12 @@ class StoredInputs:
 
 @dataclass(frozen=True, eq=False)
 class StoredSolution:
-    policy: Policy
+    policy: Policy | None  # None for the hourly one
     checks: ScenarioChecks
-    foresight_cost: Floats  # (S,) nan outside the set
+    hourly_cost: Floats  # (S,) nan outside the set
+    raised: Policy | None = None  # as `Claim` has it
+    built: Operation | None = None  # the hourly policy's at the scenarios in the set, with the new PSTs
+    without: Operation | None = None  # and without them
 
 
 def _shape(name: str, cls: type, parts: str) -> Shape:
@@ -41,7 +45,13 @@ def _shape(name: str, cls: type, parts: str) -> Shape:
 
 SHAPES = (
     _shape("StoredInputs", StoredInputs, "case scenarios_id lines"),
-    _shape("Case", Case, "grid units sites security set_name definition scenarios in_set held_out time notes"),
+    _shape(
+        "Case",
+        Case,
+        "grid units sites security set_name definition scenarios in_set held_out time notes "
+        "redispatch weights cost_scale",
+    ),
+    _shape("Redispatch", Redispatch, "surcharge by_volume steers_links"),
     _shape("Grid", Grid, "name base_mva buses branches generators notes series links"),
     _shape("Buses", Buses, "number name area demand_mw fixed_load_mw coordinates"),
     _shape("Branches", Branches, "number name from_bus to_bus susceptance shift_deg rating_mw"),
@@ -54,11 +64,17 @@ SHAPES = (
     _shape("Security", Security, "normal_mw after_outage_mw outages skipped_outages margin overload_price notes"),
     _shape("Inequalities", Inequalities, "matrix low high"),
     _shape("Lines", Lines, "min_flow_mw max_flow_mw overloaded_scenarios outage_overload_mw"),
-    _shape("StoredSolution", StoredSolution, "policy checks foresight_cost"),
+    _shape("StoredSolution", StoredSolution, "policy checks foresight_cost=hourly_cost raised built without"),
+    _shape(
+        "Operation",
+        Operation,
+        "cost overload_mw raised_mw curtailed_mw co2_t psts angle_deg flow_mw "
+        "binding_share mean_overload_mw peak_overload_mw",
+    ),
     _shape("Policy", Policy, "controls inputs constant coefficients"),
     _shape(
         "ScenarioChecks",
         ScenarioChecks,
-        "cost max_loading violation_mw angle_violation_deg within_limits within_cost line_loading",
+        "cost max_loading violation_mw angle_violation_deg within_limits within_cost line_loading overload_mw",
     ),
 )

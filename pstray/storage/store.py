@@ -23,9 +23,9 @@ from filelock import FileLock, Timeout
 
 from pstray.errors import InputError, StorageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "pstray.json"
-TABLES = ("runs", "policies", "verification", "lines", "loadings", "frontier", "trace", "screening")
+TABLES = ("runs", "policies", "verification", "lines", "loadings", "frontier", "trace", "screening", "benefits")
 PUBLISHED = (*(f"{name}.parquet" for name in TABLES), "report.html")
 DAMAGED = (ValueError, KeyError, EOFError, zipfile.BadZipFile)
 _PARTIAL = ".partial"
@@ -81,7 +81,9 @@ class Store:
         return manifest
 
     def update_manifest(self, **changes: Any) -> None:
-        write_file(self.folder / MANIFEST, json.dumps(self.manifest() | changes).encode())
+        write_file(
+            self.folder / MANIFEST, json.dumps(self.manifest() | changes | {"format_version": FORMAT_VERSION}).encode()
+        )
 
     def _lock(self) -> FileLock:
         return FileLock(self.folder / ".lock", timeout=0.3, thread_local=False)

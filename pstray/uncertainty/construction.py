@@ -26,38 +26,47 @@ def principal_axes(points: Floats) -> Floats:
     return axes
 
 
-def pca_box(points: Floats) -> Polytope:
+def _headroom(units: Units) -> Floats:
+    """(K, D) from a state to how far each limited unit lies below its availability. No set lets that be negative."""
+    rows = np.eye(len(units.limited), len(units.state_sign), len(units))
+    rows[np.arange(len(rows)), units.limited] = -1
+    return rows
+
+
+def pca_box(points: Floats, units: Units) -> Polytope:
     """(17): the box around the points, cut by the box along their principal directions."""
-    directions = principal_axes(points)
-    matrix = np.vstack([np.eye(points.shape[1]), directions, _complement(directions)])
+    directions, ranges = principal_axes(points), np.vstack([np.eye(points.shape[1]), _headroom(units)])
+    matrix = np.vstack([ranges, directions, _complement(directions)])
     values = points @ matrix.T
     definition = Inequalities(matrix, values.min(axis=0), values.max(axis=0))
-    along = slice(points.shape[1], points.shape[1] + len(directions))
+    along = slice(len(ranges), len(ranges) + len(directions))
     centre = points.mean(axis=0)
     reach = np.array([definition.low[along], definition.high[along]]) - directions @ centre
-    return _reduced("pca-box", definition, centre, directions, reach, slice(points.shape[1]))
+    return _reduced("pca-box", definition, centre, directions, reach, slice(len(ranges)))
 
 
 def box(points: Floats, units: Units) -> Polytope:
     """(15), less its unbalanced states, which have no power flow."""
-    low, high, centre = points.min(axis=0), points.max(axis=0), points.mean(axis=0)
-    identity, surplus = np.eye(len(centre)), units.sign @ centre
-    definition = Inequalities(np.vstack([identity, units.sign]), np.append(low, surplus), np.append(high, surplus))
-    return _within_ranges(
-        "box", definition, centre, definition.matrix[np.append(high - low <= FLAT_MW, True)], low, high
-    )
+    centre = points.mean(axis=0)
+    ranges, surplus = np.vstack([np.eye(len(centre)), _headroom(units)]), units.state_sign @ centre
+    values = points @ ranges.T
+    low, high = np.append(values.min(axis=0), surplus), np.append(values.max(axis=0), surplus)
+    definition = Inequalities(np.vstack([ranges, units.state_sign]), low, high)
+    flat = definition.matrix[high - low <= FLAT_MW]
+    return _within_ranges("box", definition, centre, flat, low[: len(centre)], high[: len(centre)])
 
 
 def given_polytope(matrix: Floats, bound: Floats, units: Units, fixed_load_mw: float, source: str) -> Polytope:
     """The balanced states with `matrix @ x ≤ bound`. `source` names them in errors."""
+    matrix, bound = np.vstack([matrix, -_headroom(units)]), np.append(bound, np.zeros(len(units.limited)))
     lengths = np.linalg.norm(matrix, axis=1)
     lengths[lengths == 0] = 1
     definition = Inequalities(
-        np.vstack([matrix / lengths[:, None], units.sign]),
+        np.vstack([matrix / lengths[:, None], units.state_sign]),
         np.append(np.full(len(bound), -np.inf), fixed_load_mw),
         np.append(bound / lengths, fixed_load_mw),
     )
-    identity = np.eye(len(units))
+    identity = np.eye(matrix.shape[1])
     corners = _minimisers(definition, np.vstack([identity, -identity, definition.matrix]), source)
     low, high = corners.min(axis=0), corners.max(axis=0)
     _require_feasible_units(units, low, high, source)
@@ -80,14 +89,15 @@ def _minimisers(definition: Inequalities, directions: Floats, source: str) -> Fl
 
 def _require_feasible_units(units: Units, low: Floats, high: Floats, source: str) -> None:
     ends = np.array([low, high])
-    least, most = units.redispatch_range(ends)
+    least, most = units.redispatch_range(ends[:, : len(units)])
+    unit = np.append(np.arange(len(units)), units.limited)
     for faulty, fault in (
         (np.abs(ends) > _OPEN_MW / 2, "is unbounded in"),
-        ((ends < units.min_mw - FLAT_MW) | (ends > units.max_mw + FLAT_MW), "leaves the range of"),
+        ((ends < units.min_mw[unit] - FLAT_MW) | (ends > units.max_mw[unit] + FLAT_MW), "leaves the range of"),
         ((least > FLAT_MW) | (most < -FLAT_MW), "has states where the redispatch bounds exclude 0 for"),
     ):
         if faulty.any():
-            names = listing(units.name[unit] for unit in np.flatnonzero(faulty.any(axis=0)))
+            names = listing(units.state_names[index] for index in np.flatnonzero(faulty.any(axis=0)))
             raise InputError(f"{source}: the polytope {fault} {names}. Add rows that bound these units.")
 
 

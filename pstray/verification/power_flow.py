@@ -44,10 +44,13 @@ class PowerFlow:
         return flows
 
 
-def injections(case: Case, outputs: Floats) -> Floats:
-    """(N, n) MW at the buses, for the units' outputs (n, P)."""
-    place = (case.units.bus, np.arange(len(case.units)))
-    return np.asarray(sparse.csr_array((case.units.sign, place), (case.grid.n_buses, len(case.units))) @ outputs.T)
+def injections(case: Case, outputs: Floats, link_changes: Floats) -> Floats:
+    """(N, n) MW at the buses, for the units' outputs (n, P) and what steered links carry beyond their held flow."""
+    place, links = (case.units.bus, np.arange(len(case.units))), case.steered_links
+    at_buses = sparse.csr_array((case.units.sign, place), (case.grid.n_buses, len(case.units))) @ outputs.T
+    np.subtract.at(at_buses, links.from_bus, link_changes.T)
+    np.add.at(at_buses, links.to_bus, (links.efficiency * link_changes).T)
+    return np.asarray(at_buses)
 
 
 def networks(case: Case, losses: Sequence[int | None]) -> Iterator[tuple[PowerFlow, Floats]]:

@@ -1,11 +1,14 @@
-"""Checks a policy at single scenarios, with its angles rounded to taps."""
+"""Checks orders at single scenarios, with their angles rounded to taps."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pstray.arrays import Bools, Floats
-from pstray.problem.case import TOLERANCE_DEG, TOLERANCE_MW, Case, Claim, Controls, on_taps
+from pstray.problem.case import Case
+from pstray.problem.names import Wiring
+from pstray.problem.tolerances import OVERLOAD_MW, TOLERANCE_DEG, TOLERANCE_MW
+from pstray.verification.claim import Claim, cost_tolerance
 from pstray.verification.power_flow import all_losses, injections, networks
 
 
@@ -15,48 +18,65 @@ class ScenarioChecks:
 
     cost: Floats  # (n,) of redispatch
     max_loading: Floats  # (n,) flow over rating
-    violation_mw: Floats  # (n,) of a line's rating, a unit's bounds or the balance
+    violation_mw: Floats  # (n,) of a line's rating, the bounds of a unit or a link, or the balance
     angle_violation_deg: Floats  # (n,)
     within_limits: Bools  # (n,) priced overloads are allowed for
     within_cost: Bools  # (n,)
     line_loading: Floats  # (L,) the worst over the scenarios
+    overload_mw: Floats | None = None  # (n,) summed over the lines; format 1 lacks it
 
     @staticmethod
-    def joined(parts: list["ScenarioChecks"]) -> "ScenarioChecks":
+    def joined(parts: list["ScenarioChecks"], order: np.ndarray | slice = slice(None)) -> "ScenarioChecks":
+        """The parts one after the other, then in this order."""
         names = [name for name in vars(parts[0]) if name != "line_loading"]
-        by_scenario = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        by_scenario = {name: np.concatenate([getattr(part, name) for part in parts])[order] for name in names}
         return ScenarioChecks(**by_scenario, line_loading=np.max([part.line_loading for part in parts], axis=0))
 
 
-def check_scenarios(case: Case, claim: Claim, set_points: Floats) -> ScenarioChecks:
-    """`set_points` is (n, P)."""
-    controls, orders = Controls.of(case, claim.policy, claim.placement), claim.policy(set_points)
-    redispatch = np.zeros(set_points.shape)
-    redispatch[:, controls.units] = orders[:, controls.unit_rows]
-    angles = on_taps(orders[:, controls.pst_rows], case.sites.tap_step_deg)
-    least, most = case.units.redispatch_range(set_points)
-    by_units = np.maximum(least - redispatch, redispatch - most).max(axis=1, initial=0.0)
-    at_buses = injections(case, set_points + redispatch)
-    by_units = np.maximum(by_units, np.abs(at_buses.sum(axis=0) - case.grid.buses.fixed_load_mw.sum()))
-    by_angles = np.maximum(controls.low_deg - angles, angles - controls.high_deg).max(axis=1, initial=0.0)
-    violation, unclaimed = by_units, by_units
-    loading, line_loading = np.zeros(len(set_points)), np.zeros(case.grid.n_branches)
+def check_scenarios(case: Case, claim: Claim, states: Floats) -> ScenarioChecks:
+    """An affine policy at states (n, D)."""
+    assert claim.policy is not None
+    return check_orders(claim, Wiring.of(case, claim.policy.controls), claim.policy(states), states)
+
+
+def check_orders(claim: Claim, wiring: Wiring, orders: Floats, states: Floats) -> ScenarioChecks:
+    """Orders (n, names) at states (n, D)."""
+    case, links = wiring.case, wiring.case.steered_links
+    redispatch, by_links = wiring.redispatch(orders), wiring.link_changes(orders)
+    angles, (low_deg, high_deg) = wiring.on_taps(orders)[:, wiring.psts.columns], claim.angle_range(wiring)
+    at_buses = injections(case, states[:, : len(case.units)] + redispatch, by_links)
+    breaches = [
+        _outside(redispatch, *case.units.redispatch_range(states)),
+        _outside(links.flow_mw + by_links, links.min_mw, links.max_mw),
+        np.abs(at_buses.sum(axis=0) - case.grid.buses.fixed_load_mw.sum()),
+    ]
+    by_angles, overloads = _outside(angles, low_deg, high_deg), np.zeros((case.grid.n_branches, len(states)))
+    loading, line_loading = np.zeros(len(states)), np.zeros(case.grid.n_branches)
     for network, rating in networks(case, all_losses(case)):
-        flows = np.abs(network.flows(at_buses, controls.branches, angles.T))
-        peak = flows.max(axis=1)
-        line_loading = np.maximum(line_loading, peak / rating)
-        loading = np.maximum(loading, (flows / rating[:, None]).max(axis=0))
-        over = np.flatnonzero(~(peak <= rating))
-        excess = flows[over] - rating[over, None]
-        violation = np.maximum(violation, excess.max(axis=0, initial=0.0))
-        unclaimed = np.maximum(unclaimed, (excess - claim.overload_mw[over, None]).max(axis=0, initial=0.0))
-    cost = redispatch @ case.units.cost
+        flows = network.flows(at_buses, wiring.psts.targets, angles.T)
+        peak = np.abs(flows, out=flows).max(axis=1)
+        line_loading, over = np.maximum(line_loading, peak / rating), np.flatnonzero(~(peak <= rating))
+        overloads[over] = np.maximum(overloads[over], flows[over] - rating[over, None])
+        loading = np.maximum(loading, np.divide(flows, rating[:, None], out=flows).max(axis=0))
+    unclaimed = np.max([*breaches, (overloads - claim.priced_overload_mw[:, None]).max(axis=0)], axis=0)
+    cost, overload = case.cost_of(redispatch), np.where(overloads <= 2 * OVERLOAD_MW, 0.0, overloads).sum(axis=0)
     return ScenarioChecks(
-        cost=cost,
+        cost=np.where(np.abs(cost) <= case.dust, 0.0, cost),
         max_loading=loading,
-        violation_mw=violation,
+        violation_mw=np.max([*breaches, overloads.max(axis=0)], axis=0),
         angle_violation_deg=by_angles,
         within_limits=(unclaimed <= TOLERANCE_MW) & (by_angles <= TOLERANCE_DEG),
-        within_cost=cost <= claim.redispatch_cost + case.cost_tolerance,
+        within_cost=claimed_part(case, claim, cost, overload) <= claim.cost + cost_tolerance(case, claim.cost),
         line_loading=line_loading,
+        overload_mw=overload,
     )
+
+
+def claimed_part(case: Case, claim: Claim, cost: Floats, overload_mw: Floats) -> Floats:
+    """(n,) what `Claim.cost` speaks of."""
+    return cost if claim.policy else cost + (case.security.overload_price or 0.0) * overload_mw
+
+
+def _outside(values: Floats, least: Floats, most: Floats) -> Floats:
+    """(n,) how far any of a row's values (n, k) lies outside its range."""
+    return np.asarray(np.maximum(least - values, values - most).max(axis=1, initial=0.0))

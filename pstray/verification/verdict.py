@@ -7,9 +7,11 @@ import numpy as np
 from pstray.arrays import Bools, Floats
 from pstray.deadline import Deadline
 from pstray.execution.tasks import Executor, Task, values
-from pstray.problem.case import TOLERANCE_MW, Case, Claim
+from pstray.problem.case import Case
+from pstray.problem.tolerances import TOLERANCE_MW
+from pstray.verification.claim import Claim, cost_tolerance
 from pstray.verification.power_flow import all_losses
-from pstray.verification.scenarios import ScenarioChecks, check_scenarios
+from pstray.verification.scenarios import ScenarioChecks, check_scenarios, claimed_part
 from pstray.verification.whole_set import SetCheck, check_set, needs_set_check
 
 _FLOWS_FOR_EACH_TASK = 4_000_000
@@ -40,6 +42,7 @@ class Verdict:
     scenarios: ScenarioChecks
     whole_set: SetCheck
     in_set: Bools  # (S,) the scenarios that the guarantee covers
+    within_mean: bool = True  # where a mean cost is claimed
 
     @property
     def max_violation_mw(self) -> float:
@@ -50,7 +53,11 @@ class Verdict:
     def as_claimed(self) -> bool:
         """The cost and every limit hold on the whole set, but for overloads that were priced."""
         checks = self.scenarios
-        return self.whole_set.holds and bool((checks.within_limits & checks.within_cost)[self.in_set].all())
+        return (
+            self.whole_set.holds
+            and self.within_mean
+            and bool((checks.within_limits & checks.within_cost)[self.in_set].all())
+        )
 
     @property
     def verified(self) -> bool:
@@ -64,7 +71,7 @@ def scenario_slices(case: Case, scenarios: Floats) -> list[tuple[int, int]]:
 
 
 def verify_claim(case: Case, claim: Claim, executor: Executor, *, whole_set: bool = True) -> Verdict:
-    """At every scenario of the case, and over its whole set unless told not to."""
+    """An affine policy, at every scenario of the case, and over its whole set unless told not to."""
     tasks: list[Task[ScenarioChecks | SetCheck]] = []
     losses = all_losses(case) if whole_set and needs_set_check(case) else []
     for start in range(0, len(losses), _OUTAGES_FOR_EACH_TASK):
@@ -73,3 +80,12 @@ def verify_claim(case: Case, claim: Claim, executor: Executor, *, whole_set: boo
     parts = values(executor, tasks)
     on_set = SetCheck.joined([SetCheck(0.0, True), *(part for part in parts if isinstance(part, SetCheck))])
     return Verdict(ScenarioChecks.joined([p for p in parts if isinstance(p, ScenarioChecks)]), on_set, case.in_set)
+
+
+def hourly_verdict(case: Case, claim: Claim, checks: ScenarioChecks) -> Verdict:
+    """From the checks of every scenario's orders. A mixture of safe orders is safe at that mixture of their states."""
+    within_mean = True
+    if claim.mean_cost is not None and checks.overload_mw is not None:
+        mean = claimed_part(case, claim, checks.cost, checks.overload_mw)[case.in_set] @ case.shares
+        within_mean = bool(mean <= claim.mean_cost + cost_tolerance(case, claim.mean_cost))
+    return Verdict(checks, SetCheck(0.0, True), case.in_set, within_mean)

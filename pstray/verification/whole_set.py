@@ -1,6 +1,6 @@
 """Checks each limit over the whole continuous set, by maximising it over the set as defined, in unit terms."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,11 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.errors import SolverError
 from pstray.highs import Model
-from pstray.problem.case import TOLERANCE_DEG, TOLERANCE_MW, Case, Claim, Controls
+from pstray.problem.case import Case
+from pstray.problem.names import Wiring
+from pstray.problem.policy import Policy
+from pstray.problem.tolerances import TOLERANCE_DEG, TOLERANCE_MW
+from pstray.verification.claim import Claim, cost_tolerance
 from pstray.verification.power_flow import injections, networks
 
 
@@ -23,45 +27,68 @@ class SetCheck:
 
 
 def needs_set_check(case: Case) -> bool:
-    """An affine limit peaks at a corner, and a hull's corners are its scenarios. Rounding to taps is not affine."""
+    """A convex limit peaks at a corner, and a hull's corners are its scenarios. Rounding to taps is not affine."""
     return case.definition is not None or bool(case.sites.tap_step_deg)
 
 
 def check_set(case: Case, claim: Claim, losses: Sequence[int | None]) -> SetCheck:
-    """In these networks. Affine functions are rows (1 + P,): the constant, then a coefficient for each unit."""
-    units, policy, excess = case.units, claim.policy, _Maximiser(case).excess
-    controls, orders = (
-        Controls.of(case, policy, claim.placement),
-        np.column_stack([policy.constant, policy.coefficients]),
-    )
+    """In these networks. Affine functions are rows (1 + D,): the constant, then a coefficient for each coordinate."""
+    assert claim.policy is not None
+    units, links, excess = case.units, case.steered_links, _Maximiser(case).excess
+    wiring, orders = Wiring.of(case, claim.policy.controls), _functions(claim.policy)
     if not np.isfinite(orders).all():
         return SetCheck(np.inf, False)
-    constant, set_points = np.eye(1, len(units) + 1), np.eye(len(units), len(units) + 1, 1)
-    redispatch, angles = np.zeros(set_points.shape), orders[controls.pst_rows]
-    redispatch[controls.units] = orders[controls.unit_rows]
+    constant, coordinates = np.split(np.eye(orders.shape[1]), [1])
+    set_points, redispatch = coordinates[: len(units)], wiring.redispatch(orders.T).T
+    by_links, angles = wiring.link_changes(orders.T, constant.T).T, orders[wiring.psts.columns]
     least, most = (bound[:, :1] * constant + bound[:, 1:] * set_points for bound in (units.lower, units.upper))
-    balance = units.sign @ redispatch
-    violation = unclaimed = excess(np.vstack([least - redispatch, redispatch - most, balance, -balance]), 0.0).max()
-    by_angles = excess(np.vstack([angles, -angles]), np.concatenate([controls.high_deg, -controls.low_deg]))
-    by_cost = excess((units.cost @ redispatch)[None], claim.redispatch_cost)[0]
-    at_buses, half_steps = (
-        injections(case, (set_points + redispatch).T),
-        np.eye(len(angles)) * case.sites.tap_step_deg / 2,
+    most[units.limited] = coordinates[len(units) :] - set_points[units.limited]
+    balance, (low_deg, high_deg) = (
+        units.sign @ redispatch + (links.efficiency - 1) @ by_links,
+        claim.angle_range(wiring),
     )
+    link_room = np.concatenate([links.max_mw - links.flow_mw, links.flow_mw - links.min_mw])
+    violation = unclaimed = max(
+        excess(np.vstack([least - redispatch, redispatch - most]), 0.0).max(),
+        excess(np.vstack([by_links, -by_links]), link_room).max(initial=0.0),
+        excess(np.vstack([balance, -balance]), 0.0).max(),
+    )
+    by_angles = excess(np.vstack([angles, -angles]), np.concatenate([high_deg, -low_deg])).max(initial=0.0)
+    at_buses, psts = injections(case, (set_points + redispatch).T, by_links.T), wiring.psts.targets
+    half_steps = np.eye(len(angles)) * case.sites.tap_step_deg / 2
     for network, rating in networks(case, losses):
-        flows = network.flows(at_buses, controls.branches, angles, constant[0])
-        rounding = network.flows(np.zeros((case.grid.n_buses, len(angles))), controls.branches, half_steps, 0.0)
+        flows = network.flows(at_buses, psts, angles, constant[0])
+        rounding = network.flows(np.zeros((case.grid.n_buses, len(angles))), psts, half_steps, 0.0)
         room = rating - np.abs(rounding).sum(axis=1)
         over = np.maximum(excess(flows, room), excess(-flows, room))
-        violation, unclaimed = max(violation, over.max()), max(unclaimed, (over - claim.overload_mw).max())
-    holds = unclaimed <= TOLERANCE_MW and by_angles.max(initial=0.0) <= TOLERANCE_DEG and by_cost <= case.cost_tolerance
-    return SetCheck(float(violation), bool(holds))
+        violation, unclaimed = max(violation, over.max()), max(unclaimed, (over - claim.priced_overload_mw).max())
+    within_cost = _cost_excess(case, claim, redispatch, excess) <= cost_tolerance(case, claim.cost)
+    return SetCheck(float(violation), bool(unclaimed <= TOLERANCE_MW and by_angles <= TOLERANCE_DEG and within_cost))
+
+
+def _functions(policy: Policy) -> Floats:
+    return np.column_stack([policy.constant, policy.coefficients])
+
+
+def _cost_excess(case: Case, claim: Claim, redispatch: Floats, excess: Callable[[Floats, float], Floats]) -> float:
+    """A cost with two slopes is not affine. It is no more than the affine one in which `raised` pays the difference.
+
+    Wherever `raised` falls short of zero or of the redispatch, the shortfall is charged too.
+    """
+    up, down = case.prices.T
+    raised, kinked = np.zeros(redispatch.shape), np.flatnonzero(up != down)
+    if claim.raised:
+        raised = Wiring.of(case, claim.raised.controls).redispatch(_functions(claim.raised).T).T
+    shortfall = np.maximum(excess(-raised[kinked], 0.0), excess((redispatch - raised)[kinked], 0.0))
+    return float(
+        excess((down @ redispatch + (up - down) @ raised)[None], claim.cost)[0] + (up - down)[kinked] @ shortfall
+    )
 
 
 class _Maximiser:
     def __init__(self, case: Case) -> None:
         self._corners, self._model = case.covered, None
-        size = len(case.units)
+        size = len(case.units.state_sign)
         if case.definition is None:
             self._low, self._high = self._corners.min(axis=0), self._corners.max(axis=0)
             return

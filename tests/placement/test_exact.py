@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from pstray.errors import OutOfTime
+from pstray.execution.budget import Budget
 from pstray.execution.tasks import Done
-from pstray.placement import shortlist
-from pstray.placement.evaluator import Budget
+from pstray.placement.affine import shortlist
+from pstray.placement.affine.tasks import SolvePolicy
 from pstray.placement.methods import answers
-from pstray.placement.tasks import SolvePolicy
 from tests.oracle import Oracle, paper_set
 from tests.random_grids import Direct, example, live_branches
 

@@ -22,7 +22,7 @@ def test_greedy_leaves_an_infeasible_start():
     for seed in range(12):
         (answer,) = example(seed, tightness=0.5).answers(keys)
         if answer.trace and answer.trace[0].objective == float("inf"):
-            escaped.append(answer.result is not None and len(answer.placement) > 0)
+            escaped.append(answer.evaluation is not None and len(answer.placement) > 0)
     assert escaped
     assert all(escaped)
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pstray.deadline import NEVER
-from pstray.placement.bounds import Steering
+from pstray.execution.budget import Budget
+from pstray.hourly.policy import HourlyOptimum
 from pstray.placement.screening import screen
 from tests.oracle import Oracle
 from tests.random_grids import Direct, example
@@ -15,7 +15,7 @@ def test_pruned_screening_equals_brute_force(seed):
     problem = study.inputs(keys | {"security.outages": "all" if seed % 3 == 2 else []}).problem
     numbers = problem.grid.branches.number
     oracle = Oracle(study.case, 4.0, numbers[problem.security.outages], 7, price)
-    for found in screen(problem, Direct(problem), top=2, rounds=2):
+    for found in screen(problem, Budget(Direct(problem), None), top=2, rounds=2):
         psts = {rank.branch: numbers[[*found.before, rank.branch]].tolist() for rank in found.ranks}
         years = {branch: [oracle.foresight(some, x) for x in problem.scenarios] for branch, some in psts.items()}
         assert len(found.ranks) == len(problem.sites.next_sites(found.before))
@@ -31,10 +31,10 @@ def test_with_taps_a_site_costs_no_less_and_never_more_than_none():
     study = example(4, buses=8, loops=5)
     keys = {"pst.max_angle_deg": 4.0, "security.overload_price": 150.0}
     smooth, stepped = (study.inputs(keys | more).problem for more in ({}, {"pst.tap_step_deg": 2.0}))
-    (found,) = screen(stepped, Direct(stepped), top=50, rounds=1)
+    (found,) = screen(stepped, Budget(Direct(stepped), None), top=50, rounds=1)
     extra = []
     for rank in found.ranks:
-        cost = Steering(smooth, (rank.branch,), NEVER).on((rank.branch,)).solve(smooth.scenarios).cost.max()
+        cost = HourlyOptimum(smooth, (rank.branch,)).solve(smooth.scenarios).cost.max()
         assert cost - 1e-6 <= rank.worst_case_cost <= found.without.cost.max() + 1e-6
         extra.append(rank.worst_case_cost - cost)
     assert max(extra) > 1

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pstray.robust.evaluation import SolverSettings
+from pstray.robust.search import Subject
 from pstray.robust.solve import solve_placement
 from pstray.uncertainty.features import all_features, principal_features
 from tests.random_grids import example
@@ -23,6 +24,6 @@ def both_solvers(seed):
     placement = tuple(sorted(problem.sites.candidates[: draw.integers(3)].tolist()))
     mu = 30.0 if draw.random() < 0.25 else None
     return [
-        solve_placement(problem, features, placement, SolverSettings(lp_solver=solver), relax_at_mu=mu)
+        solve_placement(Subject(problem, placement, mu), features, SolverSettings(lp_solver=solver))
         for solver in ("structured", "highs")
     ]

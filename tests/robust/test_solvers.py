@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -15,10 +13,9 @@ from tests.random_grids import example
 from tests.robust.problems import both_solvers
 
 
-def _solve(problem, placement, solver="structured", **arguments):
-    return solve_placement(
-        problem, all_features(problem.states), placement, SolverSettings(lp_solver=solver), **arguments
-    )
+def _solve(problem, placement, solver="structured", relax_at_mu=None):
+    subject = search.Subject(problem, placement, relax_at_mu)
+    return solve_placement(subject, all_features(problem.states), SolverSettings(lp_solver=solver))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -68,8 +65,8 @@ def test_highs_takes_over_from_a_path_that_lies(monkeypatch, states):
 @pytest.mark.parametrize("states", ["pca-box", "hull"])
 def test_the_dual_bound_holds_for_spoilt_duals(states):
     problem = example(3).inputs({"uncertainty.set": states}).problem
-    solving = search.Search(problem, all_features(problem.states), (), SolverSettings(), None, NEVER)
-    solving.run(problem.prohibitive_price)
+    solving = search.Search(search.Subject(problem, ()), all_features(problem.states), SolverSettings(), NEVER)
+    solving.run()
     program, solution = solving.last
     optimum = program.objective(solution.gains, solution.scalars)
     assert dual_bound(program, problem.states, solution.duals, 0.0) == pytest.approx(optimum, rel=1e-5)
@@ -104,5 +101,11 @@ def test_controls_that_enter_lazily_give_the_same_proved_optimum(monkeypatch, se
 def test_a_price_that_is_too_low_to_forbid_overloads_is_raised(monkeypatch):
     problem = example(3).inputs().problem
     expected = _solve(problem, ())
-    monkeypatch.setattr(type(problem), "prohibitive_price", 1.0)
-    assert _solve(replace(problem), ()).cost == pytest.approx(expected.cost, rel=1e-5)
+    first_rows = search.Search._first_rows
+
+    def at_a_low_price(self):
+        rows, self.overload_price = first_rows(self), 1.0
+        return rows
+
+    monkeypatch.setattr(search.Search, "_first_rows", at_a_low_price)
+    assert _solve(problem, ()).cost == pytest.approx(expected.cost, rel=1e-5)

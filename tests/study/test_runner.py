@@ -10,7 +10,7 @@ import pytest
 
 import pstray
 from pstray.execution import backends, workshop
-from pstray.placement.tasks import SolvePolicy
+from pstray.placement.affine.tasks import SolvePolicy
 from pstray.storage.store import FORMAT_VERSION, TABLES
 from pstray.study.commands import check as checking
 from pstray.study.running.plan import Planner, Supplied
@@ -315,7 +315,7 @@ def test_a_spent_feature_budget_is_a_time_limit():
 
 def test_a_verdict_with_taps_names_its_margin():
     (run,) = example(1).solve({"solve.method": "fixed", "pst.existing": [3], "pst.tap_step_deg": 10}).runs
-    assert (run["status"], run["policy_class"]) == ("infeasible", "any policy with the tap margin")
+    assert (run["status"], run["policy_class"]) == ("optimal", "affine in all set points with the tap margin")
     assert any("at rest" in note for note in run["notes"])
 
 

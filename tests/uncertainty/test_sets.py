@@ -26,7 +26,7 @@ def test_support_functions_equal_those_of_the_papers_inequalities(seed, noise):
     points, units = scenarios.set_points, scenarios.units
     rotated, plain = paper_set(points), _with_balance(*paper_set(points, "box"), units, points)
     given = given_polytope(*rotated, units, float(units.sign @ points[0]), "test")
-    for states, (d, b) in ((pca_box(points), rotated), (box(points, units), plain), (given, rotated)):
+    for states, (d, b) in ((pca_box(points, units), rotated), (box(points, units), plain), (given, rotated)):
         assert states.inner_radius > 0
         for direction in np.random.default_rng(seed).normal(size=(5, len(units))):
             expected = _maximum(direction, d, b)
@@ -36,9 +36,14 @@ def test_support_functions_equal_those_of_the_papers_inequalities(seed, noise):
 
 
 def test_flat_directions_are_dropped():
-    points = example(0).scenarios.set_points
-    assert len(pca_box(points).axes) == np.linalg.matrix_rank(points - points.mean(axis=0), tol=1e-6) < points.shape[1]
-    assert len(pca_box(points[:1]).axes) == 0
+    scenarios = example(0).scenarios
+    points, units = scenarios.set_points, scenarios.units
+    assert (
+        len(pca_box(points, units).axes)
+        == np.linalg.matrix_rank(points - points.mean(axis=0), tol=1e-6)
+        < points.shape[1]
+    )
+    assert len(pca_box(points[:1], units).axes) == 0
 
 
 def test_features_never_scale_up_a_flat_direction():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from pstray.problem.case import Claim
+from pstray.verification.claim import Claim
 from pstray.verification.membership import in_set
 from pstray.verification.verdict import verify_claim
 from tests.oracle import Oracle, dc_matrices
@@ -16,7 +16,7 @@ KEYS = {"solve.mu": 15.0, "pst.max_angle_deg": 2.0}
 def _solved(seed, keys=()):
     study, keys = example(seed), KEYS | dict(keys)
     (answer,) = study.answers(keys)
-    claim = Claim(answer.result.policy, answer.placement, answer.result.cost, np.zeros(study.grid.n_branches))
+    claim = Claim(answer.evaluation.policy, answer.placement, answer.evaluation.cost, np.zeros(study.grid.n_branches))
     return study, study.inputs(keys).case, claim
 
 
@@ -42,7 +42,7 @@ def test_every_way_to_spoil_a_policy_fails(seed):
             claim, policy=replace(policy, constant=0 * policy.constant, coefficients=0 * policy.coefficients)
         ),
         "not a number": _shifted(claim, {pst: np.nan}),
-        "cost": replace(claim, redispatch_cost=claim.redispatch_cost - 2),
+        "cost": replace(claim, cost=claim.cost - 2),
         "a PST that is not built": replace(claim, placement=()),
     }
     assert [name for name, bad in spoilt.items() if _verdict(case, bad).as_claimed] == []

@@ -33,7 +33,7 @@ class Precision:
 class StructuredSolver:
     """Each program must contain the one before. `fallback` takes over where no answer can be proved."""
 
-    def __init__(self, states: UncertaintySet, precision: Precision, fallback: Solver) -> None:
+    def __init__(self, states: UncertaintySet, precision: Precision, fallback: Solver | None) -> None:
         self._states, self._precision, self._fallback = states, precision, fallback
         self._restart: tuple[CentralPath, Point] | None = None
         self._cuts: dict[Hashable, Ints] = {}
@@ -44,7 +44,8 @@ class StructuredSolver:
             if answer is not None:
                 yield answer
                 return
-        yield from self._fallback.solutions(program, deadline)
+        if self._fallback:
+            yield from self._fallback.solutions(program, deadline)
 
     def _attempts(self, program: Program) -> Iterator[CentralPath]:
         if isinstance(self._states, Hull):
@@ -87,7 +88,7 @@ class StructuredSolver:
             if objective < cost and path.breach() <= ROW_TOLERANCE / 20:
                 primal, cost = (gains, scalars), objective
             stalled = stalled + 1 if share <= precision.accept and not cost - bound < 0.9 * proved_gap else 0
-            if cost - bound <= precision.aim * abs(objective) + precision.floor / 10 or stalled == _STALL_ITERATIONS:
+            if cost - bound <= precision.aim * abs(objective) + precision.floor / 1000 or stalled == _STALL_ITERATIONS:
                 break
         if primal is None or duals is None or cost - bound > precision.accept * abs(cost) + precision.floor:
             return None

@@ -6,52 +6,78 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from pstray.arrays import Floats
 from pstray.errors import InputError
 from pstray.grid.matpower_writer import matpower_text
-from pstray.problem.case import Controls, on_taps
-from pstray.storage.results import Folder
+from pstray.hourly.policy import HourlyPolicy
+from pstray.problem.case import Case
+from pstray.problem.names import Wiring
+from pstray.problem.problem import Problem
+from pstray.problem.tolerances import TOLERANCE_MW
+from pstray.storage.results import Folder, hourly_allowance
 from pstray.study.commands.verify import SetPoints, new_scenarios
+from pstray.study.running.operating import covered_by, slices
+from pstray.verification.claim import Claim
 from pstray.verification.membership import in_set
-from pstray.verification.scenarios import ScenarioChecks, check_scenarios
-from pstray.verification.verdict import scenario_slices
+from pstray.verification.scenarios import ScenarioChecks, check_orders
 
 
 class Orders:
-    """`table` has a row for each scenario, and a column for each control: MW of redispatch, or degrees on a tap."""
+    """`table` has a row for each scenario, and a column for each control.
 
-    def __init__(self, folder: Folder, run_id: str | None, given: SetPoints, overrides: Mapping[str, Any]) -> None:
+    Those are MW of redispatch, a link's MW, or degrees on a tap. With `hourly`, an affine point's PSTs get the hourly
+    policy, which is never dearer.
+    """
+
+    def __init__(
+        self, folder: Folder, run_id: str | None, given: SetPoints, overrides: Mapping[str, Any], hourly: bool = False
+    ) -> None:
         run = folder.run_with_policy(run_id)
-        self._case, claim = folder.case(run), folder.claim(run)
-        case, scenarios = self._case, new_scenarios(self._case, given, overrides)
-        self._set_points, self._controls = scenarios.set_points, Controls.of(case, claim.policy, claim.placement)
+        case, claim = folder.case(run), folder.claim(run)
+        scenarios = new_scenarios(case, given, overrides)
+        self._states, inside = scenarios.states, in_set(case, scenarios.states)
+        if hourly and claim.policy:
+            claim = Claim(None, claim.placement, run["worst_case_cost"], hourly_allowance(case))
+        self._wiring, orders = _orders(case, claim, self._states)
+        parts = slices(len(orders))
+        checks = ScenarioChecks.joined([check_orders(claim, self._wiring, orders[p], self._states[p]) for p in parts])
         # To a watt, so that no order reads -1e-7.
-        self._orders, angles = claim.policy(self._set_points).round(6) + 0.0, self._controls.pst_rows
-        self._orders[:, angles] = on_taps(self._orders[:, angles], case.sites.tap_step_deg)
-        slices = scenario_slices(case, self._set_points)
-        checks = ScenarioChecks.joined([check_scenarios(case, claim, self._set_points[a:b]) for a, b in slices])
-        cost = self._orders[:, self._controls.unit_rows] @ case.units.cost[self._controls.units]
+        self._orders = self._wiring.on_taps(orders).round(6) + 0.0
         columns: dict[str, Any] = {"scenario": np.arange(len(scenarios))}
         columns |= {"time": list(scenarios.time)} if scenarios.time else {}
-        columns |= {"in_set": in_set(case, self._set_points), "within_limits": checks.within_limits}
-        columns |= {"max_loading": checks.max_loading, "violation_mw": checks.violation_mw, "cost": cost}
+        columns["in_set"] = covered_by(claim, case.sites.tap_step_deg, inside, checks)
+        columns |= {name: getattr(checks, name) for name in ("within_limits", "max_loading", "violation_mw")}
+        self.notes: list[str] = [*folder.results.notes, *scenarios.notes]
+        if case.security.overload_price:
+            columns["priced_overload"] = priced = checks.within_limits & (checks.violation_mw > TOLERANCE_MW)
+            if priced.any():
+                most = checks.violation_mw[priced].max()
+                self.notes.append(
+                    f"The orders leave a priced overload in {priced.sum():,} of {len(priced):,} scenarios, "
+                    f"of up to {most:,.2f} MW. The column `cost` leaves its price out."
+                )
+        columns["cost"] = checks.cost
         self.run_id: str = run["run_id"]
-        self.table: pa.Table = pa.table(columns | dict(zip(claim.policy.controls, self._orders.T, strict=True)))
-        self.notes: list[str] = list(scenarios.notes)
-        self.names: dict[str, str] = {
-            **{case.units.name[unit]: case.units.label[unit] for unit in self._controls.units},
-            **{f"pst_{case.grid.branches.number[b]}": case.grid.branch_label(b) for b in self._controls.branches},
-        }
-        """For each control, the user's own name or the branch's ends."""
+        self.table: pa.Table = pa.table(columns | dict(zip(self._wiring.names, self._orders.T, strict=True)))
+        self.names: dict[str, str] = self._wiring.labels
+        """For each control, the user's own name or the ends of its branch or link."""
 
     def matpower_case(self, scenario: int = 0, name: str = "pstray_hour") -> str:
         """One scenario as the text of a MATPOWER case, with its dispatch and angles filled in."""
         if not 0 <= scenario < len(self._orders):
             raise InputError(f"There is no scenario {scenario}. Choose from 0 to {len(self._orders) - 1}.")
-        grid, units, controls = self._case.grid, self._case.units, self._controls
-        outputs, shift = self._set_points[scenario].copy(), np.zeros(grid.n_branches)
-        outputs[controls.units] += self._orders[scenario, controls.unit_rows]
-        shift[controls.branches] = self._orders[scenario, controls.pst_rows]
+        wiring, orders = self._wiring, self._orders[[scenario]]
+        grid, units, links = wiring.case.grid, wiring.case.units, wiring.case.steered_links
+        outputs = self._states[scenario, : len(units)] + wiring.redispatch(orders)[0]
+        shift = np.zeros(grid.n_branches)
+        shift[wiring.psts.targets] = orders[0, wiring.psts.columns]
         by_name = dict(zip(units.name, outputs, strict=True))
         generation = np.array([by_name.get(f"gen_{row}", 0.0) for row in grid.generators.number])
         demand = np.array([by_name.get(f"load_{bus}", 0.0) for bus in grid.buses.number])
-        return matpower_text(grid, generation, demand, shift, name)
+        link_flows = links.flow_mw + wiring.link_changes(orders)[0] if len(links.number) else None
+        return matpower_text(grid, generation, demand, shift, name, link_flows)
+
+
+def _orders(case: Case, claim: Claim, states: Floats) -> tuple[Wiring, Floats]:
+    policy = claim.policy or HourlyPolicy(Problem.on_hull(case), claim.placement)
+    return Wiring.of(case, policy.controls), np.vstack([policy(states[part]) for part in slices(len(states))])

@@ -8,13 +8,14 @@ import pyarrow as pa
 
 from pstray.machine import machine_bytes
 from pstray.problem.lines import line_flows
+from pstray.storage.parquet import write_table
 from pstray.storage.results import read_table
 from pstray.storage.store import Store
 from pstray.study.commands.run import require_solvable
 from pstray.study.running.inputs import LastRead, on_study_set, read_case
 from pstray.study.running.plan import Planner, Point, Supplied, jobs
-from pstray.study.running.publishing import distinct_lines, lines_table, write_table
-from pstray.study.running.sizing import foresight_bytes, policy_bytes, suggestions
+from pstray.study.running.publishing import distinct_lines, lines_table
+from pstray.study.running.sizing import hourly_bytes, policy_bytes, suggestions
 from pstray.study.settings.loading import Study
 
 
@@ -80,7 +81,7 @@ def _check_problem(points: list[Point], supplied: Supplied, last: LastRead) -> C
         points=len(points),
         searches=len(points),
         run_memory_gb=policy_bytes(case, largest) / 2**30,
-        screen_memory_gb=foresight_bytes(case) / 2**30,
+        screen_memory_gb=hourly_bytes(case) / 2**30,
         machine_memory_gb=machine_bytes() / 2**30,
         suggestions=suggestions(case, largest),
         notes=[*case.notes, *(note for point in points for note in point.settings.unused())],

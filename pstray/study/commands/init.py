@@ -13,9 +13,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pstray.deadline import NEVER
 from pstray.errors import InputError
 from pstray.grid.readers import read_grid
-from pstray.hourly.lp import Foresight
+from pstray.hourly.lp import HourlyLp
 from pstray.problem.case import Case
-from pstray.robust.hard_states import foresight_bound
+from pstray.problem.controls import controls_for
+from pstray.robust.hard_states import hourly_bound
 from pstray.scenarios.options import SYNTHETIC
 from pstray.study.running.inputs import on_study_set, read_case
 from pstray.study.running.plan import Supplied
@@ -40,11 +41,11 @@ def starter_text(grid_source: str, folder: Path, overrides: dict[str, Any]) -> s
     small = len(case.units) * len(case.units.movable) <= _SMALL_POLICY
     settings = _settings(chosen | {"uncertainty.set": "pca-box" if small else "hull"})
     problem = on_study_set(case, settings).problem
-    cost, price = foresight_bound(problem, Foresight(problem, []), NEVER)[0], None
+    cost, price = hourly_bound(HourlyLp(problem, controls_for(problem)), NEVER)[0], None
     if np.isinf(cost):
         price = _round(problem.prohibitive_price / 10)
         problem = on_study_set(replace(case, security=replace(case.security, overload_price=price)), settings).problem
-        cost = foresight_bound(problem, Foresight(problem, []), NEVER)[0]
+        cost = hourly_bound(HourlyLp(problem, controls_for(problem)), NEVER)[0]
     environment = Environment(
         loader=PackageLoader("pstray.study.commands", "."),
         undefined=StrictUndefined,

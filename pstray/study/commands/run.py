@@ -9,33 +9,30 @@ from itertools import groupby
 from pathlib import Path
 from weakref import WeakValueDictionary
 
-import numpy as np
-
 from pstray.errors import InputError, StorageError
 from pstray.execution.backends import Shared
+from pstray.execution.budget import Budget
 from pstray.execution.scheduler import JobExecutor
 from pstray.execution.tasks import values
 from pstray.execution.workshop import Where, Workshop, supervised
-from pstray.grid.sites import Placement, distinct_branches, refuse_existing
-from pstray.placement.evaluator import Budget, evaluator_for
+from pstray.grid.sites import distinct_branches, refuse_existing
+from pstray.placement.affine.evaluator import evaluator_for
+from pstray.placement.affine.tasks import WriteMps
 from pstray.placement.methods import answers, solver_settings
-from pstray.placement.screening import scenario_costs
-from pstray.placement.tasks import WriteMps
-from pstray.problem.case import Case, Claim
-from pstray.robust.evaluation import Evaluation
+from pstray.problem.case import Case
 from pstray.robust.milp_solve import require_solver
-from pstray.storage.artefacts import has_inputs, has_solution, store_inputs, store_solution
-from pstray.storage.schema import StoredSolution
+from pstray.storage.artefacts import has_inputs, has_solution, store_inputs
 from pstray.storage.store import Record, Store, read_record
 from pstray.study.running.inputs import Inputs, LastRead, on_study_set, read_case
 from pstray.study.running.plan import Planner, Point, Supplied, jobs
+from pstray.study.running.proof import prove
 from pstray.study.running.publishing import publish
-from pstray.study.running.records import Checked, answer_record, failure_record, write_record
-from pstray.study.running.sizing import foresight_bytes, policy_bytes, require_fit
+from pstray.study.running.records import answer_record, failure_record, write_record
+from pstray.study.running.sizing import hourly_bytes, policy_bytes, require_fit
 from pstray.study.settings.loading import Study
 from pstray.study.settings.point import Settings
 from pstray.uncertainty.features import Features
-from pstray.verification.verdict import scenario_slices, verify_claim
+from pstray.verification.verdict import scenario_slices
 
 # From this many slices of scenarios, workers save more time than Ray takes to start.
 _WORTH_WORKERS = 8
@@ -145,7 +142,7 @@ class Runner:
             if shared.key not in self._stored:
                 store_inputs(self.store, shared.key, case, with_scenarios=True)
                 self._stored.add(shared.key)
-        executor = JobExecutor(self.workshop.scheduler, shared, policy_bytes(case, settings), foresight_bytes(case))
+        executor = JobExecutor(self.workshop.scheduler, shared, policy_bytes(case, settings), hourly_bytes(case))
 
         def keep(point: Point, record: Record) -> None:
             record["row"]["peak_memory_mb"] = executor.peak_bytes / 2**20
@@ -158,12 +155,13 @@ class Runner:
             if settings.solve.writes_mps:
                 self._export(executor, job)
             mus = [point.settings.solve.mu for point in job]
-            found = answers(shared.inputs.problem, budget, settings.policy, settings.solve, mus)
-            checked = cache(lambda result, placement: self._check(executor, result, placement))
+            by_mean = settings.objective.cost == "mean"
+            found = answers(shared.inputs.problem, budget, settings.policy, settings.solve, mus, by_mean=by_mean)
+            proved = cache(lambda evaluation, placement: prove(self.store, executor, evaluation, placement, by_mean))
             for point, answer in zip(job, found, strict=True):
                 if point.run_id in waiting:
-                    proof = checked(answer.result, answer.placement) if answer.result else None
-                    keep(point, answer_record(case, answer, proof, budget.seconds))
+                    proof = proved(answer.evaluation, answer.placement) if answer.evaluation else None
+                    keep(point, answer_record(case, point.settings, answer, proof, budget.seconds))
         except (StorageError, InputError):
             raise
         except Exception as error:
@@ -179,16 +177,3 @@ class Runner:
         (text,) = values(executor, [WriteMps(features, settings.solve.mu)])
         for point in job:
             self.store.write(f"models/{point.run_id}.mps", text.tobytes())
-
-    def _check(self, executor: JobExecutor[Inputs], result: Evaluation, placement: Placement) -> Checked:
-        case, problem, first = executor.shared.inputs.case, executor.shared.inputs.problem, len(executor.stages)
-        assert result.policy is not None
-        overloads = result.overload_mw if case.security.overload_price else np.zeros(case.grid.n_branches)
-        redispatch_cost = result.cost - (case.security.overload_price or 0.0) * overloads.sum()
-        verdict = verify_claim(case, Claim(result.policy, placement, redispatch_cost, overloads), executor)
-        foresight = np.full(len(case.scenarios), np.nan)
-        if case.in_set.any():
-            foresight[case.in_set] = scenario_costs(problem, executor, [placement])[0].cost
-        seconds = sum(seconds for stage in executor.stages[first:] for _, seconds in stage)
-        solution_id = store_solution(self.store, StoredSolution(result.policy, verdict.scenarios, foresight))
-        return Checked(solution_id, verdict, foresight[case.in_set], seconds)

@@ -1,24 +1,30 @@
 """Screens a study's grid, and solves a policy for the best sites where asked."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from pstray.arrays import Floats
 from pstray.errors import InputError, listing
 from pstray.execution.backends import Shared
+from pstray.execution.budget import Budget
 from pstray.execution.codec import digest
 from pstray.execution.scheduler import JobExecutor
 from pstray.execution.workshop import Where, supervised
 from pstray.placement.screening import Round, SiteRank, screen
-from pstray.problem.case import Case
-from pstray.storage.artefacts import store_inputs
+from pstray.problem.case import Case, mean_of
+from pstray.problem.tolerances import TOLERANCE_MW
+from pstray.storage.artefacts import load_inputs, store_inputs
+from pstray.storage.parquet import rows_table
 from pstray.storage.store import Record, Store, read_record
 from pstray.study.commands.run import Runner
-from pstray.study.running.inputs import on_hull, read_case
+from pstray.study.running.benefits import finite, year_note
+from pstray.study.running.inputs import FREE_OVERLOADS, FREE_REDISPATCH, on_hull, on_study_set, read_case
 from pstray.study.running.plan import Planner, Point, Supplied
-from pstray.study.running.publishing import publish, rows_table
-from pstray.study.running.records import finite, numbers
-from pstray.study.running.sizing import foresight_bytes, policy_bytes, require_fit
+from pstray.study.running.publishing import publish
+from pstray.study.running.records import numbers
+from pstray.study.running.sizing import hourly_bytes, policy_bytes, require_fit
 from pstray.study.settings.loading import Study
 from pstray.study.settings.point import Settings
 
@@ -39,18 +45,21 @@ def screen_study(study: Study, store: Store, where: Where, supplied: Supplied) -
 def _screen(runner: Runner, name: str, point: Point) -> Path | None:
     workshop, store, settings = runner.workshop, runner.store, point.settings
     options, case = settings.screen, read_case(settings, runner.planner.supplied)
-    needed = policy_bytes(case, _fixed(settings, [0])) if options.policies else foresight_bytes(case)
+    needed = policy_bytes(case, _fixed(settings, [0])) if options.policies else hourly_bytes(case)
     require_fit(needed, workshop.task_bytes, case, _fixed(settings, [0]))
     if len(case.scenarios) * case.grid.n_branches * (1 + len(case.security.outages)) > _WORTH_WORKERS:
         workshop.want_workers()
     runner.planner.require_unchanged(settings)
+    if settings.uncertainty.set == "polytope":
+        case = _within_polytope(case, settings)
     on_scenarios = settings.uncertainty.set == "hull"
     shared = runner.problem(point, case) if on_scenarios else Shared(f"{point.inputs_id}-hull", on_hull(case))
     store_inputs(store, shared.key, case, with_scenarios=False)
     store.update_manifest(planned=[], under_way=True)
     workshop.report("screening")
-    executor = JobExecutor(workshop.scheduler, shared, foresight_bytes(case), foresight_bytes(case))
-    rounds = screen(shared.inputs.problem, executor, max(options.top, options.policies), options.rounds)
+    executor = JobExecutor(workshop.scheduler, shared, hourly_bytes(case), hourly_bytes(case))
+    budget, by_mean = Budget(executor, None), settings.objective.cost == "mean"
+    rounds = screen(shared.inputs.problem, budget, max(options.top, options.policies), options.rounds, by_mean=by_mean)
     policies = {
         (number, rank.branch): runner.planner.point(
             _fixed(settings, numbers(case, sorted((*found.before, rank.branch))))
@@ -69,18 +78,43 @@ def _screen(runner: Runner, name: str, point: Point) -> Path | None:
     ]
     without = rounds[0].without.cost
     summary = {
-        "id": digest(shared.key, options.model_dump(exclude_defaults=True)),
+        "id": digest(shared.key, options.model_dump(exclude_defaults=True), by_mean),
         "inputs_id": shared.key,
         "scenarios": len(without),
         "infeasible_scenarios": int(np.isinf(without).sum()),
         "worst_case_cost": finite(without.max()),
-        "mean_cost": finite(without.mean()),
-        "overload_mw": float(rounds[0].without.overload_mw[without.argmax()]),
+        "mean_cost": finite(_mean(case, without)),
+        "overload_mw": rounds[0].overload_mw,
         "settings": settings.model_dump(),
-        "notes": list(case.notes),
+        "notes": [*case.notes, *_notes(store, shared.key, case, without), *(year_note(case) if by_mean else ())],
+        "objective_cost": settings.objective.cost,
         "stages": executor.stages,
     }
     return publish(store, name, list(policies.values()), [], (summary, rows_table("screening", rows)))
+
+
+def _within_polytope(case: Case, settings: Settings) -> Case:
+    """Only scenarios in the set bound the cost of a policy on it."""
+    in_set = on_study_set(case, settings).case.in_set
+    if not in_set.any():
+        raise InputError(f"{settings.uncertainty.file}: no scenario lies in the polytope, so none can be screened.")
+    outside = int((case.in_set & ~in_set).sum())
+    notes = [f"{outside:,} scenarios lie outside the polytope, and are not screened."] if outside else []
+    return replace(case, in_set=in_set, notes=(*case.notes, *notes))
+
+
+def _notes(store: Store, inputs_id: str, case: Case, without: Floats) -> list[str]:
+    if without.any() or not case.in_set.all() or FREE_REDISPATCH in "".join(case.notes):
+        return []
+    lines = load_inputs(store, inputs_id).lines
+    steered = len(case.sites.existing) or len(case.steered_links.number)
+    overloaded = max(lines.overload_mw(case).max(), lines.outage_overload_mw.max()) > TOLERANCE_MW
+    return [FREE_OVERLOADS] if overloaded and not steered else []
+
+
+def _mean(case: Case, costs: Floats) -> float:
+    mean = mean_of(costs, case.shares)
+    return mean if abs(mean) > case.dust else 0.0
 
 
 def _fixed(settings: Settings, placement: list[int]) -> Settings:
@@ -88,10 +122,10 @@ def _fixed(settings: Settings, placement: list[int]) -> Settings:
     return settings.model_copy(update={"solve": solve})
 
 
-def _saving(before: float, after: float | None) -> float | None:
+def _saving(case: Case, before: float, after: float | None) -> float | None:
     if after is None or np.isinf(after):
         return None
-    return float(before - after) if before - after > 1e-9 * max(abs(after), 1.0) else 0.0
+    return float(before - after) if before - after > max(1e-9 * abs(after), case.dust) else 0.0
 
 
 def _row(case: Case, found: Round, rank: SiteRank) -> Record:
@@ -104,10 +138,14 @@ def _row(case: Case, found: Round, rank: SiteRank) -> Record:
         "worst_case_cost": rank.worst_case_cost,
         "exact": rank.exact,
         "cost_without": float(found.without.cost.max()),
-        "saving": _saving(found.without.cost.max(), rank.worst_case_cost),
+        "saving": _saving(case, found.without.cost.max(), rank.worst_case_cost),
         "mean_cost": rank.mean_cost,
-        "mean_saving": None if rank.mean_cost is None else _saving(found.without.cost.mean(), rank.mean_cost),
-        "overload_mw": rank.overload_mw if rank.exact else None,
+        "mean_saving": _saving(case, _mean(case, found.without.cost), rank.mean_cost),
+        "mean_cost_without": _mean(case, found.without.cost),
+        "overload_mw": rank.overload_mw,
+        "overload_removed_mw": None
+        if rank.overload_mw is None
+        else round(found.overload_mw - rank.overload_mw, 6) + 0.0,
     }
 
 

@@ -18,6 +18,7 @@ from pstray.execution.codec import digest
 from pstray.execution.scheduler import JobExecutor
 from pstray.execution.workshop import Where, Workshop, supervised
 from pstray.problem.case import Case
+from pstray.problem.problem import Problem
 from pstray.scenarios.from_arrays import scenarios_from_arrays
 from pstray.scenarios.from_table import read_set_points
 from pstray.scenarios.set_points import Scenarios
@@ -25,11 +26,13 @@ from pstray.storage.results import Folder
 from pstray.storage.store import Record
 from pstray.study.commands.run import is_slow_to_verify
 from pstray.study.running.inputs import Inputs, on_hull
-from pstray.study.running.sizing import foresight_bytes
+from pstray.study.running.operating import covered_by, operated_and_checked
+from pstray.study.running.sizing import hourly_bytes
 from pstray.study.settings.loading import with_value
 from pstray.study.settings.validation import validated
+from pstray.verification.claim import Claim
 from pstray.verification.membership import in_set
-from pstray.verification.verdict import Verdict, verify_claim
+from pstray.verification.verdict import Verdict, hourly_verdict, verify_claim
 
 SetPoints = str | PathLike[str] | Scenarios | Mapping[str, ArrayLike] | ArrayLike
 """A table's path, scenarios, MW by unit name, or an array (n, units)."""
@@ -57,7 +60,7 @@ def new_scenarios(case: Case, given: SetPoints, overrides: Mapping[str, Any]) ->
     if isinstance(given, str | PathLike):
         return read_set_points(Path(given), case.grid, case.units, options)
     if isinstance(given, Scenarios):
-        given = dict(zip(given.units.name, given.set_points.T, strict=True))
+        given = dict(zip(given.units.state_names, given.states.T, strict=True))
     return scenarios_from_arrays(case.grid, case.units, cast(Floats, given), options.tolerance_mw)
 
 
@@ -71,7 +74,7 @@ def reverify(
     )
     if not runs:
         raise InputError(f"{folder.store.folder}: no point has a policy to verify. Run a study with a feasible point.")
-    notes: dict[str, None] = {}
+    notes = dict.fromkeys(folder.results.notes)
 
     @lru_cache(1)
     def problem(inputs_id: str) -> Shared[Inputs]:
@@ -79,8 +82,9 @@ def reverify(
         if given is not None:
             new = new_scenarios(case, given, overrides)
             notes.update(dict.fromkeys(new.notes))
-            inside, none = in_set(case, new.set_points), np.zeros(len(new), dtype=bool)
-            inputs = Inputs(replace(case, scenarios=new.set_points, in_set=inside, held_out=none), inputs.problem)
+            inside, none = in_set(case, new.states), np.zeros(len(new), dtype=bool)
+            case = replace(case, scenarios=new.states, in_set=inside, held_out=none, weights=None)
+            inputs = Inputs(case, Problem(case, inputs.problem.states))
         return Shared(digest(inputs_id, inputs.case.scenarios), inputs)
 
     def work(workshop: Workshop) -> Verification:
@@ -93,14 +97,26 @@ def reverify(
             if is_slow_to_verify(case):
                 workshop.want_workers()
             if (key := digest(shared.key, claim)) not in verdicts:
-                executor = JobExecutor(workshop.scheduler, shared, foresight_bytes(case), foresight_bytes(case))
-                verdicts[key] = verify_claim(case, claim, executor, whole_set=given is None)
+                executor = JobExecutor(workshop.scheduler, shared, hourly_bytes(case), hourly_bytes(case))
+                verdicts[key] = _verdict(executor, claim, own=given is None)
+            case = replace(case, in_set=verdicts[key].in_set)
             summaries.append(_summary(run, case, verdicts[key], own=given is None))
             tables.append(_table(run["run_id"], case, verdicts[key]))
             workshop.count_done()
         return Verification(summaries, pa.concat_tables(tables), list(notes))
 
     return supervised(where, None, work)
+
+
+def _verdict(executor: JobExecutor[Inputs], claim: Claim, *, own: bool) -> Verdict:
+    case = executor.shared.inputs.case
+    if claim.policy:
+        return verify_claim(case, claim, executor, whole_set=own)
+    _, checks = operated_and_checked(executor.shared.inputs.problem, executor, claim)
+    if own:
+        return hourly_verdict(case, claim, checks)
+    covered = covered_by(claim, case.sites.tap_step_deg, case.in_set, checks)
+    return hourly_verdict(replace(case, in_set=covered), replace(claim, mean_cost=None), checks)
 
 
 def _summary(run: Record, case: Case, verdict: Verdict, *, own: bool) -> Record:

@@ -1,5 +1,6 @@
 """Reads a point's inputs and builds its problem."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pstray.arrays import Bools, Floats
+from pstray.arrays import Bools
 from pstray.errors import InputError, suggestion
 from pstray.execution.tasks import Task
 from pstray.grid.network import Grid
@@ -16,12 +17,15 @@ from pstray.grid.readers.pypsa.steering import ready_to_steer
 from pstray.grid.security import build_security
 from pstray.grid.sites import build_sites
 from pstray.grid.units import Units
-from pstray.placement.screening import Costs, SiteRank
-from pstray.placement.shortlist import Shortlist
-from pstray.problem.case import Case
+from pstray.hourly.cuts import Cuts
+from pstray.hourly.operation import Operation
+from pstray.hourly.tasks import Costs, Findings
+from pstray.placement.affine.shortlist import Floor, Shortlist
+from pstray.problem.case import Case, Redispatch, cost_scale
+from pstray.problem.limits import Limits
 from pstray.problem.policy import Policy
 from pstray.problem.problem import Problem
-from pstray.robust.evaluation import Evaluation
+from pstray.robust.evaluation import Evaluation, Footing
 from pstray.robust.milp_solve import MilpOutcome
 from pstray.scenarios.build import build_scenarios
 from pstray.scenarios.from_profiles import Profiles
@@ -34,11 +38,16 @@ from pstray.study.settings.point import Settings
 from pstray.uncertainty.construction import box, given_polytope, pca_box
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.options import UncertaintyOptions
-from pstray.uncertainty.sets import Hull, Polytope
+from pstray.uncertainty.sets import Polytope
 from pstray.verification.membership import in_polytope
 from pstray.verification.scenarios import ScenarioChecks
 from pstray.verification.verdict import CheckScenarios, CheckSet
 from pstray.verification.whole_set import SetCheck
+
+FREE_REDISPATCH = (
+    'No PST can save anything, and sites cannot be ranked. Set redispatch.surcharge, or redispatch.minimise = "volume".'
+)
+FREE_OVERLOADS = f"Lines overload, but units of equal cost relieve them, so redispatch is free. {FREE_REDISPATCH}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +57,9 @@ class Inputs:
     case: Case
     problem: Problem
     value_types: ClassVar[tuple[type, ...]] = (
-        *(Costs, Evaluation, Features, MilpOutcome, Policy, ScenarioChecks, SetCheck, Shortlist, SiteRank),
+        *(Costs, Cuts, Findings, Limits, Operation),
+        *(Evaluation, Features, Floor, Footing, MilpOutcome, Policy, Shortlist),
+        *(ScenarioChecks, SetCheck),
     )
 
     def context_for(self, task: Task[Any]) -> Case | Problem:
@@ -93,23 +104,46 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
         build_security(grid, settings.security, settings.grid.honour_angle_limits),
     )
     held_out = _held_out(len(scenarios), settings.uncertainty)
-    return Case(
+    options, states = settings.redispatch, np.ascontiguousarray(scenarios.states)
+    rules = Redispatch(options.surcharge, not options.by_cost, options.hvdc == "steered")
+    case = Case(
         grid=replace(grid, series=None),
         units=scenarios.units,
         sites=sites,
         security=security,
         set_name="hull",
         definition=None,
-        scenarios=np.ascontiguousarray(scenarios.set_points),
+        scenarios=states,
         in_set=~held_out,
         held_out=held_out,
         time=scenarios.time,
         notes=(*grid.notes, *scenarios.notes, *sites.notes, *security.notes),
+        redispatch=rules,
+        weights=scenarios.weights,
+        cost_scale=cost_scale(scenarios.units, rules, states, security.overload_price),
     )
+    return replace(case, notes=(*case.notes, *_redispatch_notes(case, settings)))
+
+
+def _redispatch_notes(case: Case, settings: Settings) -> Iterator[str]:
+    links, rules = case.grid.links, case.redispatch
+    if len(prices := case.prices[case.units.movable]) > 1 and np.ptp(prices) == 0:
+        yield f"All units that can move have equal costs, so redispatch is free. {FREE_REDISPATCH}"
+    if rules.by_volume:
+        yield "Costs are the MW raised by redispatch, and μ and any overload price count in those MW."
+    if rules.steers_links and not len(links.number):
+        yield 'redispatch.hvdc = "steered" has no effect: no HVDC link has both ends in the grid.'
+    if len(links.number) and not rules.steers_links:
+        yield 'HVDC links are held, which can overstate what a PST is worth. Set redispatch.hvdc = "steered".'
+    if settings.policy.kind == "hourly" and case.sites.tap_step_deg:
+        yield (
+            "With taps, the hourly policy is guaranteed at the scenarios themselves. "
+            "`apply` and `verify` check the orders for any state between them."
+        )
 
 
 def on_hull(case: Case) -> Inputs:
-    return Inputs(case, Problem(case.grid, case.units, case.sites, case.security, Hull(case.covered), case.covered))
+    return Inputs(case, Problem.on_hull(case))
 
 
 def on_study_set(case: Case, settings: Settings) -> Inputs:
@@ -124,12 +158,11 @@ def on_study_set(case: Case, settings: Settings) -> Inputs:
         if outside := int((case.in_set & ~in_set).sum()):
             notes += (f"{outside:,} scenarios lie outside the polytope: they are checked, but not guaranteed.",)
     else:
-        states = pca_box(case.covered) if options.set == "pca-box" else box(case.covered, case.units)
+        states = (pca_box if options.set == "pca-box" else box)(case.covered, case.units)
     if options.set != "pca-box":
         notes += (f"The {options.set} is cut to its balanced states, as no others have a power flow.",)
     case = replace(case, set_name=options.set, definition=states.definition, in_set=in_set, notes=notes)
-    inside: Floats = case.covered if in_set.any() else states.centre[None]
-    return Inputs(case, Problem(case.grid, case.units, case.sites, case.security, states, inside))
+    return Inputs(case, Problem(case, states))
 
 
 def _held_out(count: int, options: UncertaintyOptions) -> Bools:
@@ -147,11 +180,13 @@ def _read_polytope(path: Path, grid: Grid, units: Units, table_format: TableOpti
     names = [name.strip().casefold() for name in header]
     if names.count("b") != 1:
         raise InputError(f"{path}: the polytope needs one column 'b', with the right side of each row of Dx ≤ b.")
-    matrix, taken = np.zeros((len(rows), len(units))), set()
+    matrix, taken = np.zeros((len(rows), len(units.state_names))), set()
     for column, name in enumerate(names):
-        unit = units.find(name)
+        unit = units.state_names.index(name) if name in units.state_names else units.find(name)
         if name != "b" and (unit is None or unit in taken):
-            fault = f"is no unit. {suggestion(name, units.name)}" if unit is None else "repeats a unit. Remove it."
+            fault = (
+                f"is no unit. {suggestion(name, units.state_names)}" if unit is None else "repeats a unit. Remove it."
+            )
             raise InputError(f"{path}: column '{header[column]}' {fault}")
         if name != "b":
             matrix[:, unit] = rows[:, column]

@@ -136,8 +136,10 @@ def jobs(points: Iterable[Point]) -> list[list[Point]]:
     groups: dict[str, dict[str, list[Point]]] = {}
     for point in points:
         solve = point.settings.solve
-        ignored = {"exact": {"mu", "epsilon"}, "fixed": {"mu", "epsilon"}, "milp": {"epsilon"}}.get(solve.method, set())
-        if solve.method == "exact" and any(site.cost_factor != 1 for site in point.settings.pst.sites.values()):
+        ignored = {"fixed": {"mu", "epsilon"}, "milp": {"epsilon"}}.get(solve.method, set())
+        by_counts = solve.method == "exact" or (point.settings.policy.kind == "hourly" and solve.method != "fixed")
+        ignored = {"mu", "epsilon"} if by_counts else ignored
+        if by_counts and any(site.cost_factor != 1 for site in point.settings.pst.sites.values()):
             ignored = {"epsilon"}
         key = digest(
             point.settings.policy.model_dump(), point.settings.objective.cost, solve.model_dump(exclude=ignored)

@@ -9,28 +9,20 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from pstray.execution.codec import digest
 from pstray.problem.case import Case
 from pstray.problem.lines import Lines
+from pstray.problem.names import Wiring
+from pstray.problem.policy import Policy
 from pstray.storage.artefacts import load_inputs, load_solution
 from pstray.storage.columns import SCHEMAS
+from pstray.storage.parquet import TableWriter
 from pstray.storage.schema import StoredSolution
-from pstray.storage.store import Record, Store, read_record, replacing
+from pstray.storage.store import Record, Store, read_record
 from pstray.study.running.plan import Point, jobs
 from pstray.study.settings.loading import value_at
-
-_ROW_GROUP = 65_536
-
-
-def write_table(path: Path, table: pa.Table) -> None:
-    with replacing(path) as partial_path:
-        pq.write_table(table, partial_path)
-
-
-def rows_table(name: str, rows: list[Record]) -> pa.Table:
-    return pa.Table.from_pylist(rows, SCHEMAS[name])
+from pstray.version import REVISION
 
 
 def lines_table(case: Case, lines: Lines, inputs_id: str) -> pa.Table:
@@ -71,11 +63,16 @@ def publish(
     earlier = None if set(manifest.get("held", ())) <= set(held) else store.set_aside()
     (store.folder / "report.html").unlink(missing_ok=True)
     store.update_manifest(
-        name=name, held=held, swept=list(swept), screening=screening and screening[0], published=False
+        name=name,
+        held=held,
+        swept=list(swept),
+        screening=screening and screening[0],
+        published=False,
+        revision=REVISION,
     )
     inputs_ids = [*(point.inputs_id for point in points), *([screening[0]["inputs_id"]] if screening else [])]
     with ExitStack() as stack:
-        write = partial(_Writer.open, stack, store.folder)
+        write = partial(TableWriter.open, stack, store.folder)
         lines = write("lines")
         stored = ((load_inputs(store, key), key) for key in dict.fromkeys(inputs_ids))
         for table in distinct_lines(lines_table(inputs.case, inputs.lines, key) for inputs, key in stored):
@@ -91,7 +88,7 @@ def publish(
 def _write_points(store: Store, points: Sequence[Point], swept: Sequence[str], write: Any) -> None:
     columns = {key: _swept_column([point.settings for point in points], key) for key in swept}
     extra = [pa.field(key, column.type) for key, column in columns.items()]
-    writers = {name: write(name, extra if name in ("runs", "frontier") else []) for name in _POINT_TABLES}
+    writers = {name: write(name, extra if name in ("runs", "frontier", "benefits") else []) for name in _POINT_TABLES}
     case_of = lru_cache(1)(lambda key: load_inputs(store, key).case)
     solution_of = lru_cache(4)(lambda key, inputs_id: _solution_tables(case_of(inputs_id), load_solution(store, key)))
     # Of the points that share a search, the one with the lowest μ has the longest frontier.
@@ -102,13 +99,14 @@ def _write_points(store: Store, points: Sequence[Point], swept: Sequence[str], w
         values, run = {key: column[index].as_py() for key, column in columns.items()}, {"run_id": point.run_id}
         writers["runs"].add_rows([record["row"] | values])
         writers["trace"].add_rows([step | run for step in record["trace"]])
+        writers["benefits"].add_rows([record["benefits"] | run | values] if "benefits" in record else [])
         if point.run_id in lowest:
             writers["frontier"].add_rows([_unbounded(row) | run | values for row in record["frontier"]])
         for name, table in solution_of(record["solution"], point.inputs_id).items() if record["solution"] else ():
             writers[name].add(table.add_column(0, "run_id", pa.repeat(point.run_id, len(table))))
 
 
-_POINT_TABLES = ("runs", "policies", "verification", "loadings", "frontier", "trace")
+_POINT_TABLES = ("runs", "policies", "verification", "loadings", "frontier", "trace", "benefits")
 
 
 def _unbounded(row: Record) -> Record:
@@ -125,64 +123,31 @@ def _swept_column(all_settings: list[Any], key: str) -> pa.Array:
 
 def _solution_tables(case: Case, solution: StoredSolution) -> dict[str, pa.Table]:
     """Without their first column, `run_id`."""
-    policy, checks, grid = solution.policy, solution.checks, case.grid
-    matrix = np.column_stack([policy.constant, policy.coefficients])
-    controls, inputs = np.nonzero((matrix != 0) | (np.arange(matrix.shape[1]) == 0))
-    own = dict(zip(case.units.name, case.units.label, strict=True))
-    own |= {
-        name: grid.branch_label(grid.branch_indices([int(name[4:])])[0]) for name in policy.controls if name not in own
-    }
+    checks, before = solution.checks, np.full(len(case.in_set), np.nan)
+    before[case.in_set] = solution.without.cost if solution.without else []
     columns = {
-        "policies": {
-            "control": pa.array(policy.controls, pa.string()).take(controls),
-            "input": pa.array(["const", *policy.inputs]).take(inputs),
-            "coefficient": matrix[controls, inputs],
-            "control_name": pa.array([own[name] for name in policy.controls], pa.string()).take(controls),
-            "input_name": pa.array(["", *case.units.label]).take(inputs),
-        },
         "verification": vars(checks)
         | {
             "scenario": np.arange(len(checks.cost)),
-            "foresight_cost": pa.array(solution.foresight_cost, mask=~case.in_set),
+            "foresight_cost": pa.array(solution.hourly_cost, mask=~case.in_set),
             "in_set": pa.array(case.in_set, mask=case.held_out),
             "held_out": case.held_out,
+            "no_pst_cost": pa.array(before, mask=~case.in_set),
+            "hours": case.hours,
         },
-        "loadings": {"branch": grid.branches.number, "max_loading": checks.line_loading},
+        "loadings": {"branch": case.grid.branches.number, "max_loading": checks.line_loading},
     }
+    columns |= {"policies": _policy_columns(case, solution.policy)} if solution.policy else {}
     return {name: pa.table(content, SCHEMAS[name].remove(0)) for name, content in columns.items()}
 
 
-class _Writer:
-    """Gathers small pieces into row groups."""
-
-    def __init__(self, writer: pq.ParquetWriter) -> None:
-        self._writer = writer
-        self._tables: list[pa.Table] = []
-        self._rows: list[Record] = []
-
-    @staticmethod
-    def open(stack: ExitStack, folder: Path, name: str, extra: Sequence[pa.Field] = ()) -> "_Writer":
-        path = stack.enter_context(replacing(folder / f"{name}.parquet"))
-        schema = pa.schema([*SCHEMAS[name], *extra])
-        # Costs and loadings seldom repeat within a point, so a dictionary of them only takes time.
-        repeating = [field.name for field in schema if field.type == pa.string()]
-        writer = _Writer(stack.enter_context(pq.ParquetWriter(path, schema, use_dictionary=repeating)))
-        stack.callback(writer.flush)
-        return writer
-
-    def add(self, table: pa.Table) -> None:
-        self._tables.append(table)
-        if sum(map(len, self._tables)) >= _ROW_GROUP:
-            self.flush()
-
-    def add_rows(self, rows: list[Record]) -> None:
-        self._rows += rows
-        if len(self._rows) >= 500:
-            self.flush()
-
-    def flush(self) -> None:
-        if self._rows:
-            self._tables.append(pa.Table.from_pylist(self._rows, self._writer.schema))
-        tables, self._tables, self._rows = self._tables, [], []
-        if tables:
-            self._writer.write_table(pa.concat_tables(tables))
+def _policy_columns(case: Case, policy: Policy) -> dict[str, Any]:
+    units, matrix = case.units, np.column_stack([policy.constant, policy.coefficients])
+    controls, inputs = np.nonzero((matrix != 0) | (np.arange(matrix.shape[1]) == 0))
+    return {
+        "control": pa.array(policy.controls, pa.string()).take(controls),
+        "input": pa.array(["const", *policy.inputs]).take(inputs),
+        "coefficient": matrix[controls, inputs],
+        "control_name": pa.array(Wiring.of(case, policy.controls).labels.values(), pa.string()).take(controls),
+        "input_name": pa.array(["", *units.label, *(units.label[unit] for unit in units.limited)]).take(inputs),
+    }

@@ -1,10 +1,8 @@
 """The record of a finished point: its row in the tables, and how it came about. It is plain JSON."""
 
 import json
-import math
 import platform
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from functools import cache
 from importlib.metadata import version
 
@@ -13,27 +11,23 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.grid.sites import Placement
 from pstray.placement.answer import Answer, FrontierRow, Step
-from pstray.problem.case import Case
+from pstray.problem.case import Case, mean_of
+from pstray.problem.tolerances import OVERLOAD_MW, SMALLEST_GAP
 from pstray.storage.store import FORMAT_VERSION, Record, Store
+from pstray.study.running.benefits import appraisal, finite, year_note
+from pstray.study.running.inputs import FREE_OVERLOADS, FREE_REDISPATCH
 from pstray.study.running.plan import Point
+from pstray.study.running.proof import Proof
+from pstray.study.settings.point import Settings
 from pstray.verification.verdict import Verdict
 from pstray.version import __version__
-
-
-@dataclass(frozen=True, eq=False)
-class Checked:
-    """A policy's verification, and what foresight would have paid with the same PSTs."""
-
-    solution_id: str
-    verdict: Verdict
-    foresight_cost: Floats  # of the scenarios in the set
-    seconds: float
 
 
 def write_record(store: Store, point: Point, content: Record) -> None:
     solve = point.settings.solve
     row = {"run_id": point.run_id, "method": solve.method, "mu": solve.mu, "epsilon": solve.epsilon}
     row |= {"set": point.settings.uncertainty.set, "inputs_id": point.inputs_id, "psts": [], "verified": False}
+    row |= {"objective_cost": point.settings.objective.cost, "policy_kind": point.settings.policy.kind}
     record: Record = {
         "format_version": FORMAT_VERSION,
         "settings": point.settings.model_dump(),
@@ -50,11 +44,6 @@ def _versions() -> dict[str, str]:
     return {"pstray": __version__, "python": platform.python_version()} | libraries
 
 
-def finite(value: float | None) -> float | None:
-    """JSON has no infinity."""
-    return float(value) if value is not None and math.isfinite(value) else None
-
-
 def numbers(case: Case, branches: Iterable[int]) -> list[int]:
     return [int(case.grid.branches.number[branch]) for branch in branches]
 
@@ -67,69 +56,125 @@ def failure_record(error: BaseException) -> Record:
     return {"row": {"status": "failed", "termination": "error", "error": f"{type(error).__name__}: {error}"}}
 
 
-def answer_record(case: Case, answer: Answer, checked: Checked | None, seconds: float) -> Record:
-    overloads = answer.least_overload_mw if answer.result is None else answer.result.overload_mw
-    overloaded = np.argsort(-overloads, kind="stable")[: np.count_nonzero(overloads)]
-    row = _placement(case, answer.placement) | {
+def answer_record(case: Case, settings: Settings, answer: Answer, proof: Proof | None, seconds: float) -> Record:
+    row = _placement(case, answer.placement) | _overload_row(case, answer.least_overload_mw)
+    row |= {
         "status": answer.status,
         "termination": answer.termination,
         "lower_bound": finite(answer.lower_bound),
-        "policy_class": answer.policy_class + (" with the tap margin" if case.sites.tap_step_deg else ""),
-        "overload_mw": float(overloads.sum()) if len(overloads) else None,
-        "overloaded_branches": numbers(case, overloaded),
-        "overloads_mw": overloads[overloaded].tolist(),
-        "seconds": seconds + (checked.seconds if checked else 0.0),
+        "policy_class": _policy_class(case, answer),
+        "seconds": seconds + (proof.seconds if proof else 0.0),
         "notes": list(case.notes),
     }
-    if checked is not None:
-        row |= _policy_row(case, answer, checked) | _holdout_row(case, checked.verdict)
-    return {
-        "row": row,
-        "solution": checked.solution_id if checked else None,
+    record: Record = {
         "trace": [_step(case, step) for step in answer.trace],
         "frontier": [_frontier_row(case, frontier_row) for frontier_row in answer.frontier],
     }
-
-
-def _policy_row(case: Case, answer: Answer, checked: Checked) -> Record:
-    assert answer.result is not None and answer.objective is not None
-    verdict, cost, overload = checked.verdict, answer.result.cost, float(answer.result.overload_mw.sum())
-    overload_cost = overload * (case.security.overload_price or 0.0)
-    worst = finite(checked.foresight_cost.max()) if len(checked.foresight_cost) else None
-    row: Record = {
+    if proof is None:
+        return record | {"row": row}
+    assert answer.evaluation is not None and answer.objective is not None
+    row |= _affine_row(case, answer, proof) if answer.evaluation.policy else _hourly_row(case, settings, answer, proof)
+    gap = _share(answer.objective - answer.lower_bound, answer.objective, case)
+    row |= {
         "objective": float(answer.objective),
-        "worst_case_cost": float(cost),
-        "gap": _share(answer.objective - answer.lower_bound, answer.objective, case),
+        # A smaller gap than can be proved is rounding.
+        "gap": 0.0 if gap is not None and settings.solve.gap < gap <= SMALLEST_GAP else gap,
         "equivalent_sites": [numbers(case, case.sites.equivalents(branch)) for branch in answer.placement],
-        "verified": verdict.verified and not overload,
-        "max_violation_mw": finite(verdict.max_violation_mw),
-        "no_pst_cost": finite(answer.no_pst_cost),
-        "saving": None if answer.no_pst_cost is None else finite(answer.no_pst_cost - cost),
-        "solver": answer.result.solver,
-        "overload_mw": overload,
-        "overload_cost": overload_cost,
+        "verified": proof.verdict.verified and not row["overload_mw"],
+        "max_violation_mw": finite(proof.verdict.max_violation_mw),
+        "solver": answer.evaluation.solver,
+        "saving": _saving(case, row["no_pst_cost"], row["worst_case_cost"]),
+        "notes": [*case.notes, *_notes(case, settings, proof)],
     }
-    if worst is not None:
-        mean = verdict.scenarios.cost[case.in_set].mean() + overload_cost
-        row["mean_cost"] = 0.0 if abs(mean) < 1e-5 * case.units.typical_cost else finite(mean)
-        row |= {"foresight_worst_cost": worst, "foresight_mean_cost": finite(checked.foresight_cost.mean())}
-        row["foresight_gap"] = _share(cost - worst, worst, case)
-    if (broken := ~verdict.scenarios.within_limits & ~case.in_set & ~case.held_out).any():
-        most = verdict.scenarios.violation_mw[broken].max()
-        note = f"The policy breaks a limit in {broken.sum():,} scenarios outside the set, by up to {most:,.1f} MW."
-        row["notes"] = [*case.notes, note]
-    if not verdict.as_claimed:
+    if not proof.verdict.as_claimed:
         row |= {"status": "failed", "termination": "verification_failed"}
         row["error"] = "The policy breaks a limit, or costs more than the solver claimed."
-    return row
+    elif proof.benefits is not None:
+        worth = appraisal(proof.benefits, case.sites.weight(answer.placement), settings.economics)
+        record["benefits"] = proof.benefits | worth | {"psts": row["psts"]}
+    row |= _year_row(case, proof, row["worst_case_cost"]) | _holdout_row(case, proof.verdict)
+    return record | {"row": row, "solution": proof.solution_id}
+
+
+def _policy_class(case: Case, answer: Answer) -> str:
+    text = answer.policy_class
+    if text.startswith("affine") and np.diff(case.prices[case.units.movable]).any():
+        text += ", with an upward and a downward part for each unit"
+    return text + (" with the tap margin" if case.sites.tap_step_deg and answer.status != "infeasible" else "")
+
+
+def _overload_row(case: Case, by_line: Floats) -> Record:
+    overloaded = np.argsort(-by_line, kind="stable")[: np.count_nonzero(by_line)]
+    return {
+        "overload_mw": float(by_line.sum()) if len(by_line) else None,
+        "overloaded_branches": numbers(case, overloaded),
+        "overloads_mw": by_line[overloaded].tolist(),
+    }
+
+
+def _affine_row(case: Case, answer: Answer, proof: Proof) -> Record:
+    assert answer.evaluation is not None
+    overloads = answer.evaluation.priced_overload_mw
+    overload_cost = float(overloads.sum()) * (case.security.overload_price or 0.0)
+    row = _overload_row(case, overloads) | {"overload_mw": float(overloads.sum()), "overload_cost": overload_cost}
+    if case.in_set.any():
+        row["mean_cost"] = _mean(case, proof.verdict.scenarios.cost[case.in_set] + overload_cost)
+    return row | {"worst_case_cost": float(answer.evaluation.cost), "no_pst_cost": finite(answer.no_pst_cost)}
+
+
+def _hourly_row(case: Case, settings: Settings, answer: Answer, proof: Proof) -> Record:
+    """The cost that the objective counts is the search's, which verification has confirmed."""
+    assert answer.evaluation and proof.built and proof.without
+    year, by_mean = proof.built, settings.objective.cost == "mean"
+    row = {"worst_case_cost": finite(year.cost.max()), "mean_cost": _mean(case, year.cost)}
+    row["mean_cost" if by_mean else "worst_case_cost"] = float(answer.evaluation.cost)
+    overload = mean_of(year.overload_mw, case.shares) if by_mean else year.overload_mw[year.cost.argmax()]
+    return _overload_row(case, np.where(year.peak_overload_mw > OVERLOAD_MW, year.peak_overload_mw, 0.0)) | {
+        **row,
+        "overload_cost": float(overload) * (case.security.overload_price or 0.0),
+        "no_pst_cost": finite(proof.without.cost.max()),
+    }
+
+
+def _year_row(case: Case, proof: Proof, guaranteed: float | None) -> Record:
+    """The hourly optimum, with the new PSTs and without."""
+    if proof.built is None or proof.without is None:
+        return {}
+    worst, mean, before = finite(proof.built.cost.max()), _mean(case, proof.built.cost), _mean(case, proof.without.cost)
+    row = {"foresight_worst_cost": worst, "foresight_mean_cost": mean, "no_pst_mean_cost": before}
+    gap = None if worst is None or guaranteed is None else _share(guaranteed - worst, worst, case)
+    return row | {"foresight_gap": gap, "mean_saving": _saving(case, before, mean)}
+
+
+def _notes(case: Case, settings: Settings, proof: Proof) -> Iterator[str]:
+    checks, without = proof.verdict.scenarios, proof.without
+    if (broken := ~checks.within_limits & ~case.in_set & ~case.held_out).any():
+        most = checks.violation_mw[broken].max()
+        yield f"The policy breaks a limit in {broken.sum():,} scenarios outside the set, by up to {most:,.1f} MW."
+    if without and without.raised_mw.any() and not without.cost.any() and FREE_REDISPATCH not in "".join(case.notes):
+        yield FREE_OVERLOADS
+    if settings.policy.kind == "hourly" or settings.economics:
+        yield from year_note(case)
+    if settings.economics and settings.objective.cost == "worst":
+        yield 'These PSTs were chosen by the worst hour. For those that pay over a year, set objective.cost = "mean".'
+
+
+def _mean(case: Case, costs: Floats) -> float | None:
+    mean = mean_of(costs, case.shares)
+    return 0.0 if abs(mean) <= case.dust else finite(mean)
+
+
+def _saving(case: Case, before: float | None, after: float | None) -> float | None:
+    if before is None or after is None:
+        return None
+    return before - after if abs(before - after) > max(case.dust, 1e-9 * abs(before)) else 0.0
 
 
 def _share(part: float, whole: float, case: Case) -> float | None:
     """Against a whole that is zero but for rounding, a part is either zero too or has no share."""
-    tiny = 1e-4 * case.units.typical_cost
-    if abs(whole) > tiny:
-        return finite(max(part, 0.0) / abs(whole))
-    return 0.0 if part <= 2 * tiny else None
+    if abs(whole) > case.dust:
+        return finite(part / abs(whole)) if part > 1e-12 * abs(whole) else 0.0
+    return 0.0 if part <= case.dust else None
 
 
 def _holdout_row(case: Case, verdict: Verdict) -> Record:
@@ -160,9 +205,11 @@ def _step(case: Case, step: Step) -> Record:
 
 
 def _frontier_row(case: Case, row: FrontierRow) -> Record:
+    worst, mean = row.worst_and_mean or (row.cost, None)
     return _placement(case, row.placement) | {
         "n_psts": len(row.placement),
-        "worst_case_cost": float(row.worst_case_cost),
+        "worst_case_cost": float(worst),
+        "mean_cost": mean,
         "lower_bound": finite(row.lower_bound),
         "mu_min": row.mu_min,
         "mu_max": finite(row.mu_max),

@@ -12,7 +12,7 @@ _SLOW_GAINS = 4000
 _AUTO_FEATURES = 20
 
 
-def foresight_bytes(case: Case) -> int:
+def hourly_bytes(case: Case) -> int:
     """For one screening or verification task."""
     return _PROCESS_BYTES + case.scenarios.nbytes + 8 * 256 * 10 * (case.grid.n_branches + len(case.units))
 
@@ -31,6 +31,8 @@ def _shape(case: Case, settings: Settings) -> tuple[int, int, int]:
 def policy_bytes(case: Case, settings: Settings) -> int:
     """For one robust LP, or for the MILP."""
     (dimensions, width, controls), lines = _shape(case, settings), case.grid.n_branches
+    if settings.policy.kind == "hourly":
+        return hourly_bytes(case)
     scenarios, units = len(case.scenarios), len(case.units)
     hull = settings.uncertainty.set == "hull"
     if settings.solve.method == "milp":
@@ -42,13 +44,15 @@ def policy_bytes(case: Case, settings: Settings) -> int:
     rows = 2 * controls + min(lines, 30 + lines // 50)
     values = scenarios if hull else dimensions
     by_rows = 6 * rows * scenarios if hull else 4 * rows * dimensions**2 + 8 * units**2
-    return foresight_bytes(case) + 8 * (3 * (controls * width) ** 2 + by_rows + 3 * lines * values)
+    return hourly_bytes(case) + 8 * (3 * (controls * width) ** 2 + by_rows + 3 * lines * values)
 
 
 def suggestions(case: Case, settings: Settings) -> list[str]:
     """Settings that make a large job smaller, as `key=value`."""
     dimensions, width, controls = _shape(case, settings)
     changes = []
+    if settings.policy.kind == "hourly":
+        return []
     if settings.solve.method == "milp" and policy_bytes(case, settings) > 2**31:
         changes.append("solve.method=exact")
     if settings.uncertainty.set != "hull" and (dimensions > 200 or controls * width > _SLOW_GAINS):

@@ -14,7 +14,7 @@ from types import SimpleNamespace
 def install(folder):
     import highspy
 
-    from pstray.placement.tasks import SolvePolicy
+    from pstray.placement.affine.tasks import SolvePolicy
 
     solve, run_highs = SolvePolicy.run, highspy.Highs.run
 

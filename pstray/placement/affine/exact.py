@@ -1,49 +1,27 @@
-"""The exact search: count by count, robust LPs only for the placements that foresight cannot rule out."""
+"""The exact search: count by count, robust LPs only for the placements that the hourly bound cannot rule out."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pstray.errors import OutOfTime
-from pstray.grid.sites import Placement, Sites
-from pstray.placement.evaluator import Evaluator
-from pstray.placement.shortlist import FindFloor, FindShortlist
+from pstray.grid.sites import Placement
+from pstray.placement.affine.shortlist import FindFloor, FindShortlist
+from pstray.placement.ledger import Counts
 from pstray.robust.growth import Growth
 
-# The relaxation with free PSTs is a better floor than foresight, but as dear as many placements.
+if TYPE_CHECKING:
+    from pstray.placement.affine.evaluator import Evaluator
+
+# The relaxation with free PSTs is a better floor than the hourly bound, but as dear as many placements.
 _RELAX_FROM_COUNT = 4
 # Grown features prove nothing against a placement, so only the most promising are tried, and only while counts pay.
 _GROWN_FOR_EACH_COUNT = 3
 _GROWN_COUNTS_IN_VAIN = 3
 
 
-@dataclass
-class Counts:
-    """What is known about each number of PSTs. It answers every μ from `mu` up, if all sites cost alike."""
-
-    sites: Sites
-    mu: float
-    floor: float = -np.inf  # no placement has a lower γ
-    best: dict[int, Placement] = field(default_factory=dict)
-    bounds: dict[int, float] = field(default_factory=dict)  # on the objective at `mu`
-    ended: str = "time_limit"
-
-    def least_weight(self, count: int) -> float:
-        return float(np.sort(self.sites.cost_factor[self.sites.candidates])[:count].sum())
-
-    def bound(self, count: int, mu: float) -> float:
-        """On the objective of all placements of this count."""
-        weight = self.least_weight(count)
-        return max(self.bounds.get(count, -np.inf) + (mu - self.mu) * weight, self.floor + mu * weight)
-
-    @property
-    def deciding(self) -> range:
-        """The counts that were searched and the next; larger ones have a higher bound than that."""
-        return range(min(len(self.bounds), self.sites.max_count) + 1)
-
-
-def search_counts(evaluator: Evaluator, mu: float) -> Counts:
+def search_counts(evaluator: "Evaluator", mu: float) -> Counts:
     search = _ExactSearch(evaluator, mu)
     with suppress(OutOfTime):
         search.run()
@@ -51,7 +29,7 @@ def search_counts(evaluator: Evaluator, mu: float) -> Counts:
 
 
 class _ExactSearch:
-    def __init__(self, evaluator: Evaluator, mu: float) -> None:
+    def __init__(self, evaluator: "Evaluator", mu: float) -> None:
         self._evaluator, self._problem, self._mu = evaluator, evaluator.problem, mu
         self.counts = Counts(evaluator.problem.sites, mu)
         self._gap, self._most_tries = evaluator.settings.gap / 2, np.inf
@@ -60,8 +38,8 @@ class _ExactSearch:
 
     def run(self) -> None:
         evaluator, counts = self._evaluator, self.counts
-        floor = evaluator.budget.run(FindFloor(evaluator.overload_only))
-        counts.floor, self._states = floor.rest, floor.states
+        floor = evaluator.budget.run(FindFloor(evaluator.view))
+        counts.floor, self._states = floor.cost, floor.states
         for count in range(self._problem.sites.max_count + 1):
             if self._is_beaten(count) or self._stops_growing(count):
                 break
@@ -78,7 +56,7 @@ class _ExactSearch:
     def _cutoff(self, placements: list[Placement]) -> float:
         """The bound from which a placement cannot improve on these."""
         least = min((self._evaluator.total(placement, self._mu) for placement in placements), default=np.inf)
-        return least - self._problem.tolerance(least, self._gap) if np.isfinite(least) else np.inf
+        return self._problem.cutoff(least, self._gap)
 
     def _is_beaten(self, count: int) -> bool:
         return self.counts.bound(count, self._mu) >= self._cutoff(list(self.counts.best.values()))
@@ -99,12 +77,13 @@ class _ExactSearch:
         bounds: dict[Placement, float] = {}
         most, rest = 1, -np.inf
         while rest < self._count_cutoff(count) and len(bounds) < self._most_tries:
-            overload_only, cutoff = self._evaluator.overload_only, self._count_cutoff(count)
-            task = FindShortlist(count, self._mu, cutoff, most, tuple(bounds), self._states, overload_only)
+            view, cutoff = self._evaluator.view, self._count_cutoff(count)
+            task = FindShortlist(count, self._mu, cutoff, most, tuple(bounds), self._states, view)
             shortlist = self._evaluator.budget.run(task)
             self._states, rest = shortlist.states, shortlist.rest
             bounds |= dict(zip(shortlist.placements, shortlist.bounds, strict=True))
             self._solve(count, bounds, list(shortlist.placements), rest)
+            self._evaluator.budget.tell(self.counts.progress(self._evaluator, count))
             most = int(min(6 * most, self._most_tries - len(bounds)))
 
     def _solve(self, count: int, bounds: dict[Placement, float], waiting: list[Placement], rest: float) -> None:

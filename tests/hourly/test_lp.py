@@ -3,39 +3,35 @@ import logging
 import numpy as np
 import pytest
 
-from pstray.deadline import NEVER
-from pstray.placement.bounds import Steering
+from pstray.hourly.policy import HourlyOptimum
 from pstray.problem import limits
 from tests.oracle import Oracle
 from tests.random_grids import example
 
 
-def _foresight(problem, placement):
-    return Steering(problem, placement, NEVER).on(placement)
-
-
 @pytest.mark.parametrize("seed", range(12))
 def test_each_scenario_costs_what_a_plain_lp_says(monkeypatch, seed):
-    # Odd seeds take the outage factors in blocks, as a large grid does.
+    # Odd seeds take the outage factors in blocks and most as small, as a large grid does.
     monkeypatch.setattr(limits, "_BLOCK_ENTRIES", 20 if seed % 2 else 10**6)
+    monkeypatch.setattr(limits, "_LARGE_FACTOR", 0.4 if seed % 2 else 0.01)
     study, price = example(seed, buses=7, loops=3), [None, None, 90.0][seed % 3]
     keys = {"pst.max_angle_deg": 3.0, "security.outage_rating": "C", "security.overload_price": price}
     problem = study.inputs(keys | {"security.outages": "all" if seed < 6 else []}).problem
     numbers, placement = problem.grid.branches.number, (int(problem.sites.candidates[0]),)
     oracle = Oracle(study.case, 3.0, numbers[problem.security.outages], 7, price)
     expected = [oracle.foresight([numbers[placement[0]]], state) for state in problem.scenarios]
-    assert _foresight(problem, placement).solve(problem.scenarios).cost == pytest.approx(expected, abs=1e-5)
+    assert HourlyOptimum(problem, placement).solve(problem.scenarios).cost == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_gradient_is_a_subgradient(seed):
     study = example(seed, units={"units.gen_1.renewable": True})
     problem = study.inputs({"security.overload_price": 200.0}).problem
-    foresight, states = _foresight(problem, ()), problem.scenarios
-    costs = foresight.solve(states).cost
+    hourly, states = HourlyOptimum(problem, ()).lp, problem.scenarios
+    costs = hourly.solve(states).cost
     for state in states[np.argsort(-costs)[:3]]:
-        cost = foresight.cost(state)
-        assert (costs >= cost + (states - state) @ foresight.gradient() - 1e-6).all()
+        optimum = hourly.at(state)
+        assert (costs >= optimum.cost + (states - state) @ hourly.gradient(optimum) - 1e-6).all()
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -46,7 +42,7 @@ def test_pypsa_with_an_optimised_phase_shift_agrees(seed):
     logging.getLogger("pypsa").setLevel(logging.ERROR)
     problem = example(seed, buses=7, loops=3).inputs({"pst.max_angle_deg": 2.0}).problem
     grid, units, states = problem.grid, problem.units, problem.scenarios
-    costs = {pst: _foresight(problem, (pst,)).solve(states).cost for pst in problem.sites.candidates.tolist()}
+    costs = {pst: HourlyOptimum(problem, (pst,)).solve(states).cost for pst in problem.sites.candidates.tolist()}
     pst = min(costs, key=lambda branch: costs[branch].mean())
     network = pypsa.Network(snapshots=range(len(states)))
     network.add("Bus", [str(bus) for bus in range(grid.n_buses)], v_nom=380.0)
@@ -69,4 +65,4 @@ def test_pypsa_with_an_optimised_phase_shift_agrees(seed):
     generating = units.sign > 0
     dispatch = network.generators_t.p[list(np.array(units.name)[generating])].to_numpy()
     assert (dispatch - states[:, generating]) @ units.cost[generating] == pytest.approx(costs[pst], abs=1e-3)
-    assert costs[pst].mean() < _foresight(problem, ()).solve(states).cost.mean() - 1
+    assert costs[pst].mean() < HourlyOptimum(problem, ()).solve(states).cost.mean() - 1

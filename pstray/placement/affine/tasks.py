@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
-from pstray.problem.problem import Problem
+from pstray.problem.problem import AS_STATED, Problem, View
+from pstray.problem.shifters import working_psts
 from pstray.robust.evaluation import Evaluation, SolverSettings
 from pstray.robust.fitting import FeatureFit
 from pstray.robust.growth import Growth, grow_policy
 from pstray.robust.milp_solve import MilpOutcome, mps_text, solve_milp
-from pstray.robust.solve import solve_placement
+from pstray.robust.search import Subject
+from pstray.robust.second_aim import cheaper_on_average
+from pstray.robust.solve import solve_placement, with_best_resting
 from pstray.uncertainty.features import Features, all_features, principal_features
 
 
@@ -39,14 +42,32 @@ class SolvePolicy:
     features: Features | Growth
     settings: SolverSettings
     relax_at_mu: float | None = None
-    overload_only: bool = False
+    view: View = AS_STATED
+    any_may_rest: bool = False  # else only the existing PSTs may
     heavy: ClassVar[bool] = True
 
     def run(self, problem: Problem, deadline: Deadline) -> Evaluation:
-        problem, mu = problem.overload_only if self.overload_only else problem, self.relax_at_mu
-        if isinstance(self.features, Growth):
-            return grow_policy(problem, self.features, self.placement, self.settings, mu, deadline)
-        return solve_placement(problem, self.features, self.placement, self.settings, relax_at_mu=mu, deadline=deadline)
+        def solve(subject: Subject) -> Evaluation:
+            if isinstance(self.features, Growth):
+                return grow_policy(subject, self.features, self.settings, deadline)
+            return solve_placement(subject, self.features, self.settings, deadline)
+
+        may_rest = working_psts(problem.sites, self.placement if self.any_may_rest else ())
+        subject = Subject(problem.seen(self.view), self.placement, self.relax_at_mu)
+        return with_best_resting(subject, may_rest if self.relax_at_mu is None else (), solve, deadline)
+
+
+@dataclass(frozen=True, eq=False)
+class LowerMean:
+    """The policy of a solved placement, made cheaper on average where that leaves its worst cost as it is."""
+
+    placement: Placement
+    first: Evaluation
+    gap: float
+    heavy: ClassVar[bool] = True
+
+    def run(self, problem: Problem, deadline: Deadline) -> Evaluation:
+        return cheaper_on_average(Subject(problem, self.placement), self.first, self.gap, deadline)
 
 
 @dataclass(frozen=True, eq=False)

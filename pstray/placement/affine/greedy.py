@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 
 from pstray.grid.sites import Placement
+from pstray.placement.affine.evaluator import Evaluator
 from pstray.placement.answer import Step
-from pstray.placement.evaluator import Evaluator
 
 _INTEGRAL = 1e-4
 _SWAPS_FOR_EACH_WIDTH = 2

@@ -1,4 +1,4 @@
-"""The placements whose foresight bounds leave them a chance, best first."""
+"""The placements whose hourly bounds leave them a chance, best first."""
 
 import heapq
 from collections.abc import Iterator
@@ -11,12 +11,11 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement, Sites
-from pstray.hourly.lp import Foresight
-from pstray.placement.bounds import Bound, SharedStates
-from pstray.placement.master import least_bounded
-from pstray.problem.problem import Problem
-from pstray.problem.shifters import shifters_for
-from pstray.robust.hard_states import foresight_bound, overloading_states
+from pstray.placement.affine.bounds import Bound, SharedStates
+from pstray.placement.affine.master import least_bounded
+from pstray.problem.problem import AS_STATED, Problem, View
+from pstray.robust.hard_states import hourly_bound, overloading_states
+from pstray.robust.search import Subject
 
 MOST_LISTED = 20_000
 """With more placements of one count than this, a master MILP stands in for the list."""
@@ -29,21 +28,25 @@ class Shortlist:
     placements: tuple[Placement, ...]
     bounds: tuple[float, ...]
     rest: float  # for all other placements of this count, the excluded aside
-    states: Floats  # (n, P) to share with the next call
+    states: Floats  # (n, D) to share with the next call
+
+
+@dataclass(frozen=True, eq=False)
+class Floor:
+    cost: float  # no placement has a lower γ
+    states: Floats  # (n, D) at which redispatch is dear
 
 
 @dataclass(frozen=True, eq=False)
 class FindFloor:
-    """The foresight bound with a PST on every candidate. It lists no placement."""
+    """The hourly bound with a PST on every candidate."""
 
-    overload_only: bool = False
+    view: View = AS_STATED
 
-    def run(self, problem: Problem, deadline: Deadline) -> Shortlist:
-        problem = problem.overload_only if self.overload_only else problem
-        foresight = Foresight(problem, shifters_for(problem.sites, (), relaxed=True), deadline)
-        floor, hardest = foresight_bound(problem, foresight, deadline)
-        starts = overloading_states(problem, problem.states.support(), deadline)
-        return Shortlist((), (), floor, np.vstack([hardest, starts]))
+    def run(self, problem: Problem, deadline: Deadline) -> Floor:
+        problem = problem.seen(self.view)
+        cost, hardest = hourly_bound(Subject(problem, (), mu=0.0).hourly(deadline), deadline)
+        return Floor(cost, np.vstack([hardest, overloading_states(problem, problem.states.support(), deadline)]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +59,10 @@ class FindShortlist:
     most: int
     excluded: tuple[Placement, ...]
     states: Floats
-    overload_only: bool = False
+    view: View = AS_STATED
 
     def run(self, problem: Problem, deadline: Deadline) -> Shortlist:
-        problem = problem.overload_only if self.overload_only else problem
+        problem = problem.seen(self.view)
         shared = SharedStates(problem, self.states, deadline)
         few = comb(len(problem.sites.classes) + self.count - 1, self.count) <= MOST_LISTED
         found, rest = self._by_listing(problem, shared) if few else self._by_master(problem, shared, deadline)

@@ -1,4 +1,4 @@
-"""A small MILP over u that finds the placement with the least foresight bound, where there are too many to list."""
+"""A small MILP over u that finds the placement with the least hourly bound, where there are too many to list."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -10,7 +10,9 @@ from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
 from pstray.highs import Model
-from pstray.placement.bounds import Steering
+from pstray.placement.affine.bounds import Steering
+from pstray.problem.controls import bound_at
+from pstray.problem.limits import Limits
 from pstray.problem.problem import Problem
 
 
@@ -45,32 +47,38 @@ def least_bounded(
     # A class fills in order, so that each placement appears once.
     pairs = [pair for group in sites.classes for pair in pairwise(group)]
     model.add_rows(0, np.inf, indicator([pair[:1] for pair in pairs]) - indicator([pair[1:] for pair in pairs]))
-    members = indicator([[branch for branch in shifter.built if branch in column] for shifter in steering.shifters])
+    owners = [steering.control_of[branch] for branch in candidates]
+    shape = (len(steering.controls), len(candidates))
+    members = sparse.csr_array((np.ones(len(owners)), (owners, np.arange(len(owners)))), shape=shape)
     for state in states:
-        _add_state(model, problem, steering, state, members)
+        _add_state(model, steering, state, members, scale)
     if not model.solve(deadline):
         return None
     chosen = np.flatnonzero(model.values[: len(candidates)] > 0.5)
     return model.highs.getInfo().mip_dual_bound * scale, tuple(sorted(candidates[index] for index in chosen))
 
 
-def _add_state(model: Model, problem: Problem, steering: Steering, state: Floats, members: sparse.csr_array) -> None:
-    """The foresight LP at one state, with its cost at most γ. `members` (shifters, candidates) counts new PSTs."""
-    sites, block = problem.sites, steering.foresight.block(state)
-    between = model.n_columns - members.shape[1] - 1
-    model.add_columns(np.zeros(len(block.cost)), block.low, block.high)
+def _add_state(model: Model, steering: Steering, state: Floats, members: sparse.csr_array, scale: float) -> None:
+    """The hourly LP at one state, with its cost at most γ. `members` (controls, candidates) counts new PSTs."""
+    controls, hourly, price = steering.controls, steering.hourly, steering.hourly.problem.security.overload_price
+    low, high = (bound_at(bound, state[None])[0] for bound in (controls.low, controls.high))
+    lines = Limits.of(hourly.limits).line
+    overloads = 1.0 * (lines[:, None] == np.unique(lines if price else []))
+    between, most = model.n_columns - members.shape[1] - 1, controls.built + controls.spare
+    model.add_columns(np.zeros(len(controls)), low * most, high * most)
+    model.add_columns(np.zeros(overloads.shape[1]), 0, np.inf)
 
-    def add(low: Floats | float, high: Floats | float, by_u: Floats, by_gamma: float, own: Floats) -> None:
+    def add(least: Floats | float, most: Floats | float, by_u: Floats, by_gamma: float, own: Floats) -> None:
         skipped = sparse.csr_array((own.shape[0], between))
         parts = (by_u, np.full((own.shape[0], 1), by_gamma), skipped, own)
-        model.add_rows(low, high, sparse.hstack([sparse.csr_array(part) for part in parts]))
+        model.add_rows(least, most, sparse.hstack([sparse.csr_array(part) for part in parts]))
 
-    add(-np.inf, -block.constant, np.zeros((1, members.shape[1])), -1, block.cost[None])
-    rounding = np.abs(block.matrix[:, block.angles]) * sites.tap_step_deg / 2
-    sides = block.sides - rounding @ steering.existing
-    add(np.where(np.arange(len(sides)) == 0, sides, -np.inf), sides, rounding @ members, 0, block.matrix)
-    angles = sparse.eye_array(members.shape[0], len(block.cost), k=block.angles.start)
-    leads = [shifter.lead for shifter in steering.shifters]
-    low, high = sites.low_deg[leads], sites.high_deg[leads]
-    add(-np.inf, high * steering.existing, -sparse.diags_array(high) @ members, 0, angles)
-    add(low * steering.existing, np.inf, -sparse.diags_array(low) @ members, 0, angles)
+    no_u, psts = np.zeros((1, members.shape[1])), controls.psts
+    add(-np.inf, 0, no_u, -1, np.append(controls.price, np.full(overloads.shape[1], price or 0.0))[None] / scale)
+    add(0, 0, no_u, 0, controls.balance[None])
+    effects = np.where(np.abs(hourly.effects) > 1e-9, hourly.effects, 0.0)
+    by_u = controls.margins(effects) @ members
+    add(-np.inf, hourly.room_at(state[None])[0], by_u, 0, np.hstack([effects, -overloads]))
+    angles = sparse.eye_array(len(controls), format="csr")[psts]
+    add(-np.inf, (high * controls.built)[psts], -sparse.diags_array(high[psts]) @ members[psts], 0, angles)
+    add((low * controls.built)[psts], np.inf, -sparse.diags_array(low[psts]) @ members[psts], 0, angles)

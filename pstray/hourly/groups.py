@@ -1,0 +1,93 @@
+"""Sorts the scenarios into groups of similar hours. Those share optimal bases, and their centre bounds their mean."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from pstray.arrays import Floats, Ints
+from pstray.problem.limits import Limit, Limits
+from pstray.problem.problem import Problem
+
+_MOST_GROUPS = 256
+_LEAST_IN_GROUP = 4
+_SAMPLE = 200
+_MOST_LIMITS = 60
+_FLOWS_FOR_EACH_BLOCK = 1_500_000
+_MOST_BLOCKS = 64
+_LEAST_IN_BLOCK = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    hours: Ints  # (n,) indices of scenarios, group after group
+    starts: Ints  # (G + 1,) where each group begins among them, and where the last ends
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def sums(self, values: Floats) -> Floats:
+        """(G, ...) over values (n, ...) that are in the order of `hours`."""
+        return np.add.reduceat(values, self.starts[:-1])
+
+    def part(self, first: int, end: int) -> "Groups":
+        starts = self.starts[first : end + 1]
+        return Groups(self.hours[starts[0] : starts[-1]], starts - starts[0])
+
+    def centres(self, problem: Problem) -> Floats:
+        """(G, D) weighted means. The hourly optimum is convex, so it is no dearer there than on a group's average."""
+        key = ("centres", self.hours.tobytes())
+        if key not in problem.memo:
+            members = [self.hours[start:end] for start, end in pairwise(self.starts)]
+            weights = [problem.shares[hours] + (not problem.shares[hours].any()) for hours in members]
+            means = [some @ problem.scenarios[hours] / some.sum() for hours, some in zip(members, weights, strict=True)]
+            problem.memo[key] = np.array(means)
+        centres: Floats = problem.memo[key]
+        return centres
+
+
+def blocks(problem: Problem, groups: Groups) -> list[Groups]:
+    """Runs of groups, each worth a task. They depend on the problem alone, so no result depends on the workers."""
+    flows = len(groups.hours) * problem.grid.n_branches * (1 + min(len(problem.security.outages), 200) // 20)
+    count = max(1, min(flows // _FLOWS_FOR_EACH_BLOCK, len(groups.hours) // _LEAST_IN_BLOCK, _MOST_BLOCKS))
+    ends = np.linspace(0, len(groups), 2 ** int(np.log2(count)) + 1).astype(int)
+    return [groups.part(first, end) for first, end in pairwise(ends)]
+
+
+def group_hours(problem: Problem) -> Groups:
+    """Halve the hours again and again, each time along the direction in which their congestion varies most."""
+    if "groups" not in problem.memo:
+        traits, parts = _traits(problem), [np.arange(len(problem.scenarios))]
+        while True:
+            parts = [hours[np.argsort(_along_widest(traits[hours]), kind="stable")] for hours in parts]
+            if len(parts) == _MOST_GROUPS or min(map(len, parts)) < 2 * _LEAST_IN_GROUP:
+                break
+            parts = [half for hours in parts for half in (hours[: len(hours) // 2], hours[len(hours) // 2 :])]
+        problem.memo["groups"] = Groups(np.concatenate(parts), np.cumsum([0, *map(len, parts)]))
+    groups: Groups = problem.memo["groups"]
+    return groups
+
+
+def _along_widest(traits: Floats) -> Floats:
+    centred = traits - traits.mean(axis=0)
+    along = centred[:, np.argmax(np.einsum("nt,nt->t", centred, centred))]
+    # One step of the power method is near enough to the principal direction.
+    return np.asarray(centred @ (along @ centred))
+
+
+def _traits(problem: Problem) -> Floats:
+    """(S, T) in MW: the flows on the most congested limits, and the output of plants, which sets the marginal price."""
+    scenarios, units = problem.scenarios, problem.units
+    flows = problem.flows(scenarios[:: -(-len(scenarios) // _SAMPLE)])
+    worst: dict[int, tuple[float, Limit]] = {}
+    for part in problem.limits.suspects(flows.min(axis=1), flows.max(axis=1)).blocks(_SAMPLE):
+        excess = np.maximum(part.apply(flows) - problem.limits.rating(part)[:, None], 0).sum(axis=1)
+        order = np.argsort(-excess, kind="stable")
+        for row in order[np.unique(part.line[order], return_index=True)[1]]:
+            found = (float(excess[row]), part.one(row))
+            worst[found[1].line] = max(worst.get(found[1].line, found), found)
+    limits = Limits.of([limit for mw, limit in sorted(worst.values(), reverse=True)[:_MOST_LIMITS] if mw > 0])
+    congestion = scenarios @ problem.by_state(limits).T
+    output = scenarios[:, : len(units)] @ ((units.sign > 0) & ~units.renewable)
+    spread = np.sqrt(congestion.var(axis=0).sum() / (output.var() or 1.0)) or 1.0
+    return np.column_stack([congestion, output * spread / 2])

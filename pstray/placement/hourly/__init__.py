@@ -1,0 +1,1 @@
+"""Searches for the placement with the least hourly optimum, at worst or on average."""

@@ -1,0 +1,91 @@
+"""The business case: a year with and without a point's PSTs, both under the hourly policy."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pstray.arrays import Floats
+from pstray.grid.sites import Placement
+from pstray.hourly.operation import Operation
+from pstray.problem.case import Case, mean_of
+from pstray.storage.store import Record
+from pstray.study.settings.economics import HOURS_IN_YEAR, EconomicsOptions
+
+_MWH_IN_GWH = 1000
+
+
+def finite(value: float | None) -> float | None:
+    """JSON has no infinity."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def year_note(case: Case) -> list[str]:
+    """Says so where a year is made from fewer hours."""
+    hours = float(case.hours[case.in_set].sum())
+    if hours >= HOURS_IN_YEAR - 1e-6:
+        return []
+    return [f"The scenarios stand for {hours:,.6g} hours. A year's figures are their mean times {HOURS_IN_YEAR:,}."]
+
+
+def yearly_benefits(
+    case: Case, placement: Placement, without: Operation, built: Operation, less_one: Sequence[Operation]
+) -> Record:
+    """`less_one` has the operation without each of the PSTs in turn. What is not known or not finite is None."""
+    price = case.security.overload_price or 0.0
+
+    def yearly(by_hour: Floats) -> float:
+        return HOURS_IN_YEAR * mean_of(by_hour, case.shares)
+
+    def saved(before: Floats, after: Floats) -> float | None:
+        if not np.isfinite([before, after]).all():
+            return None
+        mean = mean_of(before - after, case.shares)
+        return HOURS_IN_YEAR * mean if abs(mean) > case.dust else 0.0
+
+    row: Record = {"hours_covered": float(case.hours[case.in_set].sum())}
+    for suffix, year in (("without", without), ("with", built)):
+        figures = {
+            "cost": yearly(year.cost),
+            "redispatch_cost": yearly(year.cost - price * year.overload_mw),
+            "overload_cost": price * yearly(year.overload_mw),
+            "redispatch_gwh": yearly(year.raised_mw) / _MWH_IN_GWH,
+            "curtailed_gwh": yearly(year.curtailed_mw) / _MWH_IN_GWH,
+            "overload_gwh": yearly(year.overload_mw) / _MWH_IN_GWH,
+            "co2_t": yearly(year.co2_t),
+            "infeasible_hours": yearly(1.0 * np.isinf(year.cost)),
+        }
+        row |= {f"{name}_{suffix}": finite(value) for name, value in figures.items()}
+    real = (year.cost - price * year.overload_mw for year in (without, built))
+    column_of = {branch: column for column, branch in enumerate(built.psts.tolist())}
+
+    def each(table: Floats, extreme: np.ufunc) -> list[float | None]:
+        return [float(extreme.reduce(table[:, column_of[b]])) + 0.0 if b in column_of else None for b in placement]
+
+    return row | {
+        "saving": saved(without.cost, built.cost),
+        "redispatch_saving": saved(*real),
+        "lost_without_each": [saved(year.cost, built.cost) for year in less_one],
+        "min_angle_deg": each(built.angle_deg.round(6), np.minimum),
+        "max_angle_deg": each(built.angle_deg.round(6), np.maximum),
+        "max_flow_mw": each(np.abs(built.flow_mw), np.maximum),
+    }
+
+
+def appraisal(benefits: Record, weight: float, economics: EconomicsOptions | None) -> Record:
+    """For PSTs that cost `weight` times the investment. Each year's saving and upkeep fall at its end."""
+    if economics is None:
+        return {}
+    investment, factor, rate = weight * economics.investment, economics.present_value_factor, economics.discount_rate
+    upkeep, saving, row = investment * economics.upkeep, benefits["saving"], {"investment": investment}
+    if saving is None:
+        return row
+    row["net_present_value"] = (saving - upkeep) * factor - investment
+    row["redispatch_net_present_value"] = (benefits["redispatch_saving"] - upkeep) * factor - investment
+    if weight:
+        row["break_even_investment"] = saving * factor / (1 + economics.upkeep * factor) / weight
+    if saving > upkeep:
+        row["payback_years"] = years = investment / (saving - upkeep)
+        if rate * years < 1:
+            row["discounted_payback_years"] = -math.log1p(-rate * years) / math.log1p(rate) if rate else years
+    return row
