@@ -165,6 +165,12 @@ def test_saved_forms_of_a_file_give_one_grid_and_its_neighbours_are_not_read(tmp
         assert_same_grid(read(tmp_path / name), read(tmp_path / "grid.uct"))
 
 
+def test_xiidm_that_was_saved_as_utf_16(tmp_path):
+    grid = saved(networks.create_ieee14(), tmp_path)
+    (tmp_path / "wide.xiidm").write_text((tmp_path / "grid.xiidm").read_text(), encoding="utf-16")
+    assert_same_grid(read(tmp_path / "wide.xiidm"), grid)
+
+
 def test_files_that_give_no_grid(tmp_path):
     ZipFile(empty := BytesIO(), "w").close()
     for name, content, message in [

@@ -1,5 +1,6 @@
 """Hand an operator's file to pypowsybl."""
 
+import codecs
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -55,7 +56,10 @@ def _written(data: bytes, suffix: str, source: Path, scratch: Path) -> tuple[Pat
     if suffix in _TEXT:
         text, guessed = decoded(data)
         data = text.encode()
-    elif b"rdf:RDF" in data[:4096]:
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        # An editor that saves UTF-16 leaves the declaration as it was.
+        data = re.sub(r"^<\?xml.*?\?>", '<?xml version="1.0"?>', decoded(data)[0]).encode()
+    if b"rdf:RDF" in data[:4096]:
         raise InputError(
             f"{source.name}: this is one profile of a CGMES model. Name a zip file or a folder with all of them: "
             "EQ, SSH, TP and the boundary."

@@ -101,7 +101,7 @@ def powsybl_links(model: Model) -> tuple[Links, Floats]:
     _note(model, table, live, "Held at the set point unless steered, and with the losses of the set point (HVDC)")
     _note(model, table, live & flags(droop, "enabled", False), "The emulation of an AC line is not modelled (HVDC)")
     if model.format.startswith("PSS"):
-        _note(model, table, live, "PSS/E gives no range, so pypowsybl assumes 1.2 times the set point (HVDC)")
+        _note(model, table, live, "The range is pypowsybl's assumption, as PSS/E gives none (HVDC)")
     links = Links(
         number=np.flatnonzero(live) + 1,
         name=tuple(compress(names_of(table), live)),

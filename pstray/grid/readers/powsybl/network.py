@@ -103,7 +103,10 @@ def _placed(grid: Grid) -> Grid:
 def _format_notes(model: Model) -> list[str]:
     notes = []
     if model.format.startswith("PSS"):
-        notes.append("Of a PSS/E file, pypowsybl reads rate A alone, and only the constant-power part of each load.")
+        notes.append(
+            "Of a PSS/E file, pypowsybl reads rate A alone. It passes over any multi-terminal DC lines, "
+            "series FACTS devices and induction machines."
+        )
     if "CURRENT" in model.network.get_loading_limits().index.get_level_values("type"):
         notes.append("Current limits are turned into MW at nominal voltage, with no reactive power.")
     if len(angle_limits := model.table("voltage_angle_limits")):
