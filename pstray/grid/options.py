@@ -36,8 +36,8 @@ class UnitOptions(Section):
     """The cost of one more MW of generation, or of consumption."""
     renewable: bool | None = None
     """Wind or solar, which moves down only. The grid file decides by default."""
-    fixed: bool = False
-    """It is never redispatched."""
+    fixed: bool | None = None
+    """It is never redispatched. By default it may be, unless the unit table says so."""
     min_redispatch: RedispatchBound | None = None
     """The lower bound of (7): constant + slope · set point."""
     max_redispatch: RedispatchBound | None = None

@@ -7,6 +7,7 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.grid.sites import Placement
+from pstray.placement.screening import SiteRank
 from pstray.robust.evaluation import Evaluation
 
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
@@ -55,3 +56,4 @@ class Answer:
     no_pst_cost: float | None = None  # where it was solved; inf if infeasible
     trace: tuple[Step, ...] = ()
     frontier: tuple[FrontierRow, ...] = ()
+    top_sites: tuple[SiteRank, ...] = ()  # the best single ones, where the policy is hourly

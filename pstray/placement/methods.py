@@ -19,10 +19,13 @@ from pstray.placement.frontier import frontier
 from pstray.placement.hourly.search import HourlySearch
 from pstray.placement.ledger import Counts, Ledger
 from pstray.placement.options import SolveOptions
+from pstray.placement.screening import SiteRank, ranked_sites
 from pstray.problem.problem import Problem
 from pstray.robust.evaluation import Evaluation, SolverSettings
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.options import PolicyOptions
+
+_TOP_SITES = 3
 
 
 def answers(
@@ -102,9 +105,13 @@ def _hourly(search: HourlySearch, options: SolveOptions, placement: Placement, m
         return _with_saving(search, [_fixed(search, placement, mu) for mu in mus], search.solved.get(()))
     width = options.width if options.method == "parallel-greedy" else 1
     counts = search.by_counts(min(mus), prove=options.method == "exact", width=width)
-    rows = frontier(search, counts, unproved_too=True)
+    found, rows, top = _by_counts(search, counts, mus), frontier(search, counts, unproved_too=True), list[SiteRank]()
+    # Like verification, the figures that only describe an answer come on top of its time limit.
+    search.aim.budget = search.aim.budget.aside()
     rows = tuple(replace(row, worst_and_mean=search.worst_and_mean(row.placement)) for row in rows)
-    found = [replace(each, frontier=rows, trace=tuple(search.trace)) for each in _by_counts(search, counts, mus)]
+    if 1 in counts.best and counts.ended != "time_limit":
+        top = [rank for rank in ranked_sites(search.aim, (), _TOP_SITES)[:_TOP_SITES] if np.isfinite(rank.cost)]
+    found = [replace(each, frontier=rows, trace=tuple(search.trace), top_sites=tuple(top)) for each in found]
     return _with_saving(search, found, search.solved.get(()))
 
 

@@ -45,14 +45,9 @@ def screen(problem: Problem, budget: Budget, top: int, rounds: int, *, by_mean: 
     budget.tell("the year with no PST")
     (without,) = aim.solve_years([before])
     while len(found) < min(rounds, problem.sites.max_count):
-        ranks, now = _ranked(aim, before, top), aim.figures[before]
+        ranks, now = ranked_sites(aim, before, top), aim.figures[before]
         if (feasible := sum(np.isfinite(rank.cost) for rank in ranks)) < min(top, len(ranks)):
             ranks = [*ranks[:feasible], *_by_overload(by_overload, before, top, ranks[feasible:])]
-        leaders = [tuple(sorted((*before, rank.branch))) for rank in ranks[:top] if np.isfinite(rank.cost)]
-        budget.tell(f"the years of the best {len(leaders)}")
-        for place, year in enumerate(aim.solve_years(leaders)):
-            mean = problem.cleaned(mean_of(year.cost, problem.shares))
-            ranks[place] = replace(ranks[place], worst_case_cost=float(year.cost.max()), mean_cost=mean)
         found.append(Round(before, aim.years[before], now.overload_mw, tuple(ranks)))
         best = ranks[0]
         relieves = np.isinf(best.cost) and (best.overload_mw or 0.0) < problem.overload_only.cutoff(now.overload_mw, 0)
@@ -61,6 +56,17 @@ def screen(problem: Problem, budget: Budget, top: int, rounds: int, *, by_mean: 
         before = tuple(sorted((*before, best.branch)))
         aim.solve_years([before])
     return found or [Round(before, without, aim.figures[before].overload_mw, ())]
+
+
+def ranked_sites(aim: Aim, before: Placement, top: int) -> list[SiteRank]:
+    """Best first. The `top` ones have both their worst and their mean cost. The year of `before` must be solved."""
+    problem, ranks = aim.problem, _ranked(aim, before, top)
+    leaders = [tuple(sorted((*before, rank.branch))) for rank in ranks[:top] if np.isfinite(rank.cost)]
+    aim.budget.tell(f"the years of the best {len(leaders)}")
+    for place, year in enumerate(aim.solve_years(leaders)):
+        mean = problem.cleaned(mean_of(year.cost, problem.shares))
+        ranks[place] = replace(ranks[place], worst_case_cost=float(year.cost.max()), mean_cost=mean)
+    return ranks
 
 
 def _ranked(aim: Aim, before: Placement, top: int) -> list[SiteRank]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pstray.arrays import Floats
 from pstray.execution.codec import Shape
-from pstray.grid.network import Branches, Buses, Generators, Grid, Links
+from pstray.grid.network import Branches, Buses, Generators, Grid, Links, Loads
 from pstray.grid.security import Security
 from pstray.grid.sites import Sites
 from pstray.grid.units import Units
@@ -52,12 +52,13 @@ SHAPES = (
         "redispatch weights cost_scale",
     ),
     _shape("Redispatch", Redispatch, "surcharge by_volume steers_links"),
-    _shape("Grid", Grid, "name base_mva buses branches generators notes series links"),
+    _shape("Grid", Grid, "name base_mva buses branches generators notes series links loads"),
+    _shape("Loads", Loads, "name bus in_service demand_mw"),
     _shape("Buses", Buses, "number name area demand_mw fixed_load_mw coordinates"),
     _shape("Branches", Branches, "number name from_bus to_bus susceptance shift_deg rating_mw"),
     _shape("Generators", Generators, "number name bus in_service output_mw min_mw max_mw cost renewable"),
     _shape("Links", Links, "number name from_bus to_bus flow_mw min_mw max_mw efficiency"),
-    _shape("Units", Units, "name label bus sign min_mw max_mw cost renewable lower upper surcharge co2 limited"),
+    _shape("Units", Units, "name label bus sign min_mw max_mw cost renewable lower upper surcharge co2 limited priced"),
     _shape(
         "Sites", Sites, "low_deg high_deg cost_factor kind orientation candidates existing max_count tap_step_deg notes"
     ),

@@ -64,9 +64,7 @@ class HourlySearch(Ledger):
         return self._enter(placement)
 
     def worst_and_mean(self, placement: Placement) -> tuple[float, float]:
-        """Solving a year for this is no part of the search, and is not charged to it."""
-        self.aim.budget = self._budget.aside()
-        (year,), self.aim.budget = self.aim.solve_years([placement]), self._budget
+        (year,) = self.aim.solve_years([placement])
         return float(year.cost.max()), self.problem.cleaned(mean_of(year.cost, self.problem.shares))
 
     def _enter(self, placement: Placement) -> Evaluation:

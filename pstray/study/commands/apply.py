@@ -34,7 +34,7 @@ class Orders:
     ) -> None:
         run = folder.run_with_policy(run_id)
         case, claim = folder.case(run), folder.claim(run)
-        scenarios = new_scenarios(case, given, overrides)
+        scenarios = new_scenarios(folder, run, case, given, overrides)
         self._states, inside = scenarios.states, in_set(case, scenarios.states)
         if hourly and claim.policy:
             claim = Claim(None, claim.placement, run["worst_case_cost"], hourly_allowance(case))

@@ -49,9 +49,10 @@ class Verification:
         return all(run["passed"] for run in self.runs)
 
 
-def new_scenarios(case: Case, given: SetPoints, overrides: Mapping[str, Any]) -> Scenarios:
+def new_scenarios(folder: Folder, run: Record, case: Case, given: SetPoints, overrides: Mapping[str, Any]) -> Scenarios:
     """A file is read on its own terms: `overrides` may set `scenarios.format` and `scenarios.tolerance_mw`."""
-    raw: dict[str, Any] = {}
+    # The study's own tables must be readable again, with their column of weights.
+    raw = {"scenarios": {"weights": folder.record(run["run_id"])["settings"]["scenarios"].get("weights", "")}}
     for key, value in overrides.items():
         if not key.startswith(("scenarios.format", "scenarios.tolerance_mw")):
             raise InputError(f"{key}: only scenarios.format.* and scenarios.tolerance_mw apply to new set points.")
@@ -75,12 +76,13 @@ def reverify(
     if not runs:
         raise InputError(f"{folder.store.folder}: no point has a policy to verify. Run a study with a feasible point.")
     notes = dict.fromkeys(folder.results.notes)
+    first_run = {run["inputs_id"]: run for run in reversed(runs)}
 
     @lru_cache(1)
     def problem(inputs_id: str) -> Shared[Inputs]:
         inputs = on_hull(case := folder.case({"inputs_id": inputs_id}))
         if given is not None:
-            new = new_scenarios(case, given, overrides)
+            new = new_scenarios(folder, first_run[inputs_id], case, given, overrides)
             notes.update(dict.fromkeys(new.notes))
             inside, none = in_set(case, new.states), np.zeros(len(new), dtype=bool)
             case = replace(case, scenarios=new.states, in_set=inside, held_out=none, weights=None)

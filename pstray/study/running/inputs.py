@@ -17,6 +17,7 @@ from pstray.grid.readers.pypsa.steering import ready_to_steer
 from pstray.grid.security import build_security
 from pstray.grid.sites import build_sites
 from pstray.grid.units import Units
+from pstray.grid.waking import grid_for
 from pstray.hourly.cuts import Cuts
 from pstray.hourly.operation import Operation
 from pstray.hourly.tasks import Costs, Findings
@@ -99,6 +100,7 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
         costs_needed=settings.redispatch.by_cost,
         snapshots=snapshots,
     )
+    grid = grid_for(grid, scenarios.units)
     sites, security = (
         build_sites(grid, settings.pst),
         build_security(grid, settings.security, settings.grid.honour_angle_limits),
@@ -107,7 +109,7 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
     options, states = settings.redispatch, np.ascontiguousarray(scenarios.states)
     rules = Redispatch(options.surcharge, not options.by_cost, options.hvdc == "steered")
     case = Case(
-        grid=replace(grid, series=None),
+        grid=replace(grid, series=None, held_generators=None),
         units=scenarios.units,
         sites=sites,
         security=security,

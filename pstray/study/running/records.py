@@ -11,6 +11,7 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.grid.sites import Placement
 from pstray.placement.answer import Answer, FrontierRow, Step
+from pstray.placement.screening import SiteRank
 from pstray.problem.case import Case, mean_of
 from pstray.problem.tolerances import OVERLOAD_MW, SMALLEST_GAP
 from pstray.storage.store import FORMAT_VERSION, Record, Store
@@ -69,6 +70,7 @@ def answer_record(case: Case, settings: Settings, answer: Answer, proof: Proof |
     record: Record = {
         "trace": [_step(case, step) for step in answer.trace],
         "frontier": [_frontier_row(case, frontier_row) for frontier_row in answer.frontier],
+        "sites": [_site(case, rank) for rank in answer.top_sites],
     }
     if proof is None:
         return record | {"row": row}
@@ -187,6 +189,16 @@ def _holdout_row(case: Case, verdict: Verdict) -> Record:
         "holdout_failures": int(failed.sum()),
         "holdout_max_violation_mw": finite(violations.max(initial=0.0)),
         "holdout_mean_violation_mw": finite(violations.mean()) if len(violations) else 0.0,
+    }
+
+
+def _site(case: Case, rank: SiteRank) -> Record:
+    return {
+        "branch": numbers(case, [rank.branch])[0],
+        "label": case.grid.branch_label(rank.branch),
+        "branches": numbers(case, sorted([rank.branch, *case.sites.equivalents(rank.branch)])),
+        "worst_case_cost": rank.worst_case_cost,
+        "mean_cost": rank.mean_cost,
     }
 
 

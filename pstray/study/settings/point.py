@@ -77,4 +77,8 @@ class Settings(Section):
             notes.append(f'solve.placement is for method = "fixed", so "{self.solve.method}" does not use it.')
         if self.uncertainty.file and self.uncertainty.set != "polytope":
             notes.append(f'uncertainty.file is for set = "polytope", so "{self.uncertainty.set}" does not use it.')
+        if self.policy.kind == "hourly" and self.policy.features != "all":
+            notes.append('policy.features is for kind = "affine", so the hourly policy does not use it.')
+        if self.redispatch.surcharge and not self.redispatch.by_cost:
+            notes.append('redispatch.surcharge is for minimise = "cost", so "volume" does not use it.')
         return notes
