@@ -4,64 +4,35 @@ import math
 import re
 import threading
 import time
-from collections import OrderedDict
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import AbstractContextManager
-from functools import cache, cached_property
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
-from pstray.deadline import Deadline
-from pstray.errors import InputError, SolverError
+from pstray.errors import InputError
 from pstray.execution.backends import Cancelled, Shared
-from pstray.execution.tasks import Inputs, Task
-from pstray.execution.worker import perform
-from pstray.version import __version__
+from pstray.execution.ray_worker import RELEASE, SAME_EVERYWHERE, run_on_worker
+from pstray.execution.retries import Tries
+from pstray.execution.tasks import Task
 
-RETRIES = 3
-"""How often a task runs again after its worker or node died."""
 _POLL_SECONDS = 0.2
-_RECOUNT_SECONDS = 2
-_SAME_EVERYWHERE = "Install the same pstray on all nodes."
-_KEPT_ON_WORKER = 2
-_on_worker: OrderedDict[str, Inputs] = OrderedDict()
+_RECOUNT_SECONDS = 1
 
 
-@cache
-def _limit_threads() -> None:
-    threadpool_limits(1)
-
-
-def run_on_worker(key: str, handle: list[Any], task: Task[Any], seconds: float, version: str) -> bytes:
-    """The handle comes in a list, so that Ray leaves it alone: a worker keeps its inputs, and their factors."""
-    import ray
-
-    if version != __version__:
-        raise InputError(f"A worker has pstray {__version__}, and the driver {version}. {_SAME_EVERYWHERE}")
-    _limit_threads()
-    if key not in _on_worker:
-        _on_worker[key] = ray.get(handle[0])
-    _on_worker.move_to_end(key)
-    while len(_on_worker) > _KEPT_ON_WORKER:
-        _on_worker.popitem(last=False)
-    return perform(_on_worker[key], task, Deadline(seconds))
-
-
-def _value(finished: Any) -> bytes:
+def _value(pending: Any) -> bytes | None:
+    """None if the task has not ended after a short wait."""
     import ray
 
     try:
-        content: bytes = ray.get(finished)
+        content: bytes = ray.get(pending, timeout=_POLL_SECONDS)
     except ray.exceptions.RayTaskError as error:
         if missing := re.search(r"No module named '(pstray[\w.]*)'", str(error)):
-            raise InputError(f"A worker cannot import {missing[1]}. {_SAME_EVERYWHERE}") from None
+            raise InputError(f"A worker cannot import {missing[1]}. {SAME_EVERYWHERE}") from None
         raise error.cause from None
-    except ray.exceptions.OutOfMemoryError:
-        raise SolverError("A task ran its node out of memory. `pstray check` suggests smaller settings.") from None
-    except ray.exceptions.RayError as error:
-        cause = type(error).__name__
-        raise SolverError(f"A task's worker or node was lost on each of {RETRIES + 1} tries ({cause}).") from None
+    except ray.exceptions.GetTimeoutError:
+        return None
+    except ray.exceptions.TaskUnschedulableError:
+        raise InputError("The Ray cluster can start no node for a task. Give it workers with CPUs.") from None
     return content
 
 
@@ -69,14 +40,19 @@ class RayBackend:
     """Opens the session in the background, so that inputs can be read meanwhile.
 
     One thread holds the session from start to end, because Ray's processes die with the thread that started them.
+    Nodes come and go, so whoever waits for Ray counts them now and then, and tells `on_count` their CPUs.
     """
 
-    def __init__(self, session: AbstractContextManager[None], workers: int | None) -> None:
-        self._workers, self._lock = workers, threading.Lock()
+    def __init__(
+        self, session: AbstractContextManager[None], workers: int | None, on_count: Callable[[int], None]
+    ) -> None:
+        self._workers, self._on_count = workers, on_count
         self._cancelled, self._closing = threading.Event(), threading.Event()
-        self._largest: int | None = None
-        self._recount_at = -math.inf
+        self._callers, self._callers_changed = 0, threading.Condition()
+        self._putting, self._counting = threading.Lock(), threading.Lock()
+        self._cpus, self._largest, self._recount_at = 0, 0, -math.inf
         self._function: Future[Any] = Future()
+        self._variants: dict[tuple[str, int], Any] = {}
         self._holder = threading.Thread(target=self._hold, args=(session,), name="ray-session", daemon=True)
         self._holder.start()
 
@@ -85,55 +61,115 @@ class RayBackend:
             with session:
                 import ray
 
-                self._function.set_result(ray.remote(num_cpus=1, max_retries=RETRIES)(run_on_worker))
+                # With any retries of its own, Ray repeats for ever a task that its memory monitor kills.
+                self._function.set_result(ray.remote(num_cpus=1, max_retries=0)(run_on_worker))
                 self._closing.wait()
+                with self._callers_changed:
+                    self._callers_changed.wait_for(lambda: not self._callers)
         except BaseException as error:
             if not self._function.done():
                 self._function.set_exception(error)
 
-    def _nodes(self) -> list[dict[str, float]]:
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        """Keeps the session open. A call after its end would make Ray start a new head, with Ray's own defaults."""
         self._function.result()
-        import ray
+        with self._callers_changed:
+            self._stop_if_cancelled()
+            self._callers += 1
+        try:
+            yield
+        finally:
+            with self._callers_changed:
+                self._callers -= 1
+                self._callers_changed.notify()
 
-        return [node["Resources"] for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
+    def _stop_if_cancelled(self) -> None:
+        if self._cancelled.is_set():
+            raise Cancelled
 
-    @cached_property
+    def _recount(self) -> None:
+        """While no node with a CPU is left, the last size of the largest stands."""
+        with self._counting:
+            if time.monotonic() < self._recount_at:
+                return
+            with self._connected():
+                import ray
+
+                nodes = [node["Resources"] for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
+            self._cpus = math.ceil(sum(node["CPU"] for node in nodes))
+            self._largest = int(max((node.get("memory", 0) for node in nodes), default=self._largest))
+            self._recount_at = time.monotonic() + _RECOUNT_SECONDS
+        self._on_count(self._cpus)
+
+    @property
     def width(self) -> int:
-        return self._workers or max(1, int(sum(node["CPU"] for node in self._nodes())))
+        if not self._workers:
+            self._recount()
+        return self._workers or max(1, self._cpus)
 
     @property
     def task_bytes(self) -> int:
-        """Nodes come and go, so this is asked anew now and then. While none is left, the last answer stands."""
-        with self._lock:
-            if time.monotonic() >= self._recount_at:
-                if nodes := self._nodes():
-                    self._largest = int(max(node.get("memory", 0) for node in nodes))
-                self._recount_at = time.monotonic() + _RECOUNT_SECONDS
-            if self._largest is None:
-                raise InputError("The Ray cluster has no node with a CPU. Start its workers first.")
-            return self._largest
+        """Waits for the first node with a CPU."""
+        self._recount()
+        if not (self._cpus or self._largest):
+            self._wait_for_a_cpu()
+        return self._largest
+
+    def _wait_for_a_cpu(self) -> None:
+        """An autoscaler starts nodes only for tasks that wait. Unlike a standing request, one ends with its driver."""
+        with self._connected():
+            import ray
+
+            demand = ray.remote(num_cpus=1, max_retries=0)(lambda: None).remote()
+            while not (self._cpus or self._largest):
+                if self._cancelled.wait(_POLL_SECONDS):
+                    ray.cancel(demand)
+                    raise Cancelled
+                self._recount()
 
     def run(self, shared: Shared[Any], task: Task[Any], seconds: float, memory: int) -> bytes:
-        function = self._function.result()
-        import ray
+        with self._connected():
+            import ray
 
-        while not self._cancelled.is_set():
-            with self._lock:
+            with self._putting:
                 if shared.handle is None:
                     shared.handle = ray.put(shared.inputs)
-            # A task that asks for more than any node has would wait for ever, also once the largest node has died.
-            asked = min(memory, self.task_bytes)
-            options = function.options(memory=asked, name=type(task).__name__)
-            pending = options.remote(shared.key, [shared.handle], task, seconds, __version__)
-            while not self._cancelled.is_set() and asked <= self.task_bytes:
-                if ray.wait([pending], timeout=_POLL_SECONDS)[0]:
-                    return _value(pending)
-            ray.cancel(pending, force=True)
-        raise Cancelled
+            arguments = shared.key, [shared.handle], ray.cloudpickle.dumps(task), seconds, RELEASE
+            tries = Tries(memory)
+            while True:
+                # A task that asks for more than any node has would wait for ever, also once the largest node has died.
+                asked = min(tries.memory, self.task_bytes)
+                try:
+                    if (content := self._try(type(task).__name__, asked, arguments)) is not None:
+                        return content
+                except ray.exceptions.OutOfMemoryError:
+                    tries.out_of_memory(asked, self.task_bytes)
+                except ray.exceptions.RayError as error:
+                    tries.lost(type(error).__name__, worker_alone=isinstance(error, ray.exceptions.WorkerCrashedError))
+
+    def _try(self, name: str, asked: int, arguments: tuple[Any, ...]) -> bytes | None:
+        """None if no node is left that has the memory asked for."""
+        import ray
+
+        self._stop_if_cancelled()
+        if (name, asked) not in self._variants:
+            self._variants[name, asked] = self._function.result().options(name=name, memory=asked)
+        pending = self._variants[name, asked].remote(*arguments)
+        while (content := _value(pending)) is None:
+            # Only a task that is still under way: Ray aborts the driver if one is cancelled just as it ends.
+            with ExitStack() as unwanted:
+                unwanted.callback(ray.cancel, pending, force=True)
+                self._stop_if_cancelled()
+                if asked > self.task_bytes:
+                    return None
+                unwanted.pop_all()
+        return content
 
     def cancel(self) -> None:
         self._cancelled.set()
 
     def close(self) -> None:
+        self.cancel()
         self._closing.set()
         self._holder.join()

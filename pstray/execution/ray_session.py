@@ -1,6 +1,7 @@
 """Starts or joins Ray. A local Ray listens on loopback only, and asks no cloud metadata service who it is."""
 
 import ipaddress
+import json
 import logging
 import os
 import secrets
@@ -17,16 +18,20 @@ import psutil
 
 from pstray.errors import InputError
 from pstray.execution.backends import Cancelled
+from pstray.execution.ray_private import LOOPBACK_SWITCH, allow_other_hosts, forget_token, greet
+from pstray.machine import machine_bytes
 
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_USAGE_STATS_REPORT_URL": "off",
+    "RAY_USAGE_STATS_REPORT_URL": "off",  # with no scheme, a report fails before any socket opens
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",  # it prints a stack dump on SIGTERM
     "RAY_ADDRESS": "",
 }
-_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_LOOPBACK = {LOOPBACK_SWITCH: "0"}
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+# The rest is for the object store and the driver, as in Ray's own default.
+_TASKS_SHARE = 0.7
 _CONNECT_SECONDS = 4
 _GRPC_UNIMPLEMENTED = 12
 # The HTTP/2 preface and an empty SETTINGS frame, which a gRPC server answers with its own.
@@ -66,26 +71,16 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
 def _starting(values: Mapping[str, str], *, loopback: bool) -> Iterator[None]:
     try:
         with _environment(_QUIET | (_LOOPBACK if loopback else {}) | dict(values)):
-            _read_loopback_switch()
-            _forget_token()
+            allow_other_hosts(os.environ.get(LOOPBACK_SWITCH))
+            forget_token()
             yield
     finally:
-        _read_loopback_switch()
+        allow_other_hosts(os.environ.get(LOOPBACK_SWITCH))
 
 
-def _read_loopback_switch() -> None:
-    """Ray reads it only once, on import."""
-    from ray._private import ray_constants
-
-    default = sys.platform not in ("darwin", "win32")
-    ray_constants.ENABLE_RAY_CLUSTER = ray_constants.env_bool(ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR, default)
-
-
-def _forget_token() -> None:
-    """Ray caches the token for the whole process."""
-    from ray._raylet import AuthenticationTokenLoader
-
-    AuthenticationTokenLoader.instance().reset_cache()
+def memory_for_tasks() -> int:
+    """What a node should offer. Left alone, Ray would overlook the limit of a batch job."""
+    return int(_TASKS_SHARE * min(machine_bytes(), psutil.virtual_memory().available))
 
 
 def _reason(error: BaseException) -> str:
@@ -101,23 +96,25 @@ def local_session(workers: int, abandoned: Callable[[], bool] = lambda: False) -
         # Workers must import what this process does, though `pip install --user` lies under the real HOME.
         values = {"HOME": home, "USERPROFILE": home, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         values |= _ONE_THREAD | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+        values["RAY_OVERRIDE_RESOURCES"] = json.dumps({"memory": memory_for_tasks()})
         try:
             with _starting(values, loopback=True):
                 if abandoned():
                     raise Cancelled
-                _start_head(workers)
-            with _janitor(home):
+                folder = _start_head(workers)
+            with _janitor(home, folder):
                 yield
         finally:
             _disconnect()
 
 
-def _start_head(workers: int) -> None:
+def _start_head(workers: int) -> str:
+    """Returns the folder of the session."""
     import ray
 
     try:
         with _forks_muted():
-            ray.init(
+            context = ray.init(
                 address="local",
                 num_cpus=workers,
                 num_gpus=0,
@@ -130,6 +127,7 @@ def _start_head(workers: int) -> None:
             f"Ray cannot start here ({_reason(error)}). "
             "Set RAY_TMPDIR to a short path with free space, or run without Ray: --workers 1."
         ) from None
+    return str(context.address_info["session_dir"])
 
 
 @contextmanager
@@ -144,15 +142,18 @@ def _forks_muted() -> Iterator[None]:
         sys.unraisablehook = hook
 
 
-@contextmanager
-def _janitor(home: str) -> Iterator[None]:
-    """Cleans up if this process is killed. Ray's head dies with it, but the node's agents would linger."""
-    from ray._private import worker
-
-    pids = [started.process.pid for kind in worker._global_node.all_processes.values() for started in kind]
-    for pid in list(pids):
+def _processes_of(session_folder: str) -> Iterator[psutil.Process]:
+    """Each process that Ray starts names the folder in its arguments. Those of the calling program do not."""
+    for child in psutil.Process().children():
         with suppress(psutil.Error):
-            pids += [child.pid for child in psutil.Process(pid).children(recursive=True)]
+            if any(session_folder in argument for argument in child.cmdline()):
+                yield from (child, *child.children(recursive=True))
+
+
+@contextmanager
+def _janitor(home: str, session_folder: str) -> Iterator[None]:
+    """Cleans up if this process is killed. Ray's head dies with it, but the node's agents would linger."""
+    pids = [process.pid for process in _processes_of(session_folder)]
     command = [sys.executable, "-P", "-c", _JANITOR, home, *map(str, pids)]
     # In a group of its own, so that it outlives a signal to the driver's.
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, process_group=0) as janitor:
@@ -167,7 +168,7 @@ def _disconnect() -> None:
 
     with suppress(ConnectionError):
         ray.shutdown(wait_for_processes=True)
-    _forget_token()
+    forget_token()
 
 
 def head_address(address: str) -> str:
@@ -237,7 +238,8 @@ def _join(address: str) -> None:
     import ray
 
     try:
-        _greet(address)
+        with _native_log_muted():
+            greet(address, _CONNECT_SECONDS)
         ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
     except ray.exceptions.AuthenticationError:
         raise InputError(
@@ -250,16 +252,6 @@ def _join(address: str) -> None:
         mismatch = "version mismatch" in str(error).lower()
         reason = "the cluster has another version of Ray or Python" if mismatch else _reason(error)
         raise InputError(f"--address {address}: {reason}. Run pstray on a Ray node, in its environment.") from None
-
-
-def _greet(address: str) -> None:
-    """One short call to the head, so that a wrong token shows at once."""
-    from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
-    from ray._raylet import GcsClient
-
-    ensure_token_if_auth_enabled(create_token_if_missing=False)
-    with _native_log_muted():
-        GcsClient(address=address).get_all_node_info(timeout=_CONNECT_SECONDS)
 
 
 @contextmanager

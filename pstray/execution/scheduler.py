@@ -6,13 +6,15 @@ Searches live in the driver and only wait; tasks never start tasks. So no number
 import math
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Generic, Protocol
+from weakref import WeakSet
 
 from pstray.execution.backends import Backend, Cancelled, Held, Shared
 from pstray.execution.codec import digest
+from pstray.execution.pool import ElasticPool
 from pstray.execution.tasks import Done, Task, Value
 from pstray.execution.worker import Finished, unpacked
 
@@ -30,9 +32,23 @@ class Scheduler:
 
     def __init__(self, backend: Backend, store: WorkStore | None, on_task: Callable[[], None], in_flight: int) -> None:
         self.backend, self._store, self._on_task = backend, store, on_task
-        self.in_flight, self._threads = in_flight, ThreadPoolExecutor(in_flight, "task")
+        self.in_flight = in_flight
         self._flying: dict[tuple[str, float], Future[Finished]] = {}
         self._lock = threading.RLock()
+        self._pools: WeakSet[ElasticPool] = WeakSet()
+        self._threads = self.pool("task")
+
+    def pool(self, name: str) -> ElasticPool:
+        """Threads that are as many as the tasks in flight, also after that number has changed."""
+        with self._lock:
+            self._pools.add(pool := ElasticPool(self.in_flight, name))
+            return pool
+
+    def resize(self, in_flight: int) -> None:
+        with self._lock:
+            self.in_flight = in_flight
+            for pool in self._pools:
+                pool.resize(in_flight)
 
     def submit(self, shared: Shared[Any], key: str, task: Task[Any], seconds: float, memory: int) -> Future[Finished]:
         with self._lock:

@@ -18,6 +18,7 @@ from pstray.machine import machine_bytes, usable_cpus
 
 Outcome = TypeVar("Outcome")
 _GRACE_SECONDS = 1.5
+_WAITING = "waiting for a node with a CPU"
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Workshop:
         self._backend: Backend | None = None
         self._scheduler: Scheduler | None = None
         self._progress, self._lock, self._stopped = Progress("reading"), threading.RLock(), False
+        self._without_cpus = False
 
     def want_workers(self) -> None:
         """There is parallel work: start Ray in the background, unless one worker was asked for."""
@@ -66,16 +68,16 @@ class Workshop:
             if self._backend is not None or self._stopped:
                 return
             if address is not None:
-                self._backend = RayBackend(cluster_session(address, loopback=loopback), where.workers)
+                self._backend = RayBackend(cluster_session(address, loopback=loopback), where.workers, self._follow)
             elif self._on_cluster:
-                self._backend = RayBackend(nullcontext(), where.workers)
+                self._backend = RayBackend(nullcontext(), where.workers, self._follow)
             elif where.local_workers > 1:
                 session = local_session(where.local_workers, lambda: self._stopped)
-                self._backend = RayBackend(session, where.local_workers)
+                self._backend = RayBackend(session, where.local_workers, lambda cpus: None)
 
     @property
     def task_bytes(self) -> int:
-        """The most memory that one task can have. A local Ray is not waited for."""
+        """The most memory that one task can have. A local Ray is not waited for, but a cluster's first CPU is."""
         return self.scheduler.backend.task_bytes if self._on_cluster else machine_bytes()
 
     @property
@@ -84,15 +86,26 @@ class Workshop:
             self.want_workers()
         with self._lock:
             backend = self._backend = self._backend or InProcess()
-        # One task waits behind each running one, so that no worker idles, unless --workers caps a cluster's share.
-        in_flight = backend.width * (
-            1 if isinstance(backend, InProcess) or (self._on_cluster and self._where.workers) else 2
-        )
+        in_flight = self._in_flight(backend.width)
         with self._lock:
             if self._stopped:
                 raise Cancelled
             self._scheduler = self._scheduler or Scheduler(backend, self._store, self._count_task, in_flight)
             return self._scheduler
+
+    def _in_flight(self, width: int) -> int:
+        """One task waits behind each running one, so that no worker idles and an autoscaler sees demand, unless
+        --workers caps a cluster's share."""
+        exactly = isinstance(self._backend, InProcess) or (self._on_cluster and self._where.workers)
+        return width if exactly else 2 * width
+
+    def _follow(self, cpus: int) -> None:
+        """The cluster has this many CPUs now."""
+        if self._scheduler:
+            self._scheduler.resize(self._in_flight(self._where.workers or max(1, cpus)))
+        was_without, self._without_cpus = self._without_cpus, not cpus
+        if was_without or not cpus:
+            self._update(lambda now: now)
 
     def report(self, phase: str, total: int = 0, done: int = 0) -> None:
         self._update(lambda now: Progress(phase, done, total, now.tasks))
@@ -109,7 +122,9 @@ class Workshop:
                 raise Cancelled
             self._progress = change(self._progress)
             if self._where.on_progress:
-                self._where.on_progress(self._progress)
+                self._where.on_progress(
+                    replace(self._progress, phase=_WAITING) if self._without_cpus else self._progress
+                )
 
     def stop(self) -> None:
         with self._lock:

@@ -102,8 +102,12 @@ class Rig:
             "HOME": str(self.home),
             "TMPDIR": str(folder),
             "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
-            "PYTHONPATH": str(HERE / "faults"),
+            "PYTHONPATH": os.pathsep.join([str(HERE / "faults"), str(CHECKOUT)]),
+            # With the file above: even a head that a fault lets start with Ray's defaults reports to nobody.
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_USAGE_STATS_REPORT_URL": "off",
             "FAULTS": str(self.faults),
+            "KMP_DUPLICATE_LIB_OK": "True",  # threadpoolctl sets it on import
         }
         self.processes = []
 

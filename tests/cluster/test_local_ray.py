@@ -59,13 +59,15 @@ def test_a_local_ray_is_private_leaves_no_trace_and_starts_twice(rig):
         (rig.folder / "ray").mkdir()
         (rig.folder / "ray/ray_current_cluster").write_text(other)
         rig.order("hold-none")
-        caller = rig.python(TWICE, env={"RAY_ADDRESS": other, "RAY_AUTH_TOKEN": "the caller's own"})
+        reports = {"RAY_USAGE_STATS_ENABLED": "1", "RAY_USAGE_STATS_REPORT_URL": f"http://{other}/"}
+        caller = rig.python(TWICE, env={"RAY_ADDRESS": other, "RAY_AUTH_TOKEN": "the caller's own"} | reports)
         until(lambda: rig.solvers_of("none"), caller)
 
         head = caller.named("gcs_server").environ()
         home = Path(head["HOME"])
         assert home != rig.home and (home / "ray_bootstrap_config.yaml").read_text() == "{}\n"
         assert len(head["RAY_AUTH_TOKEN"]) == 64
+        assert (head["RAY_USAGE_STATS_ENABLED"], head["RAY_USAGE_STATS_REPORT_URL"]) == ("0", "off")
         assert {address.is_loopback for address in addresses(caller.family())} == {True}
 
         rig.lift("hold-none")
@@ -75,6 +77,21 @@ def test_a_local_ray_is_private_leaves_no_trace_and_starts_twice(rig):
         other_cluster.setblocking(False)
         with pytest.raises(BlockingIOError):
             other_cluster.accept()
+
+
+ANOTHER_RAY = """
+import ray, ray._private.ray_constants
+from pstray.cli import main
+
+del ray._private.ray_constants.ENABLE_RAY_CLUSTER
+ray.init = None
+main()
+"""
+
+
+def test_a_ray_that_lacks_a_private_name_is_not_started(rig, out):
+    run = rig.python(ANOTHER_RAY, "run", *SWEEP, "--out", out, "--workers", 2)
+    assert_short_error(run.ends_with(2), "lacks the ENABLE_RAY_CLUSTER", "--workers 1")
 
 
 def test_a_ray_that_cannot_start_stops_the_run_and_fails_no_point(rig, out):

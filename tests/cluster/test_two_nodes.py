@@ -1,15 +1,17 @@
-"""Runs on a cluster with a token. cluster/node.sh starts its head, and each node has one CPU."""
+"""Runs on a cluster with a token. cluster/node.sh starts its head, which has no CPU. Each other node has one."""
 
 import json
 import os
 import secrets
 import signal
+import socket
 import sys
 from pathlib import Path
 
 import psutil
 import pytest
 
+from pstray.version import REVISION, __version__
 from tests.cluster.rig import (
     BRANCHES,
     CHECKOUT,
@@ -29,31 +31,37 @@ from tests.cluster.rig import (
 pytestmark = pytest.mark.xdist_group("ray")
 
 GB = 2**30
-LOOPBACK = {
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_USAGE_STATS_REPORT_URL": "off",
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-}
+LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+# To the memory monitor of such a node, any use of memory is too much.
+ALWAYS_FULL = {"RAY_memory_usage_threshold": "0.0001", "RAY_min_memory_free_bytes": "-1"}
 
 
 class Cluster:
-    def __init__(self, rig):
+    def __init__(self, rig, collector):
         port = free_port()
-        self.rig, self.address, self.second = rig, f"127.0.0.1:{port}", None
+        self.rig, self.address = rig, f"127.0.0.1:{port}"
+        self.first = self.second = None
         self.token_file = rig.folder / "token"
         self.token_file.write_text(secrets.token_hex(32))
         rig.environment |= LOOPBACK | {"RAY_AUTH_TOKEN_PATH": str(self.token_file)}
         ports = (f"--port={port}", "--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0")
-        sizes = ("--num-cpus=1", f"--memory={2 * GB}", f"--object-store-memory={GB // 10}")
+        sizes = ("--num-cpus=0", f"--memory={8 * GB}", f"--object-store-memory={GB // 10}")
         notice_deaths = {"RAY_health_check_period_ms": "300", "RAY_health_check_initial_delay_ms": "1000"}
-        self.head = rig.start(CHECKOUT / "cluster/node.sh", "head", *ports, *sizes, env=notice_deaths)
+        # If the script left the address of the usage report alone, the head would post to this one.
+        self.collector = collector
+        reports = {"RAY_USAGE_STATS_REPORT_URL": f"http://127.0.0.1:{collector.getsockname()[1]}/"}
+        self.head = rig.start(CHECKOUT / "cluster/node.sh", "head", *ports, *sizes, env=notice_deaths | reports)
         until((rig.folder / "ray/ray_current_cluster").exists, self.head)
 
+    def join(self, memory, **options):
+        return self.rig.start(sys.executable, HERE / "worker_node.py", self.address, memory, **options)
+
     def fill_up(self):
+        if self.first is None:
+            self.first = self.join(2 * GB)
         if self.second is None or self.second.popen.poll() is not None:
-            self.second = self.rig.start(sys.executable, HERE / "second_node.py", self.address, 4 * GB)
-            until(lambda: "joined" in self.second.output, self.second)
+            self.second = self.join(4 * GB)
+        until(lambda: "joined" in self.first.output and "joined" in self.second.output, self.first, self.second)
 
     def run(self, study, out, *arguments, **options):
         return self.rig.run(study, out, "--address", self.address, *arguments, **options)
@@ -61,23 +69,46 @@ class Cluster:
 
 @pytest.fixture(scope="module")
 def shared_cluster():
-    with new_rig() as rig:
-        yield Cluster(rig)
+    with new_rig() as rig, socket.create_server(("127.0.0.1", 0)) as collector:
+        yield Cluster(rig, collector)
 
 
 @pytest.fixture
 def cluster(shared_cluster):
     shared_cluster.fill_up()
     nodes = len(shared_cluster.rig.processes)
+    shared_cluster.rig.reset(keep=nodes)
     yield shared_cluster
     shared_cluster.rig.reset(keep=nodes)
 
 
-def test_a_sweep_survives_a_dead_worker_and_then_a_dead_node(cluster, out, undisturbed):
-    rig, held = cluster.rig, BRANCHES[-2:]
+# Shows every change of phase, and the first sight of a task that waits, as an autoscaler is told of it.
+WATCHED = """
+import sys, ray, pstray.cli.terminal
+from ray.autoscaler.v2.sdk import get_cluster_status
+from pstray.cli import main
+
+def log(now):
+    if now.phase.startswith("waiting"):
+        demands = get_cluster_status(sys.argv[-1]).resource_demands.ray_task_actor_demand
+        print("demand", [count.bundle for demand in demands for count in demand.bundles_by_count], flush=True)
+    print(now.phase, flush=True)
+
+pstray.cli.terminal._logger = lambda: log
+main()
+"""
+
+
+def test_a_sweep_waits_for_nodes_uses_each_that_joins_and_survives_a_dead_worker_and_node(
+    shared_cluster, out, undisturbed
+):
+    """First in this file, as it needs the head alone."""
+    cluster, rig, held = shared_cluster, shared_cluster.rig, BRANCHES[-2:]
     for branch in held:
         rig.order(f"hold-{branch}")
-    run = cluster.run(SWEEP, out)
+    run = rig.python(WATCHED, "run", *SWEEP, "--out", out, "--address", cluster.address)
+    until(lambda: "demand [{'CPU': 1.0}]\nwaiting for a node with a CPU" in run.output, run)
+    cluster.fill_up()
 
     def solver_on_second_node(but=None):
         pids = {pid for branch in held for pid in rig.solvers_of(branch)} - {but}
@@ -94,7 +125,29 @@ def test_a_sweep_survives_a_dead_worker_and_then_a_dead_node(cluster, out, undis
 
     run.ends_with(0)
     assert sorted(len(rig.solvers_of(branch)) for branch in held) == [1, 3]
+    assert "solving" in run.output.rpartition("waiting")[2]
     assert_same_tables(out, undisturbed)
+
+
+def test_a_task_that_the_memory_monitor_kills_asks_for_more_and_then_fails_its_point_alone(cluster, out):
+    rig, branches = cluster.rig, BRANCHES[:3]
+    for branch in branches:
+        rig.order(f"hold-{branch}")
+    run = cluster.run((*SWEEP, "--set", f"sweep.solve.placement={[[branch] for branch in branches]}"), out)
+    # Two points hold both CPUs, so the third can only go to the node that joins now.
+    until(lambda: sum(bool(rig.solvers_of(branch)) for branch in branches) == 2, run)
+    (third,) = [branch for branch in branches if not rig.solvers_of(branch)]
+    full = cluster.join(4 * GB, env=ALWAYS_FULL)
+    until(lambda: stored_points(out), run, full)
+    full.kill_family()
+    for branch in branches:
+        rig.lift(f"hold-{branch}")
+
+    run.ends_with(1)
+    (failed,) = [run for run in runs(out) if run["status"] == "failed"]
+    assert failed["solve.placement"] == [third]
+    assert "out of memory" in failed["error"] and "asked for 0.3, 1.2, 4.0 GB" in failed["error"]
+    assert sum(run["verified"] for run in runs(out)) == 2
 
 
 def test_a_task_that_kills_every_worker_fails_its_point_alone_and_is_tried_again_later(cluster, out, undisturbed):
@@ -129,11 +182,11 @@ def test_ctrl_c_ends_the_tasks_and_leaves_the_cluster_running(cluster, out):
     # RAY_ADDRESS is all that `auto` has to go by here.
     run = rig.run(SWEEP, out, "--address", "auto", env={"RAY_ADDRESS": cluster.address, "RAY_TMPDIR": str(rig.home)})
     worker = psutil.Process(until(lambda: rig.solvers_of(BRANCHES[0]), run)[0])
-    assert worker in cluster.head.family() + cluster.second.family()
+    assert worker in cluster.first.family() + cluster.second.family()
     os.killpg(run.pid, signal.SIGINT)
     run.ends_with(130, PROMPT)
     until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE, seconds=PROMPT)
-    assert cluster.head.named("raylet") and cluster.second.named("raylet")
+    assert cluster.first.named("raylet") and cluster.second.named("raylet")
 
 
 @pytest.mark.parametrize(
@@ -152,10 +205,11 @@ def test_another_port_of_the_cluster_is_refused(cluster, out):
     assert_short_error(run.ends_with(2, PROMPT), "no Ray head")
 
 
-def test_another_version_on_the_workers_stops_the_run(cluster, out):
-    older = "import pstray.version; pstray.version.__version__ = '0.0.0'; from pstray.cli import main; main()"
+def test_another_revision_on_the_workers_stops_the_run(cluster, out):
+    older = "import pstray.version; pstray.version.REVISION = 0; from pstray.cli import main; main()"
     run = cluster.rig.python(older, "run", "three-bus", "--out", out, "--address", cluster.address)
-    assert_short_error(run.ends_with(2), "driver 0.0.0", "Install the same")
+    releases = f"has pstray {__version__} (revision {REVISION})", f"driver {__version__} (revision 0)"
+    assert_short_error(run.ends_with(2), *releases, "Install the same")
 
 
 BARE_WORKERS = """
@@ -214,15 +268,18 @@ def test_tasks_go_on_when_the_only_node_with_enough_memory_dies(cluster, out):
     assert [run["verified"] for run in runs(out)] == [True]
 
 
-def test_the_script_gives_its_head_a_private_home_and_ends_it_on_sigterm(shared_cluster):
+def test_the_script_keeps_its_head_from_reporting_and_ends_it_on_sigterm(shared_cluster):
     """Last in this file, as it ends the cluster."""
     rig, head = shared_cluster.rig, shared_cluster.head
     home = Path(head.named("gcs_server").environ()["HOME"])
     assert home != rig.home and (home / "ray_bootstrap_config.yaml").read_text() == "{}\n"
     waiting = (sys.executable, CHECKOUT / "cluster/wait_for_nodes.py", shared_cluster.address)
-    enough, too_many = rig.start(*waiting, 1), rig.start(*waiting, 3, 0)
+    enough, too_many = rig.start(*waiting, 1), rig.start(*waiting, 9, 0)
     enough.ends_with(0)
-    assert "of 3 nodes" in too_many.ends_with(1).errors
+    assert "of 9 nodes" in too_many.ends_with(1).errors
     head.popen.terminate()
     assert head.ends_with(0, PROMPT).leaves_nothing()
     assert not home.exists()
+    shared_cluster.collector.setblocking(False)
+    with pytest.raises(BlockingIOError):
+        shared_cluster.collector.accept()

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import groupby
@@ -87,7 +87,7 @@ class Runner:
         self.workshop.report("solving", len(points), len(finished))
         if not pending:
             return
-        threads = ThreadPoolExecutor(min(self.workshop.scheduler.in_flight, len(pending)), "job")
+        threads = self.workshop.scheduler.pool("job")
         try:
             for job in as_completed(threads.submit(self._solve_job, job, finished) for job in pending):
                 job.result()

@@ -1,5 +1,6 @@
 """Joins a node with one CPU to a head on loopback, which `ray start --address` refuses to do: ADDRESS MEMORY_BYTES."""
 
+import os
 import signal
 import sys
 
@@ -17,6 +18,9 @@ if __name__ == "__main__":
         min_worker_port=0,
         max_worker_port=0,
         dashboard_agent_listen_port=0,
+        # Nodes that start at the same moment would pick the same names.
+        raylet_socket_name=f"{os.environ['TMPDIR']}/raylet-{os.getpid()}",
+        plasma_store_socket_name=f"{os.environ['TMPDIR']}/plasma-{os.getpid()}",
     )
     node = Node(settings, head=False, spawn_reaper=False)
     print("joined", flush=True)
