@@ -4,7 +4,7 @@
 #   ray get-auth-token --generate       once; copy ~/.ray/auth_token to every host, for your eyes only
 #   cluster/node.sh head                on the first host
 #   cluster/node.sh worker HEAD:6379    on each other host
-#   pstray run STUDY --address auto     on the first host, once the workers have joined
+#   pstray run STUDY --address auto     on the first host; workers may join later
 #
 # Further arguments go to `ray start`, such as --num-cpus=16 or --port=6380.
 set -euo pipefail

@@ -24,28 +24,51 @@ if [[ ! -x $scripts/node.sh || $# -eq 0 ]]; then
     exit 2
 fi
 
+# A NodeName need not resolve, but its NodeAddr does. On the node itself that is often a loopback address.
+own_address() {
+    local known
+    known=$(scontrol show node "$SLURMD_NODENAME" | sed -n 's/.*NodeAddr=\([^ ]*\).*/\1/p')
+    { getent ahostsv4 "$known" || true; echo "$known"; hostname -I; } |
+        awk '$1 ~ /^[0-9.]+$/ && $1 !~ /^127\./ && !found++ { print $1 }'
+}
+
 # This script runs on the job's first node, which becomes the head.
 mapfile -t hosts < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
+head_ip=${PSTRAY_HEAD_IP:-$(own_address)}
+if [[ -z $head_ip ]]; then
+    echo "Error: $SLURMD_NODENAME has no IPv4 address that other nodes can reach. Name one in PSTRAY_HEAD_IP." >&2
+    exit 2
+fi
 port=${PSTRAY_PORT:-6379}
-address=$SLURMD_NODENAME:$port
+address=$head_ip:$port
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 # Ray keeps sockets there, so the path must be short and on the node.
-export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_TMPDIR=${RAY_TMPDIR:-/tmp/pstray-$SLURM_JOB_ID}
+export PSTRAY_SCRATCH=/tmp/pstray-$SLURM_JOB_ID-$RANDOM
+export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_TMPDIR=${RAY_TMPDIR:-$PSTRAY_SCRATCH}
 
-steps=()
-trap 'kill -TERM "${steps[@]}" 2>/dev/null || true; wait' EXIT
+# scancel hands the signal to the steps as it is. Sent to srun, it would become SIGKILL.
+stop_nodes() {
+    scancel --quiet --signal=TERM "$SLURM_JOB_ID" || true
+    # A step that was still starting has missed the signal, and ends with the job.
+    for _ in {1..20}; do
+        [[ $(jobs -rp) ]] || break
+        sleep 1
+    done
+}
+trap stop_nodes EXIT
 
 # A step for each node, so that a node that fails takes no other with it.
 start_node() {
-    srun --nodes=1 --ntasks=1 --nodelist="$1" --overlap --cpu-bind=none --export=ALL "$scripts/node.sh" "${@:2}" &
-    steps+=($!)
+    srun --nodes=1 --ntasks=1 --nodelist="$1" --overlap --cpu-bind=none --export=ALL \
+        --task-epilog="$scripts/slurm/clean_node.sh" "$scripts/slurm/start_node.sh" "${@:2}" &
 }
 
-start_node "$SLURMD_NODENAME" head --port="$port"
+# Without a default route, a head cannot find its own address.
+start_node "$SLURMD_NODENAME" head --port="$port" --node-ip-address="$head_ip"
 python "$scripts/wait_for_nodes.py" "$address" 1
 for host in "${hosts[@]}"; do
     [[ $host == "$SLURMD_NODENAME" ]] || start_node "$host" worker "$address"
 done
-python "$scripts/wait_for_nodes.py" "$address" "${#hosts[@]}" || echo "Going on with those." >&2
 
+# The other nodes get work as they join.
 pstray run "$@" --address "$address"

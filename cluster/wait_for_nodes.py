@@ -1,4 +1,4 @@
-"""Waits for nodes to join a Ray cluster, because a run sizes itself to the nodes that it finds at its start.
+"""Waits until a Ray head answers, and a number of nodes have joined it.
 
     python cluster/wait_for_nodes.py HOST:PORT NODES [SECONDS]
 

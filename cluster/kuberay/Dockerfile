@@ -14,6 +14,7 @@ RUN pip install --no-cache-dir "/src[cases]" "ray[default]==2.61.*" && rm -rf /s
 
 # A head asks cloud metadata addresses for its provider unless it finds this file under HOME.
 RUN useradd --create-home --uid 1000 pstray && echo '{}' > /home/pstray/ray_bootstrap_config.yaml
+# A head reports even that statistics are off. With no scheme in the address, that fails before any socket opens.
 ENV HOME=/home/pstray RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=off
 USER 1000
 WORKDIR /home/pstray

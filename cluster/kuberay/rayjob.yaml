@@ -31,6 +31,11 @@ spec:
           containers:
             - name: head
               image: pstray:local
+              # As in the Dockerfile, so that a head from another image reports nothing either. Such an image also
+              # needs the Dockerfile's ray_bootstrap_config.yaml.
+              env:
+                - { name: RAY_USAGE_STATS_ENABLED, value: "0" }
+                - { name: RAY_USAGE_STATS_REPORT_URL, value: "off" }
               resources:
                 requests: { cpu: "2", memory: 8Gi }
                 limits: { cpu: "2", memory: 8Gi }

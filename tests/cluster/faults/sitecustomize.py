@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import time
+from importlib.machinery import PathFinder
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -46,8 +47,30 @@ class WithoutPstray:
             raise ModuleNotFoundError("No module named 'pstray'")
 
 
+class OnTestHost:
+    """Tells Ray the host's address, which it would find by a route to a public one. It waits for Ray's import,
+    because pstray sets variables first that Ray reads only then."""
+
+    @staticmethod
+    def find_spec(name, path, *_):
+        if name != "ray._private.services":
+            return None
+        spec, address = PathFinder.find_spec(name, path), Path(os.environ["HOST_ADDRESS_FILE"]).read_text().strip()
+        load = spec.loader.exec_module
+
+        def load_and_replace(module):
+            load(module)
+            module.node_ip_address_from_perspective = lambda *_: address
+
+        spec.loader.exec_module = load_and_replace
+        return spec
+
+
 # The report takes longer than these small studies, and has tests of its own.
 sys.modules["pstray.report.page"] = SimpleNamespace(write_page=lambda *_: None)
+
+if os.environ.get("HOST_ADDRESS_FILE"):
+    sys.meta_path.insert(0, OnTestHost)
 
 if os.environ.get("WITHOUT_PSTRAY"):
     sys.meta_path.insert(0, WithoutPstray)
