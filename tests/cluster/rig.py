@@ -107,6 +107,7 @@ class Rig:
             "RAY_USAGE_STATS_ENABLED": "0",
             "RAY_USAGE_STATS_REPORT_URL": "off",
             "FAULTS": str(self.faults),
+            "PYTHONDONTWRITEBYTECODE": "",  # or each of a hundred processes compiles pstray anew
             "KMP_DUPLICATE_LIB_OK": "True",  # threadpoolctl sets it on import
         }
         self.processes = []

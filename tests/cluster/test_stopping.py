@@ -46,8 +46,8 @@ def kill_9(run):
 def assert_stops(run, stop):
     assert run.ends_with(stop(run), PROMPT).leaves_nothing()
     if stop is not kill_9:
-        (line,) = [line for line in run.errors.splitlines() if not line.endswith(" tasks")]
-        assert line.startswith("Stopped.")
+        lines = [line for line in run.errors.splitlines() if not line.endswith(" tasks")]
+        assert len(lines) == 1 and lines[0].startswith("Stopped."), run.errors
 
 
 def held_at_the_last_point(rig, out, workers):
@@ -96,7 +96,9 @@ def test_a_run_stops_inside_a_native_solver(rig, out, method, stop, workers):
 
 
 def test_ctrl_c_while_ray_starts_and_again_during_the_clean_up(rig, out):
-    run = rig.run(SWEEP, out, "--workers", 2)
+    # Shorter than any start of Ray, so that it is always the timer that ends the run.
+    impatient = "from pstray.cli import main, terminal; terminal._CLEAN_UP_SECONDS = 0.5; main()"
+    run = rig.python(impatient, "run", *SWEEP, "--out", out, "--workers", 2)
     until(lambda: run.named("gcs_server"), run)
     ctrl_c(run)
     assert_stops(run, ctrl_c)
