@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 import pstray
-from pstray.cli.terminal import Terminal, guarded
+from pstray.cli.terminal import Terminal, guarded, spell_out_signs
 
 Command = Callable[..., None]
 
@@ -48,7 +48,14 @@ def _run_id(help_text: str) -> Callable[[Command], Command]:
     return click.option("--run", "run_id", metavar="ID", help=help_text)
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+class _Group(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        """Help and errors of usage are printed before any command runs."""
+        spell_out_signs()
+        return super().main(*arguments, **options)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(pstray.__version__, prog_name="pstray")
 @_output
 def main(quiet: bool, as_json: bool) -> None:
@@ -67,9 +74,6 @@ def main(quiet: bool, as_json: bool) -> None:
     # The libraries make many lasting objects. Collecting less often, and not at exit, saves half a second.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
 
 
 def _command(function: Callable[..., bool]) -> Command:

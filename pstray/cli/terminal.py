@@ -1,5 +1,6 @@
 """Output, progress, errors and exit codes. Results go to standard output, and all else to standard error."""
 
+import codecs
 import errno
 import json
 import math
@@ -23,6 +24,29 @@ if TYPE_CHECKING:
 
 _LOG_SECONDS = 15
 _CLEAN_UP_SECONDS = 5
+_SPELLING = "pstray.spell_out"
+_SPELLINGS = {
+    "μ": "mu",
+    "ε": "epsilon",
+    "γ": "gamma",
+    "κ": "kappa",
+    "√": "sqrt",
+    "∞": "inf",
+    "°": " deg",
+    "≤": "<=",
+    "≥": ">=",
+    "±": "+/-",
+    "·": "*",
+    "\N{MULTIPLICATION SIGN}": "x",
+    "\N{MINUS SIGN}": "-",
+    "–": "-",
+    "…": "...",
+    "→": "->",
+    "²": "^2",
+    "₂": "2",
+    "“": '"',
+    "”": '"',
+}
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -31,8 +55,25 @@ def plain(text: str) -> str:
     return _CONTROL_CHARACTERS.sub(" ", text)
 
 
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_SPELLINGS.get(sign, "?") for sign in error.object[error.start : error.end]), error.end
+
+
+codecs.register_error(_SPELLING, _spell_out)
+
+
+def spell_out_signs() -> None:
+    """From now on, what a stream cannot encode is spelt out, or else replaced."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors=_SPELLING)
+
+
 def columns(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
-    table = [header, *rows]
+    # Signs are spelt out first, so that the columns stay straight.
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    table = [[cell.encode(encoding, _SPELLING).decode(encoding) for cell in row] for row in (header, *rows)]
     widths = [max(len(row[index]) for row in table) for index in range(len(header))]
     return [
         "  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in table

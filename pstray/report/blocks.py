@@ -1,12 +1,14 @@
 """What a page is made of. All text is plain: the template escapes it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from matplotlib.figure import Figure
 
-FigureName = Literal["grid", "screening", "cost", "wind", "dispatch", "foresight", "loadings", "set"]
+FigureName = Literal[
+    "grid", "screening", "sites", "months", "duration", "duty", "cost", "wind", "dispatch", "optimum", "loadings", "set"
+]
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,14 @@ class Bullets:
     items: Sequence[str]
 
 
-Block = str | Caution | Bullets | Chart | Table
+@dataclass(frozen=True)
+class Tiles:
+    """A few figures in large type, by their titles."""
+
+    figures: Mapping[str, str]
+
+
+Block = str | Caution | Bullets | Tiles | Chart | Table
 
 
 @dataclass(frozen=True)

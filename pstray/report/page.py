@@ -1,5 +1,6 @@
 """Writes `report.html`, and the figures as files where asked."""
 
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 from typing import get_args
@@ -7,34 +8,38 @@ from typing import get_args
 from jinja2 import Environment, StrictUndefined
 
 from pstray.errors import InputError
-from pstray.report import canvas, opening, points
-from pstray.report.blocks import Chart, FigureName
-from pstray.report.cost_curve import cost_against_mu
-from pstray.report.dispatch import dispatch
-from pstray.report.foresight import against_foresight
-from pstray.report.grid_map import grid_map
-from pstray.report.loadings import worst_loadings
-from pstray.report.ranks import screening_ranks
-from pstray.report.set_picture import set_picture
+from pstray.report import opening
+from pstray.report.blocks import Chart, FigureName, Section
+from pstray.report.choice import points
+from pstray.report.choice.cost_curve import cost_against_mu
+from pstray.report.choice.grid_map import grid_map
+from pstray.report.choice.ranks import screening_ranks, top_sites
+from pstray.report.drawing import canvas
+from pstray.report.operation.against_optimum import against_optimum
+from pstray.report.operation.dispatch import dispatch
+from pstray.report.operation.loadings import worst_loadings
+from pstray.report.operation.set_picture import set_picture
+from pstray.report.operation.wind import against_wind
 from pstray.report.subject import Subject
-from pstray.report.wind import against_wind
+from pstray.report.year.business_case import business_case
+from pstray.report.year.duty import duty
+from pstray.report.year.relief import relieved_lines
+from pstray.report.year.savings import savings_over_time
 from pstray.storage.results import Folder
 from pstray.storage.store import write_file
 from pstray.version import __version__
 
-_SECTIONS = (
-    opening.assumptions,
-    grid_map,
-    screening_ranks,
-    cost_against_mu,
-    points.methods,
-    against_wind,
-    dispatch,
-    against_foresight,
-    worst_loadings,
-    set_picture,
-    points.without_policy,
-    points.all_points,
+_Sections = tuple[Callable[[Subject], Section | None], ...]
+_YEAR: _Sections = (savings_over_time, relieved_lines, duty)
+_SEARCH: _Sections = (points.on_other_inputs, cost_against_mu, points.methods)
+_END: _Sections = (worst_loadings, set_picture, points.without_policy, points.all_points)
+_BY_MEAN: _Sections = (
+    *(grid_map, screening_ranks, *_YEAR, top_sites, business_case),
+    *(opening.assumptions, *_SEARCH, against_wind, *_END),
+)
+_BY_WORST: _Sections = (
+    *(opening.assumptions, grid_map, screening_ranks, top_sites, *_SEARCH),
+    *(against_wind, dispatch, against_optimum, business_case, *_YEAR, *_END),
 )
 
 
@@ -44,7 +49,8 @@ def write_page(folder: Folder, run_id: str | None, figures: str | None) -> Path:
         raise InputError(f"figures: '{figures}' is no figure format. Choose svg or png.")
     subject = Subject(folder, run_id)
     with canvas.report_style():
-        sections = [section for build in _SECTIONS if (section := build(subject))]
+        builders = _BY_MEAN if subject.terms.by_mean else _BY_WORST
+        sections = [section for build in builders if (section := build(subject))]
         charts = [block for section in sections for block in section.blocks if isinstance(block, Chart)]
         drawings: dict[str, str] = {chart.name: canvas.svg_text(chart.figure) for chart in charts}
         if figures == "png":

@@ -186,3 +186,18 @@ def test_a_key_with_no_effect_is_named(tmp_path):
     for command in ("check", "run"):
         result = invoke(command, "three-bus", "--out", tmp_path, "--set", "solve.placement=[1]")
         assert 'solve.placement is for method = "fixed"' in result.stdout
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "latin-1"])
+def test_signs_that_a_stream_lacks_are_spelt_out(folder, encoding):
+    def printed(*arguments):
+        result = CliRunner(charset=encoding).invoke(main, arguments, catch_exceptions=False)
+        assert "?" not in result.output
+        return result
+
+    text = printed("run", "three-bus", "--out", str(folder), "--workers", "1").stdout
+    assert "At mu = 100" in text and "mu >= 3,000" in text
+    header, first = text[text.index("  run  ") :].splitlines()[:2]
+    assert header.index("status") == first.index("optimal")
+    assert "[economics] sets mu" in printed("run", "three-bus", "--set", "economics.investment=1").stderr
+    assert "'mu'" in printed("μ").stderr

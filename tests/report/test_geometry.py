@@ -7,11 +7,13 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.distance import pdist
 
 import pstray
-from pstray.report import projection
-from pstray.report.cost_curve import break_evens
-from pstray.report.layout import graph_layout
-from pstray.report.wind import wind_states
+from pstray.report.choice.cost_curve import break_evens
+from pstray.report.drawing import projection
+from pstray.report.drawing.duration import exceeded_for
+from pstray.report.drawing.layout import graph_layout, own_coordinates
+from pstray.report.operation.wind import wind_states
 from pstray.storage.results import Folder
+from pstray.study.settings.loading import bundled_studies
 from pstray.uncertainty.sets import Inequalities
 
 
@@ -56,3 +58,16 @@ def test_the_wind_figure_needs_steady_loads():
     wind = wind_states(replace(case, scenarios=case.scenarios[::-1]))[:, case.units.renewable].sum(axis=1)
     assert wind == pytest.approx(np.linspace(0, 400, 41))
     assert wind_states(replace(case, scenarios=case.scenarios * np.linspace(1, 1.1, 41)[:, None])) is None
+
+
+def test_degrees_are_drawn_true_to_shape_and_metres_as_they_are():
+    grid = pstray.load_grid(bundled_studies()["three-bus"].with_suffix(".m"))
+    degrees = np.array([[8.0, 59], [12, 60], [10, 61]])
+    for given, sides in ((degrees, [2, 2]), (1000 * degrees, [4000, 2000])):
+        places = own_coordinates(replace(grid, buses=replace(grid.buses, coordinates=given)))
+        assert np.ptp(places, axis=0) == pytest.approx(sides)
+
+
+def test_a_duration_counts_time_and_not_rows():
+    values, shares = np.array([1.0, 9, 5, 99]), np.array([0.9, 0.02, 0.08, 0])
+    assert [exceeded_for(values, shares, share) for share in (0, 0.01, 0.02, 0.09, 0.1, 1)] == [9, 9, 5, 5, 1, 1]

@@ -62,7 +62,7 @@ def test_another_point_and_saved_figures_leave_matplotlib_alone(solved):
         assert all(matplotlib.rcParams[key] == before[key] for key in before if key != "backend")
     assert "build no PST" in page.text and "best for μ ≥ 3,000" in page.text
     saved = sorted((results.folder / "figures").glob("*.svg"))
-    assert [path.stem for path in saved] == sorted(page.figures) and "foresight" in page.figures
+    assert [path.stem for path in saved] == sorted(page.figures) and "optimum" in page.figures
     assert all(ElementTree.parse(path).getroot().tag.endswith("svg") for path in saved)
 
 
@@ -86,7 +86,7 @@ def test_names_stay_text(tmp_path, solved):
     results = pstray.solve("three-bus", out=tmp_path, overrides=ONE_POINT, grid=grid, workers=1, report=False)
     page = Page(pstray.write_report(results, figures="svg"))
     assert not page.tags & {"script", "b"}
-    assert f"build a PST on 1-3 ({names[1]})" in page.text and "<script>grid" in page.text
+    assert f"build a PST on 1-3 ({names[1]}, branch 2)" in page.text and "<script>grid" in page.text
     assert all(any(name in label for label in page.figures["loadings"]) for name in names)
     assert r"gen_1 ($\x$)" in page.figures["dispatch"]
     assert "gen_2 (<b> )" in "".join(ElementTree.parse(tmp_path / "figures" / "dispatch.svg").getroot().itertext())
@@ -132,13 +132,13 @@ def test_priced_overloads_and_the_holdout_are_shown(tmp_path):
     _, page = three_bus(tmp_path, ONE_POINT | overrides)
     assert "Not verified" in page.text and "Verified:" not in page.text
     assert "of 8 held-out scenarios" in page.text and "Held out" in page.figures["set"]
-    assert "in every hour for its worst overloads" in page.text and "foresight" in page.figures
+    assert "in every hour for its worst overloads" in page.text and "optimum" in page.figures
 
 
 def test_a_screening_tells_bounds_from_exact_costs(tmp_path):
     _, page = three_bus(tmp_path, {"sweep": {}}, pstray.screen)
     assert "from 3,000 to 0 per hour" in page.text and "no guarantee" in page.text
-    assert ["1", "1-3 [2]", "1, 3", "0", "3,000", "exact", "0"] in page.rows
+    assert ["1", "1-3 [2]", "1, 3", "0", "3,000", "0", "1,463"] in page.rows
     stale = tmp_path / "figures" / "dispatch.png"
     stale.parent.mkdir()
     stale.touch()
@@ -146,6 +146,6 @@ def test_a_screening_tells_bounds_from_exact_costs(tmp_path):
     table = table.set_column(table.column_names.index("exact"), "exact", pa.array([False]))
     pq.write_table(table, tmp_path / "screening.parquet")
     page = Page(pstray.write_report(tmp_path, figures="png"))
-    assert ["≥ 0", "≤ 3,000", "a bound"] in [row[3:6] for row in page.rows]
+    assert ["≥ 0", "≤ 3,000"] in [row[3:5] for row in page.rows]
     saved = {path.name: path.read_bytes()[1:4] for path in stale.parent.iterdir()}
     assert saved == {"grid.png": b"PNG", "loadings.png": b"PNG"}

@@ -12,10 +12,13 @@ from pstray.problem.case import Case
 from pstray.problem.names import Wiring
 from pstray.problem.problem import Problem
 from pstray.problem.tolerances import TOLERANCE_MW
-from pstray.report import canvas, wording
 from pstray.report.blocks import Chart, Section
-from pstray.report.subject import Subject, sites_text
-from pstray.report.wording import Row
+from pstray.report.drawing import canvas
+from pstray.report.operation.orders import orders
+from pstray.report.subject import Subject
+from pstray.report.wording.labels import Row, in_table, pst_labels, short, state_labels
+from pstray.report.wording.points import headline_run
+from pstray.report.wording.terms import Terms
 from pstray.verification.power_flow import PowerFlow
 
 _MOST_BUSES, _MOST_UNITS, _MOST_STATES = 30, 8, 200
@@ -49,7 +52,7 @@ def against_wind(subject: Subject) -> Section | None:
         return None
     if (states := wind_states(subject.case)) is None:
         return None
-    built = subject.solved if subject.solved["psts"] else wording.headline_run(subject.peers)
+    built = subject.solved if subject.solved["psts"] else headline_run(subject.peers)
     return Section("Operation against the wind", [_chart(subject, states, built if built["psts"] else None)])
 
 
@@ -60,8 +63,8 @@ def _chart(subject: Subject, states: Floats, built: Row | None) -> Chart:
     variants = [("No new PST", subject.baseline, canvas.INK), *([("With PST", built, canvas.RED)] if built else [])]
     costs, handles, reach = panels[len(variants)], [], 1.0
     for axes, letter, (title, run, colour) in zip(panels, "ab", variants, strict=False):
-        operations = {"-": _foresight(case, states, run["psts"] if run else [])}
-        operations |= {"--": _policy(subject, states, run)} if run else {}
+        operations = {"-": _optimum(case, states, run["psts"] if run else [])}
+        operations |= {"--": _policy(subject, states, run)} if run and not subject.terms.hourly else {}
         for dashes, operation in operations.items():
             costs.plot(wind, operation.cost, color=colour, ls=dashes, label=title if dashes == "-" else None)
             for redispatch, own in zip(operation.redispatch.T, canvas.PALETTE, strict=False):
@@ -70,24 +73,25 @@ def _chart(subject: Subject, states: Floats, built: Row | None) -> Chart:
         axes.set(title=f"({letter}) {title}", ylabel="Redispatch, MW")
     for axes in panels[: len(variants)]:
         axes.set_ylim(-1.1 * reach, 1.1 * reach)
-    _finish_costs(costs, "abc"[len(variants)])
+    _finish_costs(costs, "abc"[len(variants)], subject.terms)
     if built:
-        _draw_angles(panels[3], case, wind, built, subject.orders(built, states)[1])
+        _draw_angles(panels[3], case, wind, built, orders(subject, built, states)[1])
     for axes in panels[-2:]:
         axes.set_xlabel("Wind and solar infeed, MW")
     for handle, unit in zip(handles, case.units.movable, strict=False):
-        handle.set_label(canvas.short(subject.unit_name(unit), 22))
+        handle.set_label(short(state_labels(case)[unit], 22))
     canvas.legend(drawing, handles[: len(case.units.movable)])
     return Chart("wind", drawing, _caption(subject, built))
 
 
-def _finish_costs(axes: Axes, letter: str) -> None:
+def _finish_costs(axes: Axes, letter: str, terms: Terms) -> None:
     low, high = axes.get_ylim()
-    axes.set(title=f"({letter}) Cost", ylabel="Cost per hour", ylim=(low, high + 0.2 * (high - low)))
+    noun = terms.noun.capitalize()
+    axes.set(title=f"({letter}) {noun}", ylabel=terms.title(noun), ylim=(low, high + 0.2 * (high - low)))
     axes.legend(loc="upper center", ncols=2, handlelength=1.2, borderaxespad=0.1)
 
 
-def _foresight(case: Case, states: Floats, psts: list[int]) -> _Operation:
+def _optimum(case: Case, states: Floats, psts: list[int]) -> _Operation:
     placement = tuple(case.grid.branch_indices(psts).tolist())
     policy = HourlyPolicy(Problem.on_hull(case), placement)
     orders, optima = policy.orders(states)
@@ -98,8 +102,8 @@ def _foresight(case: Case, states: Floats, psts: list[int]) -> _Operation:
 
 
 def _policy(subject: Subject, states: Floats, run: Row) -> _Operation:
-    units, redispatch = subject.case.units, subject.orders(run, states)[0]
-    return _Operation(redispatch[:, units.movable], subject.costs_without_noise(subject.case.cost_of(redispatch)))
+    units, redispatch = subject.case.units, orders(subject, run, states)[0]
+    return _Operation(redispatch[:, units.movable], subject.costs_without_dust(subject.case.cost_of(redispatch)))
 
 
 def _draw_angles(axes: Axes, case: Case, wind: Floats, run: Row, angles: dict[int, Floats]) -> None:
@@ -109,7 +113,7 @@ def _draw_angles(axes: Axes, case: Case, wind: Floats, run: Row, angles: dict[in
     no_injections = np.zeros((case.grid.n_buses, len(wind)))
     moved = PowerFlow(case.grid).flows(no_injections, np.array(list(angles)), np.array(list(angles.values())), 0.0)
     axes.plot(wind, angles[branch].round(3), color=canvas.INK)
-    axes.set(title=f"(d) The PST on {canvas.short(run['pst_labels'][0], 22)}", ylabel="Angle, degrees")
+    axes.set(title=f"(d) The PST on {short(run['pst_labels'][0], 22)}", ylabel="Angle, degrees")
     flows = axes.twinx()
     flows.plot(wind, moved[branch].round(2), color=canvas.GREY, lw=1)
     flows.set_ylabel("Flow added to its branch, MW", color=canvas.GREY)
@@ -118,12 +122,15 @@ def _draw_angles(axes: Axes, case: Case, wind: Floats, run: Row, angles: dict[in
 
 
 def _caption(subject: Subject, built: Row | None) -> str:
-    text = "Solid lines are the cheapest redispatch of each scenario, with foresight; dashed lines are the policy."
+    terms = subject.terms
+    text = "The hourly optimum." if terms.hourly else "Solid lines are the hourly optimum; dashed lines are the policy."
     if built:
-        text += f" “With PST” is point {built['run_id']}, which builds {sites_text(built)}."
+        text += f" “With PST” is point {built['run_id']}, which builds {in_table(pst_labels(built))}."
         text += " In (d), the policy's angle is black and the flow that it redirects is grey."
     if subject.baseline is None:
-        text += " No point on this problem has a policy without a new PST; a gap marks infeasible scenarios."
-    if subject.case.security.overload_price:
-        text += " The cost with foresight includes priced overloads, and the policy's does not."
+        text += "" if terms.hourly else " No point on this problem has a policy without a new PST."
+        text += " A gap marks infeasible scenarios."
+    if terms.priced:
+        text += f" The hourly optimum's {terms.noun} includes priced overloads"
+        text += "." if terms.hourly else ", and the policy's does not."
     return text

@@ -3,17 +3,39 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from pstray.errors import listing
-from pstray.report import wording
 from pstray.report.blocks import Column, Section, Table
-from pstray.report.opening import decision
-from pstray.report.subject import Subject, settings_text, sites_text, value_text
-from pstray.report.wording import Row, figure, has_policy, percent
+from pstray.report.subject import Subject
+from pstray.report.wording import sweep
+from pstray.report.wording.labels import Row, in_table, method_name, pst_labels, settings_text, value_text
+from pstray.report.wording.numbers import figure, percent
+from pstray.report.wording.points import ENDINGS, has_policy, no_policy
 
 _MOST_ROWS = 2000
-_KEY = (
-    "The objective is the worst-case cost plus the cost of the PSTs; the gap is its distance from the point's own "
-    "lower bound. Branch numbers stand in brackets. One exact search can answer many points; each shows its whole time."
-)
+
+
+def _key(runs: Sequence[Row]) -> str:
+    costs = " or the ".join(dict.fromkeys(run["terms"].counted_cost for run in runs))
+    text = (
+        f"The objective is the {costs}, plus that of the PSTs; the gap is its distance from the point's own lower "
+        "bound. Branch numbers stand in brackets. One search can answer many points; each shows its whole time."
+    )
+    return f"{text} A volume is the MW that redispatch raises." if "volume" in costs else text
+
+
+def on_other_inputs(subject: Subject) -> Section | None:
+    runs, keys = subject.on_other_inputs, subject.input_keys
+    if (verdict := sweep.agreement(runs, keys)) is None:
+        return None
+    runs = [run for run in runs if has_policy(run)][:_MOST_ROWS]
+    columns = [
+        *(Column(key, [value_text(run[key]) for run in runs]) for key in keys),
+        Column("New PSTs", [in_table(pst_labels(run)) for run in runs]),
+        Column("Saving a year", [run["terms"].yearly(run["mean_saving"]) for run in runs], numeric=True),
+        *_costs(runs),
+    ]
+    caption = "Branches in series count as one site. The saving is the hourly optimum's."
+    marked = runs.index(subject.run) if subject.run in runs else None
+    return Section("Does the same site win?", [verdict, Table(columns, caption, marked)])
 
 
 def methods(subject: Subject) -> Section | None:
@@ -25,15 +47,15 @@ def methods(subject: Subject) -> Section | None:
     if len(by_name) < 2:
         return None
     runs = list(by_name.values())
-    columns = [Column("Method", list(by_name)), *_outcomes(runs, wording.ENDINGS)]
-    return Section(f"The methods at μ = {run['mu']:g}", [Table(columns, _KEY, runs.index(run))])
+    columns = [Column("Method", list(by_name)), *_outcomes(runs, ENDINGS)]
+    return Section(f"The methods at μ = {run['mu']:g}", [Table(columns, _key(runs), runs.index(run))])
 
 
 def without_policy(subject: Subject) -> Section | None:
     by_reason: dict[str, list[Row]] = {}
     for run in subject.runs:
         if not has_policy(run):
-            by_reason.setdefault(decision(subject, run), []).append(run)
+            by_reason.setdefault(no_policy(run), []).append(run)
     if not by_reason:
         return None
     columns = [
@@ -55,17 +77,25 @@ def all_points(subject: Subject) -> Section | None:
     swept = [key for key in swept if key != "solve.epsilon" or any("greedy" not in run["method"] for run in runs)]
     columns = [
         Column("Point", [run["run_id"] for run in runs]),
-        Column("Method", [run["method"] if "solve.epsilon" in swept else wording.method_name(run) for run in runs]),
+        Column("Method", [run["method"] if "solve.epsilon" in swept else method_name(run) for run in runs]),
         Column("μ", [f"{run['mu']:.4g}" if run["mu"] < 1000 else figure(run["mu"]) for run in runs], numeric=True),
         *(Column("ε" if key == "solve.epsilon" else key, [value_text(run[key]) for run in runs]) for key in swept),
         *_outcomes(runs, {}),
     ]
-    caption = f"{_KEY} For another point in detail: pstray report DIR --run POINT."
+    caption = f"{_key(runs)} For another point in detail: pstray report DIR --run POINT."
     if len(subject.peers) < len(subject.runs):
-        caption = f"Points with different inputs or policy settings solve different problems. {caption}"
+        caption = f"Points with different inputs, objectives or policies solve different problems. {caption}"
     if len(runs) < len(subject.runs):
         caption = f"The first {len(runs):,} of {len(subject.runs):,} points; runs.parquet has all. {caption}"
     return Section("All points", [Table(columns, caption, runs.index(subject.run) if subject.run in runs else None)])
+
+
+def _costs(runs: Sequence[Row]) -> list[Column]:
+    noun = " or ".join(sorted({run["terms"].noun for run in runs}))
+    return [
+        Column(f"{title} {noun}", [figure(run[key] if has_policy(run) else None) for run in runs], numeric=True)
+        for title, key in (("Worst-case", "worst_case_cost"), ("Mean", "mean_cost"))
+    ]
 
 
 def _outcomes(runs: Sequence[Row], endings: Mapping[str, str]) -> list[Column]:
@@ -78,8 +108,8 @@ def _outcomes(runs: Sequence[Row], endings: Mapping[str, str]) -> list[Column]:
     several_classes = len({run["policy_class"] for run in runs if has_policy(run)}) > 1
     return [
         Column("Status", [_status(run, endings) for run in runs]),
-        of_policy("New PSTs", sites_text),
-        of_policy("Worst-case cost", lambda run: figure(run["worst_case_cost"]), numeric=True),
+        of_policy("New PSTs", lambda run: in_table(pst_labels(run))),
+        *_costs(runs),
         of_policy("Objective", lambda run: figure(run["objective"]), numeric=True),
         of_policy("Gap", lambda run: percent(run["gap"]), numeric=True),
         of_policy("Verified", _verified),
@@ -96,7 +126,8 @@ def _status(run: Row, endings: Mapping[str, str]) -> str:
 
 
 def _verified(run: Row) -> str:
-    return "yes" if run["verified"] else f"no: {figure(run['overload_mw'])} MW of priced overload"
+    at_most = "up to " * run["terms"].hourly
+    return "yes" if run["verified"] else f"no: {at_most}{figure(run['overload_mw'])} MW of priced overload"
 
 
 def _held_out(run: Row) -> str:

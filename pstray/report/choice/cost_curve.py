@@ -9,20 +9,23 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from pstray.report import canvas, wording
 from pstray.report.blocks import Block, Chart, Column, Section, Table
-from pstray.report.subject import Subject, cost_noise, sites_text
-from pstray.report.wording import Row, counted, figure
+from pstray.report.drawing import canvas
+from pstray.report.subject import Subject
+from pstray.report.wording.labels import Row, in_table, pst_labels, short
+from pstray.report.wording.numbers import counted, figure
+from pstray.report.wording.points import has_policy, mu_range
+from pstray.report.wording.terms import Terms
 
 _MOST_MARKERS = 40
 _MOST_SEARCHES = 6
 
 
 def cost_against_mu(subject: Subject) -> Section | None:
-    runs = [run for run in subject.peers if wording.has_policy(run)]
+    runs = [run for run in subject.peers if has_policy(run)]
     ranges = [row for row in subject.frontier if row["mu_min"] is not None and row["mu_min"] < row["mu_max"]]
     # Where more PSTs gain nothing, rounding can still give them a sliver next to μ = 0.
-    ranges = [row for row in ranges if row["mu_max"] > cost_noise(subject.inputs.case)]
+    ranges = [row for row in ranges if row["mu_max"] > subject.inputs.case.dust]
     blocks: list[Block] = []
     if even := break_evens(ranges):
         sentences = (f"μ = {figure(mu)} between {_count(more)} and {_count(fewer)}" for mu, more, fewer in even)
@@ -30,10 +33,10 @@ def cost_against_mu(subject: Subject) -> Section | None:
     if even or len({run["mu"] for run in runs}) > 1:
         blocks.append(_chart(subject, runs, ranges))
     if subject.frontier:
-        blocks.append(_frontier_table(subject.frontier))
+        blocks.append(_frontier_table(subject.frontier, subject.terms))
     if blocks and subject.inputs.case.security.overload_price:
-        blocks.append("These costs include the price of any overloads that remain.")
-    return Section("Cost against μ", blocks) if blocks else None
+        blocks.append(f"These {subject.terms.noun}s include the price of any overloads that remain.")
+    return Section(f"{subject.terms.noun.capitalize()} against μ", blocks) if blocks else None
 
 
 def break_evens(ranges: Sequence[Row]) -> list[tuple[float, Row, Row]]:
@@ -55,18 +58,20 @@ def _chart(subject: Subject, runs: Sequence[Row], ranges: Sequence[Row]) -> Char
     shown = dict(list(searches.items())[:_MOST_SEARCHES])
     columns = 2 if any(len(name) > 24 for name in shown) else 4
     extra = 0.2 * (len(shown) // columns)
-    drawing, (total, worst) = canvas.panels(3.4 + extra, columns=2, top=0.65 + extra)
-    across = "μ, cost per PST and hour" + (" (log scale)" if log else "")
-    for axes, title in ((total, "Objective: PSTs and worst-case cost"), (worst, "Worst-case cost alone")):
-        axes.set(title=title, xlabel=across, ylabel="Cost per hour")
+    drawing, (total, alone) = canvas.panels(3.4 + extra, columns=2, top=0.65 + extra)
+    terms = subject.terms
+    across = f"μ, {'MW per PST' if terms.by_volume else 'cost per PST and hour'}" + (" (log scale)" if log else "")
+    titles = f"Objective: PSTs and {terms.counted_cost}", f"{terms.counted_cost.capitalize()} alone"
+    for axes, title in zip((total, alone), titles, strict=True):
+        axes.set(title=title, xlabel=across, ylabel=terms.title(terms.noun.capitalize()))
         _mu_axis(axes, low, high, log)
         for mu in even:
             axes.axvline(mu, color=canvas.GREY, lw=0.8, ls=":")
-    handles = _draw_ranges(subject, total, worst, ranges, low, high)[:1] + _draw_points(total, worst, shown)
+    handles = _draw_ranges(subject, total, alone, ranges, low, high)[:1] + _draw_points(total, alone, shown, terms.key)
     for number, mu in enumerate(even if len(even) <= 6 else ()):
         place = total.get_xaxis_transform()
         total.text(mu, 0.03 + 0.08 * (number % 3), f" {figure(mu)}", transform=place, size=8)
-    worst.margins(y=0.14)
+    alone.margins(y=0.14)
     canvas.legend(drawing, handles, columns)
     caption = "Markers are the study's points; hollow ones are not proved the best placement."
     if ranges:
@@ -94,33 +99,33 @@ def _mu_axis(axes: Axes, low: float, high: float, log: bool) -> None:
 
 
 def _draw_ranges(
-    subject: Subject, total: Axes, worst: Axes, ranges: Sequence[Row], low: float, high: float
+    subject: Subject, total: Axes, alone: Axes, ranges: Sequence[Row], low: float, high: float
 ) -> list[Line2D]:
     case, handles = subject.inputs.case, []
     for row in ranges:
-        start, end, cost = max(row["mu_min"], low), min(row["mu_max"], high), row["worst_case_cost"]
+        start, end, cost = max(row["mu_min"], low), min(row["mu_max"], high), row[subject.terms.key]
         if start >= end:
             continue
         mus = (np.geomspace if total.get_xscale() == "log" else np.linspace)(start, end, 25)
         weight = case.sites.weight(tuple(case.grid.branch_indices(row["psts"]).tolist()))
         handles += total.plot(mus, cost + weight * mus, color=canvas.INK, label="proved best")
-        worst.plot([start, end], [cost, cost], color=canvas.INK)
-        worst.annotate(_count(row), (mus[12], cost), (0, 7), textcoords="offset points", ha="center", size=8)
+        alone.plot([start, end], [cost, cost], color=canvas.INK)
+        alone.annotate(_count(row), (mus[12], cost), (0, 7), textcoords="offset points", ha="center", size=8)
     return handles
 
 
-def _draw_points(total: Axes, worst: Axes, searches: dict[str, list[Row]]) -> list[Line2D]:
+def _draw_points(total: Axes, alone: Axes, searches: dict[str, list[Row]], cost: str) -> list[Line2D]:
     handles = []
     for (name, runs), colour, marker in zip(searches.items(), cycle(canvas.PALETTE), cycle("osD^vP")):
         marked = sorted(runs, key=lambda run: run["mu"])[:: math.ceil(len(runs) / _MOST_MARKERS)]
         size = 3.5 if len(marked) > 15 else 5 if marker == "o" else 8
         for face in (colour, "none"):
             alike = [run for run in marked if _proved_best(run) == (face == colour)]
-            for axes, key in ((total, "objective"), (worst, "worst_case_cost")) if alike else ():
+            for axes, key in ((total, "objective"), (alone, cost)) if alike else ():
                 values = [run["mu"] for run in alike], [run[key] for run in alike]
                 axes.plot(*values, marker, ms=size, mec=colour, mfc=face, mew=1.2, clip_on=False)
         face = colour if all(map(_proved_best, runs)) else "none"
-        handles.append(Line2D([], [], ls="", marker=marker, mec=colour, mfc=face, label=canvas.short(name, 50)))
+        handles.append(Line2D([], [], ls="", marker=marker, mec=colour, mfc=face, label=short(name, 50)))
     return handles
 
 
@@ -128,14 +133,19 @@ def _proved_best(run: Row) -> bool:
     return bool(run["status"] == "optimal" and run["method"] != "fixed")
 
 
-def _frontier_table(rows: Sequence[Row]) -> Table:
+def _frontier_table(rows: Sequence[Row], terms: Terms) -> Table:
     columns = [
         Column("New PSTs", [str(row["n_psts"]) for row in rows], numeric=True),
-        Column("Sites", [sites_text(row) for row in rows]),
-        Column("Worst-case cost", [figure(row["worst_case_cost"]) for row in rows], numeric=True),
-        Column("Lower bound", [figure(row["lower_bound"]) for row in rows], numeric=True),
+        Column("Sites", [in_table(pst_labels(row)) for row in rows]),
+        Column(f"Worst-case {terms.noun}", [figure(row["worst_case_cost"]) for row in rows], numeric=True),
+        Column(f"Mean {terms.noun}", [figure(row["mean_cost"]) for row in rows], numeric=True),
+        Column(
+            "Lower bound on the mean" if terms.by_mean else "Lower bound",
+            [figure(row["lower_bound"]) for row in rows],
+            numeric=True,
+        ),
         Column("Best of its number", ["proved" if row["proved"] else "not proved" for row in rows]),
-        Column("Best of all for", [wording.mu_range(row) for row in rows]),
+        Column("Best of all for", [mu_range(row) for row in rows]),
     ]
-    caption = "From the exact search. Only placements that a point chose went through the independent verification."
+    caption = "From the search by counts. Only placements that a point chose went through the independent verification."
     return Table(columns, caption)

@@ -8,9 +8,11 @@ from pstray.arrays import Floats
 from pstray.errors import SolverError
 from pstray.problem.case import Case
 from pstray.problem.tolerances import TOLERANCE_MW
-from pstray.report import canvas, projection, wording
 from pstray.report.blocks import Chart, Section
+from pstray.report.drawing import canvas, projection
 from pstray.report.subject import Subject
+from pstray.report.wording.labels import short, state_labels
+from pstray.report.wording.points import SETS
 
 _CELLS = (45, 35)
 _SAMPLE = 1000
@@ -18,7 +20,8 @@ _TITLE = "The set that the policy covers"
 
 
 def set_picture(subject: Subject) -> Section | None:
-    if subject.solved is None:
+    """For an affine policy. The hourly one's set is the scenarios' own hull."""
+    if subject.solved is None or subject.terms.hourly:
         return None
     case = subject.case
     spread = case.scenarios.std(axis=0)
@@ -31,12 +34,13 @@ def set_picture(subject: Subject) -> Section | None:
         _draw(principal, case, _principal_plane(case.scenarios), centred=True)
     except SolverError as error:
         return Section(_TITLE, [f"The set could not be drawn: {error}"])
-    across, up = (f"{canvas.short(subject.unit_name(unit))}, MW" for unit in units)
-    by_units.set(title="The two set points that vary most", xlabel=across, ylabel=up)
+    labels, noun = state_labels(case), "inputs" if len(case.units.limited) else "set points"
+    across, up = (f"{short(labels[unit])}, MW" for unit in units)
+    by_units.set(title=f"The two {noun} that vary most", xlabel=across, ylabel=up)
     principal.set(title="The two principal directions", xlabel="First, MW from the mean", ylabel="Second, MW")
     canvas.legend(drawing, handles)
     caption = (
-        f"Two projections of {wording.SETS[case.set_name]}, from {len(spread):,} set points onto a plane. A state "
+        f"Two projections of {SETS[case.set_name]}, from {len(spread):,} {noun} onto a plane. A state "
         "inside both can still lie outside the set. Scenarios that nearly coincide are drawn once."
     )
     return Section(_TITLE, [Chart("set", drawing, caption)])

@@ -17,6 +17,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.collections import PolyCollection
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -25,7 +26,8 @@ from pstray.arrays import Floats
 WIDTH = 8.0  # inches
 INK, GREY, PALE = "#1d2733", "#7b8591", "#c5cbd3"
 BLUE, ORANGE, GREEN, RED = "#0b6aa8", "#e08a00", "#00876c", "#cc2f27"
-PALETTE = (BLUE, ORANGE, GREEN, "#b5569b", "#62b5e5", "#8a5a2b", "#d9c62b", "#5b4fa8", RED, GREY)
+SLATE, PURPLE = "#56616e", "#5b4fa8"
+PALETTE = (BLUE, ORANGE, GREEN, "#b5569b", "#62b5e5", "#8a5a2b", "#d9c62b", PURPLE, RED, GREY)
 
 _STYLE = {
     "svg.fonttype": "none",
@@ -58,10 +60,17 @@ def report_style() -> Iterator[None]:
 
 
 def panels(
-    height: float, rows: int = 1, columns: int = 1, *, left: float = 0.85, right: float = 0.2, top: float = 0.6
+    height: float,
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    left: float = 0.85,
+    right: float = 0.2,
+    top: float = 0.6,
+    across: float = 0.95,
 ) -> tuple[Figure, list[Axes]]:
     """A figure of the page's width with its panels, row by row. Sizes are in inches; `top` has room for a legend."""
-    figure, bottom, across, down = Figure((WIDTH, height)), 0.55, 0.95, 0.65
+    figure, bottom, down = Figure((WIDTH, height)), 0.55, 0.65
     wide = (WIDTH - left - right - across * (columns - 1)) / columns
     high = (height - top - bottom - down * (rows - 1)) / rows
     corners = [
@@ -79,17 +88,20 @@ def panels(
     return figure, all_axes
 
 
-def bar_panel(names: Sequence[str]) -> tuple[Figure, Axes]:
-    """A row for each name, from the top down."""
-    figure, (axes,) = panels(0.95 + 0.26 * len(names), left=0.35 + 0.078 * max(map(len, names)), right=0.35, top=0.4)
-    axes.set(yticks=[], ylim=(len(names) - 0.5, -0.5))
+def bar_panels(names: Sequence[str], columns: int = 1, top: float = 0.4) -> tuple[Figure, list[Axes]]:
+    """Side by side, with a row for each name, from the top down."""
+    left, height = 0.35 + 0.075 * max(map(len, names)), 0.55 + top + 0.26 * len(names)
+    figure, all_axes = panels(height, columns=columns, left=left, right=0.35, top=top, across=0.45)
+    for axes in all_axes:
+        axes.set(yticks=[], ylim=(len(names) - 0.5, -0.5))
+    axes = all_axes[0]
     for row, name in enumerate(names):
-        axes.text(-0.012, row, name, transform=axes.get_yaxis_transform(), ha="right", va="center_baseline")
-    return figure, axes
+        axes.text(-0.015 * columns, row, name, transform=axes.get_yaxis_transform(), ha="right", va="center_baseline")
+    return figure, all_axes
 
 
 def bars(axes: Axes, lengths: Floats, place: int, places: int, **style: Any) -> PolyCollection:
-    """One bar in each row of a `bar_panel`, in the given one of its places."""
+    """One bar in each row of `bar_panels`, in the given one of its places."""
     tops = np.arange(len(lengths)) - 0.4 + 0.8 * place / places
     corners = [
         [(0, top), (length, top), (length, top + 0.8 / places), (0, top + 0.8 / places)]
@@ -107,14 +119,8 @@ def tick_text(value: float, _: int | None = None) -> str:
     return f"{round(value, 12) + 0.0:,.6g}"
 
 
-def legend(figure: Figure, handles: Sequence[Artist], columns: int = 4) -> None:
+def legend(figure: Figure, handles: Sequence[Artist | BarContainer], columns: int = 4) -> None:
     figure.legend(handles=handles, loc="upper center", ncols=columns, borderaxespad=0.1, columnspacing=1.4)
-
-
-def short(name: str, most: int = 30) -> str:
-    """A user's name as a label: on one line, with nothing that XML forbids."""
-    text = "".join(letter if letter.isprintable() else " " for letter in name)
-    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def svg_text(figure: Figure) -> str:

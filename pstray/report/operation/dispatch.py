@@ -3,26 +3,30 @@
 import numpy as np
 
 from pstray.arrays import Floats, Ints
-from pstray.report import canvas
 from pstray.report.blocks import Chart, Section
+from pstray.report.drawing import canvas
+from pstray.report.operation.orders import orders
 from pstray.report.subject import Subject
-from pstray.report.wording import Row, counted
+from pstray.report.wording.labels import Row, short, state_labels
+from pstray.report.wording.numbers import counted
 
 _WINDOW = 200
 
 
 def dispatch(subject: Subject) -> Section | None:
-    if (run := subject.solved) is None or len(subject.case.scenarios) < 2:
+    """For an affine policy. The hourly one has the figures of its year."""
+    if (run := subject.solved) is None or subject.terms.hourly or len(subject.case.scenarios) < 2:
         return None
     case, hours = subject.case, _window(subject, run)
-    set_points, outputs = case.scenarios[hours], {"As scheduled, before any action": case.scenarios[hours]}
+    states, set_points = case.scenarios[hours], case.scenarios[hours, : len(case.units)]
+    outputs, labels = {"As scheduled, before any action": set_points}, state_labels(case)
     for policy in (subject.baseline, run) if run["psts"] else (run,):
         if policy is not None:
             psts = counted(len(policy["psts"]), "new PST") if policy["psts"] else "no new PST"
-            outputs[f"With redispatch and {psts}"] = set_points + subject.orders(policy, set_points)[0]
+            outputs[f"With redispatch and {psts}"] = set_points + orders(subject, policy, states)[0]
     generators = np.flatnonzero(case.units.sign > 0)
     shown = _most_moved(generators, set_points, list(outputs.values()))
-    names = [canvas.short(subject.unit_name(unit), 24) for unit in shown]
+    names = [short(labels[unit], 24) for unit in shown]
     columns = 5 if max(map(len, names)) < 14 else 4
     top = 0.4 + 0.2 * -(-len(names) // columns)
     drawing, panels = canvas.panels(top - 0.1 + 1.8 * len(outputs), rows=len(outputs), top=top)
@@ -36,7 +40,7 @@ def dispatch(subject: Subject) -> Section | None:
 
 
 def _window(subject: Subject, run: Row) -> Ints:
-    """Consecutive scenarios around the dearest with foresight. A policy's own cost is often the same in all."""
+    """Consecutive scenarios around the hourly optimum's dearest. A policy's own cost is often the same in all."""
     cost = np.where(subject.case.in_set, subject.solution(run).hourly_cost, -np.inf)
     start = max(min(int(cost.argmax()) - _WINDOW // 2, len(cost) - _WINDOW), 0)
     return np.arange(len(cost))[start : start + _WINDOW]
@@ -54,7 +58,7 @@ def _caption(subject: Subject, run: Row, hours: Ints, shown: int, generators: in
     which = "all generators" if shown == generators else f"the {shown} most redispatched of {generators:,} generators"
     text = f"The output of {which}, stacked"
     if len(hours) < len(case.scenarios):
-        text += f", in {len(hours)} consecutive scenarios around the dearest with foresight"
+        text += f", in {len(hours)} consecutive scenarios around the hourly optimum's dearest"
     text += f" ({case.time[hours[0]]} to {case.time[hours[-1]]})." if case.time else "."
     if outside := int((~case.in_set[hours]).sum()):
         text += f" The guarantee does not cover {outside} of these scenarios."

@@ -9,6 +9,7 @@ from pstray.grid.network import Grid
 
 _PIVOTS = 120
 _STEPS = 100
+_WIDEST_LATITUDES = 45
 _ROOMY = 150  # up to so many buses, there is room to keep them apart
 
 
@@ -19,9 +20,12 @@ def adjacency(grid: Grid) -> sparse.csr_array:
 
 
 def own_coordinates(grid: Grid) -> Floats | None:
-    """The case's, unless some are missing or all are the same."""
+    """The case's, unless some are missing or all are the same. What passes for degrees is drawn true to shape."""
     places = grid.buses.coordinates
-    return places if places is not None and np.isfinite(places).all() and np.ptp(places, axis=0).any() else None
+    if places is None or not np.isfinite(places).all() or not np.ptp(places, axis=0).any():
+        return None
+    in_degrees = (np.abs(places) <= (180, 80)).all() and np.ptp(places[:, 1]) <= _WIDEST_LATITUDES
+    return np.asarray(places * (np.cos(np.radians(places[:, 1].mean())), 1)) if in_degrees else places
 
 
 def nearest_buses(links: sparse.csr_array, starts: list[int], count: int) -> Ints:

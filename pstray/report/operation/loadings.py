@@ -4,10 +4,11 @@ import numpy as np
 
 from pstray.arrays import Floats, Ints
 from pstray.problem.tolerances import TOLERANCE_MW
-from pstray.report import canvas
 from pstray.report.blocks import Chart, Column, Section, Table
+from pstray.report.drawing import canvas
 from pstray.report.subject import Subject
-from pstray.report.wording import figure
+from pstray.report.wording.labels import branch_cell
+from pstray.report.wording.numbers import figure
 
 _LINES, _LINES_AFTER = 8, 4
 _COLOURS = {"Before": canvas.RED, "Before, after an outage": canvas.ORANGE, "With the policy": canvas.BLUE}
@@ -44,8 +45,8 @@ def _series(subject: Subject) -> dict[str, Floats]:
 
 def _chart(subject: Subject, series: dict[str, Floats], lines: Ints) -> Chart:
     case = subject.inputs.case
-    names = [f"{canvas.short(case.grid.branch_label(line), 28)} [{case.grid.branches.number[line]}]" for line in lines]
-    drawing, axes = canvas.bar_panel(names)
+    names = [branch_cell(case.grid, line, 28) for line in lines]
+    drawing, (axes,) = canvas.bar_panels(names)
     bars = [
         canvas.bars(axes, np.nan_to_num(values[lines]), place, len(series), color=_COLOURS[label], label=label)
         for place, (label, values) in enumerate(series.items())
@@ -70,7 +71,7 @@ def _table(subject: Subject, series: dict[str, Floats], lines: Ints) -> Table:
     )
     return Table(
         [
-            Column("Line", [f"{case.grid.branch_label(line)} [{case.grid.branches.number[line]}]" for line in lines]),
+            Column("Line", [branch_cell(case.grid, line) for line in lines]),
             Column("Rating, MW", [figure(limit) for limit in case.security.normal_mw[lines]], numeric=True),
             Column("Scenarios overloaded before", [f"{n:,}" for n in flows.overloaded_scenarios[lines]], numeric=True),
             *loadings,

@@ -1,0 +1,72 @@
+"""What `verify` and `apply` print."""
+
+from collections.abc import Iterator, Sequence
+
+from pstray.cli.summaries.parts import notes, table, yes
+from pstray.errors import listing
+from pstray.report.wording.labels import Row
+from pstray.report.wording.numbers import counted
+from pstray.study.commands.apply import Orders
+from pstray.study.commands.verify import Verification
+
+
+def _outside(scenarios: Sequence[int]) -> str:
+    count = counted(len(scenarios), "scenario")
+    return f"Outside the set, where nothing is guaranteed: {count} ({listing(scenarios)})."
+
+
+def _verdict(run: Row) -> str:
+    if not run["passed"]:
+        return "FAILED"
+    return (
+        "priced overloads only"
+        if not run["verified"]
+        else "verified in the set only"
+        if run["broken_outside"]
+        else "verified"
+    )
+
+
+def of_verification(found: Verification) -> Iterator[str]:
+    rows = [
+        [
+            run["run_id"],
+            _verdict(run),
+            f"{run['scenarios']:,}",
+            f"{run['broken_inside']:,} ({run['max_violation_mw']:.3f} MW)",
+            f"{run['broken_outside']:,} ({run['max_violation_outside_mw']:.3f} MW)",
+            f"{run['above_claimed_cost']:,}",
+            yes(run["holds_on_set"]),
+        ]
+        for run in sorted(found.runs, key=lambda run: run["passed"])
+    ]
+    header = ["run", "result", "scenarios", "broken in the set", "outside or held out", "too dear", "whole set holds"]
+    yield from table(header, rows, "with --json")
+    for outside in dict.fromkeys(tuple(run["outside_set"]) for run in found.runs if run["outside_set"]):
+        yield _outside(outside)
+    yield from notes(found.notes)
+
+
+def of_orders(orders: Orders, *, all_rows: bool) -> Iterator[str]:
+    rows, controls = orders.table.to_pylist(), list(orders.names)
+    header = ["scenario", *["time"] * ("time" in rows[0]), "in set", "limits hold", *controls]
+    cells = [
+        [
+            str(row["scenario"]),
+            *[row.get("time", "")] * ("time" in row),
+            yes(row["in_set"]),
+            "priced overload" if row.get("priced_overload") else yes(row["within_limits"]),
+        ]
+        + [f"{round(row[name], 2) + 0.0:.2f}" for name in controls]
+        for row in rows
+    ]
+    yield (
+        f"Orders of {orders.run_id}: a unit's redispatch and an HVDC link's flow in MW, "
+        "and a PST's angle in degrees, to be added to its branch's shift."
+    )
+    yield from table(header, cells, "in the file", len(cells) if all_rows else 10)
+    if named := [f"{control} is {name}" for control, name in orders.names.items() if name]:
+        yield "; ".join(named) + "."
+    if outside := [row["scenario"] for row in rows if not row["in_set"]]:
+        yield _outside(outside)
+    yield from notes(orders.notes)

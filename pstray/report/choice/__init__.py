@@ -1,0 +1,1 @@
+"""Sections on where to build: the map, the ranks, and the points side by side."""

@@ -1,0 +1,1 @@
+"""Sections on what a policy does, and the states that it covers."""

@@ -1,0 +1,125 @@
+"""Sentences on a year with and without a point's PSTs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pstray.hourly.operation import Operation
+from pstray.problem.case import Case
+from pstray.report.wording import points
+from pstray.report.wording.labels import Row, in_prose, site_label
+from pstray.report.wording.numbers import figure, large, period
+from pstray.report.wording.terms import Terms
+from pstray.study.settings.economics import EconomicsOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Year:
+    """The hourly optimum at the scenarios in the set, with a point's new PSTs and without."""
+
+    run: Row
+    case: Case  # without its scenarios
+    benefits: Row
+    built: Operation
+    without: Operation
+    economics: EconomicsOptions | None
+
+    @property
+    def terms(self) -> Terms:
+        terms: Terms = self.run["terms"]
+        return terms
+
+
+def decision(run: Row, year: Year | None) -> str:
+    """Where to build, and what that saves by the point's objective."""
+    terms: Terms = run["terms"]
+    if not points.has_policy(run):
+        return points.no_policy(run, with_overloads=False)
+    if terms.free and not run["psts"] and not run["worst_case_cost"]:
+        return points.FREE
+    if not terms.by_mean or year is None:
+        return points.by_worst_case(run)
+    start = points.choice(run, with_mu=year.economics is None)
+    if not run["psts"]:
+        what = "redispatch and priced overloads come" if year.benefits["overload_cost_with"] else "redispatch comes"
+        return f"{start} {what} to {terms.yearly(run['mean_cost'])} a year."
+    if run["method"] == "fixed":
+        return f"{start} {_gain(year, 'the operator')}."
+    return f"{start} {_gain(year, 'it') if len(run['psts']) == 1 else _gain(year, 'they', '')}."
+
+
+def by_hourly_optimum(year: Year) -> str:
+    """The year of PSTs that were chosen by the worst case."""
+    gain = _gain(year, "the new PST") if len(year.run["psts"]) == 1 else _gain(year, "the new PSTs", "")
+    return f"Run by the hourly optimum, {gain}."
+
+
+def _gain(year: Year, subject: str, ending: str = "s") -> str:
+    """`ending` is that of the subject's verbs."""
+    if (saving := year.benefits["saving"]) is None:
+        hours = year.benefits["infeasible_hours_without"] - year.benefits["infeasible_hours_with"]
+        some = f"{figure(hours)} hours a year" if hours else "some scenarios"
+        return f"{subject} provide{ending} safe orders for {some} that would have none, so no saving can be stated"
+    text = f"{subject} save{ending} {year.terms.total(saving)} a year"
+    if (priced := year.benefits["overload_saving"]) > 0:
+        part = year.terms.total(priced) if year.benefits["redispatch_saving"] > 0 else "all"
+        text += f", {part} of it in priced overloads"
+    if year.economics is None:
+        return text
+    return f"{text}, and the investment {_pays_back(year.economics, year.benefits['payback_years'])}"
+
+
+def _pays_back(economics: EconomicsOptions, years: float | None) -> str:
+    if years is None:
+        return "never pays back"
+    late = f", beyond its lifetime of {economics.lifetime_years:g} years" if years > economics.lifetime_years else ""
+    return f"pays back in {period(years)}{late}"
+
+
+def payback_by_redispatch(benefits: Row, economics: EconomicsOptions) -> float | None:
+    """In years, where priced overloads do not count. None if never."""
+    net = benefits["redispatch_saving"] - benefits["investment"] * economics.upkeep
+    return benefits["investment"] / net if net > 0 else None
+
+
+def priced_part(year: Year) -> str | None:
+    """Tells real costs from the price that the study puts on overloads."""
+    terms, benefits = year.terms, year.benefits
+    if not (benefits["saving"] and (benefits["overload_cost_without"] or benefits["overload_cost_with"])):
+        return None
+    real, priced = benefits["redispatch_saving"], benefits["overload_saving"]
+    if not priced:
+        remain = terms.total(benefits["overload_cost_with"])
+        return f"All of that saving is in redispatch. Priced overloads stay at {remain} a year."
+    redispatch = f"{'falls' if real > 0 else 'rises'} by {terms.total(abs(real))} a year" if real else "stays as it is"
+    text = (
+        f"The {terms.noun} of redispatch {redispatch}, and priced overloads "
+        f"{'fall' if priced > 0 else 'rise'} by {terms.total(abs(priced))} a year. "
+        f"Their price is the study's assumption, and no real {terms.noun}."
+    )
+    if year.economics:
+        years = payback_by_redispatch(benefits, year.economics)
+        text += f" By redispatch alone, the investment {_pays_back(year.economics, years)}."
+    return text
+
+
+def worth(year: Year) -> str | None:
+    if year.benefits["saving"] is None or year.terms.by_volume:
+        return None
+    if year.economics is None:
+        return "A section [economics] in the study would give the payback and the net present value."
+    return (
+        f"On an investment of {large(year.benefits['investment'])}, the net present value is "
+        f"{large(year.benefits['net_present_value'])}, over {year.economics.lifetime_years:g} years "
+        f"at {100 * year.economics.discount_rate:g} %."
+    )
+
+
+def best_rejected(run: Row, sites: Sequence[Row]) -> str | None:
+    """What the best single site would save, for a point by the mean that builds nothing."""
+    terms: Terms = run["terms"]
+    if run["psts"] or not terms.by_mean or not sites or not sites[0]["mean_saving"]:
+        return None
+    return (
+        f"The best single site, {in_prose(site_label(sites[0]))}, would save {terms.yearly(sites[0]['mean_saving'])} "
+        f"a year, and μ for one PST comes to {terms.yearly(run['mu'])} a year."
+    )
