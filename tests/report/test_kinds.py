@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 import pstray
+from pstray.report.wording.points import holdout
+from pstray.report.wording.terms import Terms
 from tests.report.pages import Page
 from tests.report.two_lines import BY_MEAN, GRID, in_both, outputs, write_study
 
@@ -47,6 +49,12 @@ def test_free_redispatch_is_the_headline(tmp_path, command):
 def test_too_few_psts_names_its_own_remedy(tmp_path):
     overrides = HELD | {"policy.kind": "hourly", "pst.max_angle_deg": 15, "pst.max_count": 1}
     in_both(outputs(tmp_path, overrides), "Raise pst.max_count", "overload in the worst hour is 34.55 MW")
+
+
+def test_a_held_out_hour_that_breaks_only_an_angle_says_so():
+    run = {"terms": Terms(), "holdout_scenarios": 4, "holdout_failures": 1, "holdout_mean_violation_mw": 1e-7}
+    assert holdout(run | {"holdout_max_violation_mw": 1e-7}).endswith("(25.0 %), by a PST's angle alone.")
+    assert holdout(run | {"holdout_max_violation_mw": 3.0}).endswith("and 3 MW at most.")
 
 
 @pytest.mark.parametrize("kind", ["affine", "hourly"])

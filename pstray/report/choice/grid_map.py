@@ -6,7 +6,7 @@ from pstray.problem.tolerances import TOLERANCE_MW
 from pstray.report.blocks import Chart, Section
 from pstray.report.drawing import canvas
 from pstray.report.drawing.layout import own_coordinates
-from pstray.report.drawing.network import Lines, Mark, NetworkMap
+from pstray.report.drawing.network import NUMBERED_BUSES, Lines, Mark, NetworkMap
 from pstray.report.subject import Subject
 from pstray.report.wording.labels import Row, in_table, letter, pst_labels, site_label
 from pstray.report.wording.numbers import counted, figure
@@ -34,7 +34,10 @@ def grid_map(subject: Subject) -> Section:
     focus = next(iter([*(mark.branch for mark in (*built, *ranked)), *case.sites.existing.tolist(), *worst]), None)
     caption += " Letters mark new PSTs." if built else ""
     caption += " Numbers rank the sites for a single PST; a disc may hide that of a lower rank." if ranked else ""
-    caption += " The layout follows the connections, not geography." if own_coordinates(case.grid) is None else ""
+    if own_coordinates(case.grid) is None:
+        caption += " The layout follows the connections, not geography."
+    elif case.grid.n_buses > NUMBERED_BUSES:
+        caption += " A coloured dot is a transformer, or a very short line."
     drawing = NetworkMap(case.grid, lines, [*built, *ranked], case.sites.existing, focus).figure()
     title = "The savings on the map" if by_mean and (built or ranked) else "The grid"
     return Section(title, [Chart("grid", drawing, caption)])

@@ -17,7 +17,7 @@ from pstray.report.drawing import canvas
 from pstray.report.drawing.layout import adjacency, graph_layout, nearest_buses, own_coordinates
 from pstray.report.wording.labels import short
 
-_NUMBERED_BUSES = 125
+NUMBERED_BUSES = 125
 _DOTTED_BUSES = 1000
 _CLOSE_UP_BUSES = 40
 _CLOSE_UP_SHARE = 0.14  # of the map's longer side
@@ -60,7 +60,7 @@ class NetworkMap:
     def figure(self) -> Figure:
         grid, coordinates = self.grid, own_coordinates(self.grid)
         places = graph_layout(adjacency(grid)) if coordinates is None else coordinates
-        focus = self.focus if grid.n_buses > _NUMBERED_BUSES else None
+        focus = self.focus if grid.n_buses > NUMBERED_BUSES else None
         wide, tall = np.ptp(places, axis=0)
         upright = focus is not None and coordinates is not None and tall > wide
         figure, whole, key, close = self._side_by_side() if upright else self._stacked(close_up=focus is not None)
@@ -125,7 +125,7 @@ class NetworkMap:
         """Buses whose place is nan are left out, with their branches. Returns the legend's entries."""
         start, end = places[self.grid.branches.from_bus], places[self.grid.branches.to_bus]
         shown, buses = np.isfinite(start + end).all(axis=1), np.flatnonzero(np.isfinite(places[:, 0]))
-        numbered, handles, middles = len(buses) <= _NUMBERED_BUSES, [], (start + end) / 2
+        numbered, handles, middles = len(buses) <= NUMBERED_BUSES, [], (start + end) / 2
         for kind in (kind for kind in self.lines if kind.which.any()):
             # One broken line for each kind is far smaller than a path for each branch.
             path = np.stack([start, end, start * np.nan], axis=1)[kind.which & shown].reshape(-1, 2)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from pstray.errors import listing
+from pstray.problem.tolerances import TOLERANCE_MW
 from pstray.report.wording.labels import Row, in_prose, pst_labels
 from pstray.report.wording.numbers import counted, figure, percent
 from pstray.report.wording.terms import Terms
@@ -103,7 +104,7 @@ def equivalents(run: Row) -> list[str]:
     sentences = []
     for label, sites in zip(run["pst_labels"], run["classes"], strict=True):
         if free := {number: other for number, other in sites.items() if number not in run["psts"]}:
-            sentences.append(f"The PST on {label} does the same on {in_prose(free)}, in series with it.")
+            sentences.append(f"The PST on {label} does the same on {in_prose(free)}.")
     return sentences
 
 
@@ -175,7 +176,10 @@ def holdout(run: Row) -> str | None:
     failures, total = run["holdout_failures"], run["holdout_scenarios"]
     text = f"The policy breaks a limit in {failures:,} of {total:,} held-out scenarios ({percent(failures / total)})"
     mean, most = figure(run["holdout_mean_violation_mw"]), figure(run["holdout_max_violation_mw"])
-    text += f", by {mean} MW on average and {most} MW at most." if failures else "."
+    if run["holdout_max_violation_mw"] > TOLERANCE_MW:
+        text += f", by {mean} MW on average and {most} MW at most."
+    else:
+        text += ", by a PST's angle alone." if failures else "."
     return f"{text} An overload that it pays for does not count." if run["terms"].priced else text
 
 
