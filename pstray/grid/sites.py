@@ -107,8 +107,8 @@ def build_sites(grid: Grid, options: PstOptions) -> Sites:
         notes.append(f"A PST on branch {listing(useless)} moves no flow: it lies on no loop, or has no range.")
     if options.tap_step_deg:
         notes.append(
-            f"Lines keep a margin for rounding each steered PST to taps of {options.tap_step_deg:g}°; one that stays at "
-            "rest needs none. Costs and bounds hold with that margin, so orders on exact taps may cost a little less."
+            f"Lines keep a margin for rounding each steered PST to taps of {options.tap_step_deg:g}°; one that stays "
+            "at rest needs none. Costs and bounds hold with that margin, so the best orders on taps may cost less."
         )
     return Sites(
         low_deg=low,

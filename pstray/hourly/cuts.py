@@ -8,7 +8,7 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
-from pstray.hourly.duals import Duals, lagrangians
+from pstray.hourly.duals import Duals, Lagrangians
 from pstray.hourly.policy import HourlyOptimum
 from pstray.problem.problem import Problem
 
@@ -31,7 +31,7 @@ class Cuts:
 
 def cuts_at(problem: Problem, duals: Duals, states: Floats) -> Cuts:
     """On the cost of each state (n, D), from its own row of the duals."""
-    found = lagrangians(problem, duals)
+    found = Lagrangians(problem, duals)
     return Cuts(found.at_own(states, np.arange(len(states))), found.gains)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pstray.arrays import Floats, Ints
-from pstray.problem.controls import Controls, bound_at, controls_for
+from pstray.problem.controls import Controls, controls_for, pst_controls
 from pstray.problem.limits import Limits
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import Shifter, working_psts
@@ -36,21 +36,38 @@ class Duals:
         return self.part(rows), which
 
 
-@dataclass(frozen=True, eq=False)
 class Lagrangians:
     """For n sets of prices, and the C classes of sites."""
 
-    constant: Floats  # (n,)
-    slope: Floats  # (n, D)
-    gains: Floats  # (n, C) of one PST
+    def __init__(self, problem: Problem, duals: Duals) -> None:
+        self._movers, self._prices = controls_for(problem), duals.prices
+        movers, (psts, low, high) = self._movers, _one_pst_each(problem)
+        by_bus, by_shift = problem.sensitivities(duals.limits)
+        self._by_state = by_bus @ problem.injections
+        self._reduced = duals.prices @ movers.effects(by_bus, by_shift)
+        self._reduced += movers.price + np.outer(duals.balance, movers.balance)
+        effects = psts.effects(by_bus, by_shift)
+        gains = duals.prices @ effects
+        gains *= np.where(gains > 0, -low, -high)
+        if problem.sites.tap_step_deg:
+            # A PST pays for its margin, or rests and earns nothing.
+            gains = np.maximum(gains - duals.prices @ psts.margins(effects), 0)
+        classes = len(problem.sites.classes)
+        self._constant = -duals.prices @ problem.room(duals.limits) - gains[:, classes:].sum(axis=1)
+        self.gains: Floats = gains[:, :classes]
+        """(n, C) of one PST."""
 
     def at(self, states: Floats) -> Floats:
         """(n, states) bounds on the cost with no new PST."""
-        return np.asarray(self.constant[:, None] + self.slope @ states.T)
+        low, high = self._movers.bounds(states)
+        by_controls = np.maximum(self._reduced, 0) @ low.T + np.minimum(self._reduced, 0) @ high.T
+        return np.asarray(self._constant[:, None] + by_controls + self._prices @ (self._by_state @ states.T))
 
     def at_own(self, states: Floats, which: Ints) -> Floats:
         """(states,) the same, each state with one set of prices."""
-        return np.asarray(self.constant[which] + np.einsum("nd,nd->n", self.slope[which], states))
+        by_controls = least_over_ranges(self._reduced[which], *self._movers.bounds(states))
+        by_state = np.einsum("nj,nj->n", self._prices[which], states @ self._by_state.T)
+        return np.asarray(self._constant[which] + by_controls + by_state)
 
 
 def least_over_ranges(reduced: Floats, low: Floats, high: Floats) -> Floats:
@@ -58,45 +75,25 @@ def least_over_ranges(reduced: Floats, low: Floats, high: Floats) -> Floats:
     return np.asarray(np.einsum("nm,nm->n", reduced, np.where(reduced > 0, low, high)))
 
 
-def lagrangians(problem: Problem, duals: Duals) -> Lagrangians:
-    movers, psts = _movers_and_psts(problem)
-    by_bus, by_shift = problem.sensitivities(duals.limits)
-    reduced = movers.price + duals.prices @ movers.effects(by_bus, by_shift) + np.outer(duals.balance, movers.balance)
-    affine = np.maximum(reduced, 0) @ movers.low + np.minimum(reduced, 0) @ movers.high
-    effects = psts.effects(by_bus, by_shift)[:, psts.psts]
-    low, high = (bound[psts.psts][:, [0]].toarray()[:, 0] for bound in (psts.low, psts.high))
-    value = duals.prices @ effects
-    gains = -np.minimum(value * low, value * high)
-    if problem.sites.tap_step_deg:
-        # A PST pays for its margin, or rests and earns nothing.
-        margins = psts.margins(psts.effects(by_bus, by_shift))[:, psts.psts]
-        gains = np.maximum(gains - duals.prices @ margins, 0)
-    classes = len(problem.sites.classes)
-    constant = affine[:, 0] - duals.prices @ problem.room(duals.limits) - gains[:, classes:].sum(axis=1)
-    return Lagrangians(constant, affine[:, 1:] + duals.prices @ (by_bus @ problem.injections), gains[:, :classes])
-
-
 def copper_plate(problem: Problem, states: Floats) -> Floats:
     """(n,) a bound on the cost under any placement: that of a grid with no limits."""
-    movers, _ = _movers_and_psts(problem)
-    feeds = np.flatnonzero(movers.balance)
-    low, high = bound_at(movers.low, states), bound_at(movers.high, states)
-    marginal = np.zeros(len(states))
+    movers = controls_for(problem)
+    feeds, (low, high), marginal = np.flatnonzero(movers.balance), movers.bounds(states), np.zeros(len(states))
     if len(feeds):
         per_mw = movers.price[feeds] / movers.balance[feeds]
         order = feeds[np.argsort(per_mw, kind="stable")]
-        ends = low[:, order] * movers.balance[order], high[:, order] * movers.balance[order]
-        lacking = -np.minimum(*ends).sum(axis=1, keepdims=True)
-        last = (np.cumsum(np.abs(ends[1] - ends[0]), axis=1) < lacking - 1e-9).sum(axis=1)
-        marginal = np.sort(per_mw)[np.minimum(last, len(feeds) - 1)]
+        lacking = -low @ np.maximum(movers.balance, 0) - high @ np.minimum(movers.balance, 0)
+        offered = np.cumsum(((high - low) * np.abs(movers.balance)).take(order, axis=1), axis=1)
+        marginal = np.sort(per_mw)[np.minimum((offered < lacking[:, None] - 1e-9).sum(axis=1), len(feeds) - 1)]
     return least_over_ranges(movers.price - np.outer(marginal, movers.balance), low, high)
 
 
-def _movers_and_psts(problem: Problem) -> tuple[Controls, Controls]:
-    """The controls without any PST; and with one of each class, then each existing one."""
-    if "controls" not in problem.memo:
+def _one_pst_each(problem: Problem) -> tuple[Controls, Floats, Floats]:
+    """One PST of each class, then each existing one, with their least and greatest angles."""
+    if "one PST each" not in problem.memo:
         sites = problem.sites
         branches = [*(group[0] for group in sites.classes), *working_psts(sites, ())]
-        problem.memo["controls"] = controls_for(problem), controls_for(problem, [Shifter((b,)) for b in branches])
-    tables: tuple[Controls, Controls] = problem.memo["controls"]
-    return tables
+        psts = pst_controls(problem, [Shifter((branch,)) for branch in branches])
+        problem.memo["one PST each"] = psts, *(bound[0] for bound in psts.bounds(problem.scenarios[:1]))
+    found: tuple[Controls, Floats, Floats] = problem.memo["one PST each"]
+    return found

@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from pstray.arrays import Floats, Ints
-from pstray.problem.limits import Limit, Limits
 from pstray.problem.problem import Problem
 
 _MOST_GROUPS = 256
@@ -34,9 +33,15 @@ class Groups:
         starts = self.starts[first : end + 1]
         return Groups(self.hours[starts[0] : starts[-1]], starts - starts[0])
 
+    def merged(self, most: int) -> "Groups":
+        """Neighbours joined, so that there are no more than `most`. With that few hours, each is a group."""
+        if len(self.hours) <= most:
+            return Groups(self.hours, np.arange(len(self.hours) + 1))
+        return Groups(self.hours, self.starts[np.unique(np.linspace(0, len(self), most + 1).astype(int))])
+
     def centres(self, problem: Problem) -> Floats:
         """(G, D) weighted means. The hourly optimum is convex, so it is no dearer there than on a group's average."""
-        key = ("centres", self.hours.tobytes())
+        key = ("centres", self.hours.tobytes(), self.starts.tobytes())
         if key not in problem.memo:
             members = [self.hours[start:end] for start, end in pairwise(self.starts)]
             weights = [problem.shares[hours] + (not problem.shares[hours].any()) for hours in members]
@@ -79,14 +84,12 @@ def _traits(problem: Problem) -> Floats:
     """(S, T) in MW: the flows on the most congested limits, and the output of plants, which sets the marginal price."""
     scenarios, units = problem.scenarios, problem.units
     flows = problem.flows(scenarios[:: -(-len(scenarios) // _SAMPLE)])
-    worst: dict[int, tuple[float, Limit]] = {}
-    for part in problem.limits.suspects(flows.min(axis=1), flows.max(axis=1)).blocks(_SAMPLE):
-        excess = np.maximum(part.apply(flows) - problem.limits.rating(part)[:, None], 0).sum(axis=1)
-        order = np.argsort(-excess, kind="stable")
-        for row in order[np.unique(part.line[order], return_index=True)[1]]:
-            found = (float(excess[row]), part.one(row))
-            worst[found[1].line] = max(worst.get(found[1].line, found), found)
-    limits = Limits.of([limit for mw, limit in sorted(worst.values(), reverse=True)[:_MOST_LIMITS] if mw > 0])
+    low, high = flows.min(axis=1), flows.max(axis=1)
+    suspects = problem.limits.suspects(low, high).undominated(low, high, np.zeros(len(low)))
+    excess = [np.zeros(0)]
+    for part in suspects.blocks(16 * _SAMPLE):
+        excess.append(np.maximum(part.apply(flows) - problem.limits.rating(part)[:, None], 0).sum(axis=1))
+    limits = suspects.worst(np.concatenate(excess), 1, _MOST_LIMITS)
     congestion = scenarios @ problem.by_state(limits).T
     output = scenarios[:, : len(units)] @ ((units.sign > 0) & ~units.renewable)
     spread = np.sqrt(congestion.var(axis=0).sum() / (output.var() or 1.0)) or 1.0

@@ -8,14 +8,16 @@ import numpy as np
 from pstray.arrays import Bools, Floats, Ints
 from pstray.deadline import NEVER, Deadline
 from pstray.hourly.duals import Duals, least_over_ranges
+from pstray.hourly.pivoting import Bases
 from pstray.hourly.simplex import Simplex
-from pstray.problem.controls import Controls, bound_at
+from pstray.problem.controls import Controls
 from pstray.problem.limits import Limit, Limits, identity
 from pstray.problem.problem import Problem
 from pstray.problem.tolerances import OVERLOAD_MW
 
-_LARGEST_BATCH = 128
-_MOST_NEW_LIMITS = 60
+_LARGEST_BATCH = 256
+_MOST_NEW_LIMITS = 100
+_NEW_FOR_EACH_LINE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class HourlyLp:
         self._limits: dict[tuple[int, int, int], Limit] = {}
         self._effects, self._room = np.zeros((0, len(controls))), np.zeros(0)
         self._by_state = np.zeros((0, len(problem.units.state_sign)))
-        self._solved = 0
+        self._warm = False
         self.steer(controls.built)
 
     @property
@@ -65,14 +67,15 @@ class HourlyLp:
         """At each state (n, D). Similar states next to each other are solved fastest."""
         parts, start = [], 0
         while start < len(states):
-            # Small batches first: most limits enter early, and each one sends the states that broke it round again.
-            pending = np.arange(start, min(start + min(self._solved + 1, _LARGEST_BATCH), len(states)))
-            start, self._solved = start + len(pending), self._solved + len(pending)
+            # One state goes first: most limits enter with it, and each one sends the states that broke it round again.
+            left = len(states) - start
+            size = -(-left // -(-left // _LARGEST_BATCH)) if self._warm else 1
+            pending, bases, start, self._warm = np.arange(start, start + size), None, start + size, True
             while len(pending):
-                optima = self._optimise(states[pending])
+                optima, bases = self._optimise(states[pending], bases)
                 broken = self._add_broken(states[pending], optima)
                 parts.append((pending, optima))
-                pending = pending[broken]
+                pending, bases = pending[broken], bases.part(broken)
         return self._joined(len(states), parts)
 
     def _joined(self, count: int, parts: list[tuple[Ints, Optima]]) -> Optima:
@@ -94,8 +97,8 @@ class HourlyLp:
 
     def bounds(self, states: Floats) -> Floats:
         """(n,) `Optima.bound` alone, which takes little memory however many states there are."""
-        parts = range(0, len(states), 8 * _LARGEST_BATCH)
-        return np.concatenate([self.solve(states[start : start + 8 * _LARGEST_BATCH]).bound for start in parts])
+        parts = range(0, len(states), 4 * _LARGEST_BATCH)
+        return np.concatenate([self.solve(states[start : start + 4 * _LARGEST_BATCH]).bound for start in parts])
 
     def gradient(self, optimum: Optima) -> Floats:
         """(D,) a subgradient of the cost, at the one state that `optimum` is for."""
@@ -115,24 +118,24 @@ class HourlyLp:
         """(J, m) on the limits so far."""
         return self._effects
 
-    def _optimise(self, states: Floats) -> Optima:
+    def _optimise(self, states: Floats, bases: Bases | None) -> tuple[Optima, Bases]:
         """Under the limits so far."""
         controls, scale, price = self.controls, self.problem.cost_scale, self.problem.security.overload_price
-        low, high = (bound_at(bound, states) * self._counts for bound in (controls.low, controls.high))
+        low, high = controls.bounds(states, self._counts)
         room = self.room_at(states)
         if self._rounding_flows.shape[1]:
             room -= controls.margins(self._effects) @ self._tapped
-        solved = self._simplex.solve(low, high, room)
+        solved = self._simplex.solve(low, high, room, bases)
         prices, balance = solved.prices * scale, solved.balance * scale
         reduced = controls.price + prices @ self._effects + balance[:, None] * controls.balance
         bound = least_over_ranges(reduced, low, high) - np.einsum("nj,nj->n", prices, room)
         cost = solved.values @ controls.price + solved.overloads.sum(axis=1) * (price or 0.0)
         cost[~solved.feasible] = bound[~solved.feasible] = np.inf
         duals = Duals(Limits.of([]), prices, balance)
-        return Optima(cost, bound, solved.values, solved.overloads, self._simplex.lines, duals)
+        return Optima(cost, bound, solved.values, solved.overloads, self._simplex.lines, duals), solved.bases
 
     def _add_broken(self, states: Floats, optima: Optima) -> Bools:
-        """Add the worst broken limit of each line, and say which states broke any."""
+        """Add the worst broken limits of each line, and say which states broke any."""
         problem, feasible = self.problem, np.flatnonzero(np.isfinite(optima.cost))
         broken = np.zeros(len(states), dtype=bool)
         if not len(feasible):
@@ -147,19 +150,16 @@ class HourlyLp:
         least, most = low.copy(), high.copy()
         least[optima.lines] = (flows[optima.lines] + overloads[:-1]).min(axis=1) - doubt[optima.lines]
         most[optima.lines] = (flows[optima.lines] - overloads[:-1]).max(axis=1) + doubt[optima.lines]
-        worst: dict[int, tuple[float, Limit]] = {}
-        for part in problem.limits.suspects(low, high, OVERLOAD_MW, (least, most)).blocks(len(feasible)):
-            excess = part.apply(flows) - overloads[row_of[part.line]]
+        suspects = problem.limits.suspects(low, high, OVERLOAD_MW, (least, most)).undominated(low, high, 2 * doubt)
+        suspects = suspects.part(np.flatnonzero(~np.isin(suspects.keys, Limits.of(self.limits).keys)))
+        peaks = [np.zeros(0)]
+        for part in suspects.blocks(16 * len(feasible)):
+            excess = part.apply(flows)
+            excess -= overloads[row_of[part.line]]
             excess -= problem.limits.room(part, self._rounding_flows)[:, None]
-            peak = excess.max(axis=1)
-            rows = np.flatnonzero(peak > OVERLOAD_MW)
-            new = []
-            for row, mw, limit in zip(rows.tolist(), peak[rows].tolist(), part.part(rows), strict=True):
-                if identity(limit) not in self._limits:
-                    new.append(row)
-                    worst[limit.line] = max(worst.get(limit.line, (0.0, limit)), (mw, limit))
-            broken[feasible] |= (excess[new] > OVERLOAD_MW).any(axis=0)
-        self.add_limits(limit for _, limit in sorted(worst.values(), reverse=True)[:_MOST_NEW_LIMITS])
+            peaks.append(excess.max(axis=1))
+            broken[feasible] |= excess.max(axis=0) > OVERLOAD_MW
+        self.add_limits(suspects.worst(np.concatenate(peaks) - OVERLOAD_MW, _NEW_FOR_EACH_LINE, _MOST_NEW_LIMITS))
         return broken
 
     def add_limits(self, limits: Iterable[Limit]) -> None:

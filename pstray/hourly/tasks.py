@@ -9,7 +9,7 @@ from pstray.arrays import Floats, Ints
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
 from pstray.hourly.cuts import Cuts, cuts_at, obstacles
-from pstray.hourly.duals import copper_plate, lagrangians
+from pstray.hourly.duals import Lagrangians, copper_plate
 from pstray.hourly.groups import Groups
 from pstray.hourly.lp import Optima
 from pstray.hourly.policy import HourlyOptimum
@@ -61,24 +61,28 @@ def _findings(
 
 @dataclass(frozen=True, eq=False)
 class SolveBlock:
-    """Every hour of some groups. With `for_mean`, there is a cut for each group, from its hours' own duals."""
+    """Every hour of some groups. With `for_mean`, there is a cut for each group, from its hours' own duals.
+
+    `floors` are the hours' costs with no limits at all. They are worked out where they are not given.
+    """
 
     view: View
     placement: Placement
     block: Groups
     likely: Limits
     for_mean: bool
+    floors: Floats | None
 
     def run(self, problem: Problem, deadline: Deadline) -> Findings:
         problem, hours = problem.seen(self.view), self.block.hours
         states = problem.scenarios[hours]
         optima = _optimum(problem, self.placement, self.likely, deadline).solve(states)
         found = _findings(problem, self.placement, hours, states, optima, deadline)
-        floors = copper_plate(problem, states) if self.for_mean or not self.placement else None
-        if floors is None or not self.for_mean:
+        floors = copper_plate(problem, states) if self.floors is None else self.floors
+        if not self.for_mean:
             return replace(found, floors=floors)
         distinct, which = optima.duals.distinct()
-        bounds = lagrangians(problem, distinct)
+        bounds = Lagrangians(problem, distinct)
         base, shares = np.maximum(bounds.at_own(states, which), floors), problem.shares[hours]
         # No PST gains more in an hour than takes its cost down to the floor.
         gains = np.minimum(bounds.gains[which], (base - floors)[:, None])
@@ -100,7 +104,7 @@ class SolveCentres:
         problem, centres = problem.seen(self.view), self.groups.centres(problem)
         optima = _optimum(problem, self.placement, self.likely, deadline).solve(centres[self.chosen])
         found = _findings(problem, self.placement, self.chosen, centres[self.chosen], optima, deadline)
-        bounds = lagrangians(problem, optima.duals.distinct()[0])
+        bounds = Lagrangians(problem, optima.duals.distinct()[0])
         return replace(found, means=Cuts(bounds.at(centres), bounds.gains))
 
 

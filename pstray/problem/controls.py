@@ -52,6 +52,28 @@ class Controls:
         """The shifters' controls, in the order in which they were given."""
         return np.flatnonzero(np.diff(self.shifts.indptr))
 
+    @cached_property
+    def _layered(self) -> list[tuple[Floats, list[tuple[Ints, Floats]]]]:
+        return [_layers(self.low), _layers(self.high)]
+
+    def bounds(self, states: Floats, counts: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """(n, m) each: the least and the greatest values at states (n, D), for `counts` of each control."""
+        found = []
+        for constant, layers in self._layered:
+            bound = np.tile(constant * counts, (len(states), 1))
+            for coordinates, weights in layers:
+                term = states.take(coordinates, axis=1)
+                bound += np.multiply(term, weights * counts, out=term)
+            found.append(bound)
+        return found[0], found[1]
+
+    @cached_property
+    def cannot_rest(self) -> tuple[Bools, Bools]:
+        """(m,) each: the controls that must be above zero, and below. A link's range may leave out its held flow."""
+        (low, _), (high, _) = self._layered
+        constant = abs(self.low[:, 1:]).sum(axis=1) + abs(self.high[:, 1:]).sum(axis=1) == 0
+        return constant & (low > 0), constant & (high < 0)
+
     def effects(self, by_bus: Floats, by_shift: Floats) -> Floats:
         """(J, m) on the left sides of limits with these sensitivities."""
         return np.asarray((self.injects @ by_bus.T + self.shifts @ by_shift.T).T)
@@ -103,9 +125,7 @@ class Controls:
     def with_nudge(self, nudge: Floats) -> "Controls":
         """Each control pays `nudge` (m,) for moving either way, so that ties go to the least movement."""
         rises, falls = (np.flatnonzero(abs(bound).sum(axis=1)) for bound in (self.high, self.low))
-        # A link's range may leave out its held flow. It then has one direction, and keeps both bounds.
-        forced = (self.low[:, [0]].toarray()[:, 0] > 0) & ~abs(self.low[:, 1:]).sum(axis=1).astype(bool)
-        barred = (self.high[:, [0]].toarray()[:, 0] < 0) & ~abs(self.high[:, 1:]).sum(axis=1).astype(bool)
+        forced, barred = self.cannot_rest
         rises, falls = rises[~barred[rises]], falls[~forced[falls]]
         rows, up = np.concatenate([rises, falls]), np.arange(len(rises) + len(falls)) < len(rises)
         parts = {name: getattr(self, name)[rows] for name in _BY_CONTROL}
@@ -122,7 +142,13 @@ _BY_CONTROL = tuple(part.name for part in fields(Controls) if part.name not in (
 
 def controls_for(problem: Problem, shifters: Sequence[Shifter] = ()) -> Controls:
     """The movable units, the steered links, and these shifters."""
-    parts = (_units(problem), _links(problem), _shifters(problem, shifters))
+    if "movers" not in problem.memo:
+        problem.memo["movers"] = _stacked([_units(problem), _links(problem)])
+    movers: Controls = problem.memo["movers"]
+    return _stacked([movers, pst_controls(problem, shifters)]) if shifters else movers
+
+
+def _stacked(parts: list[Controls]) -> Controls:
     columns: dict[str, Any] = {"names": tuple(name for part in parts for name in part.names)}
     for name in (*_BY_CONTROL, "at_rest"):
         pieces = [getattr(part, name) for part in parts]
@@ -175,7 +201,7 @@ def _links(problem: Problem) -> Controls:
     )
 
 
-def _shifters(problem: Problem, shifters: Sequence[Shifter]) -> Controls:
+def pst_controls(problem: Problem, shifters: Sequence[Shifter]) -> Controls:
     """A shifter's angle is shared evenly among its PSTs."""
     sites, count = problem.sites, len(shifters)
     leads = np.array([shifter.lead for shifter in shifters], dtype=np.int64)
@@ -225,8 +251,11 @@ def _scaled(matrix: sparse.csr_array, by_row: Floats | Bools) -> sparse.csr_arra
     return scaled
 
 
-def bound_at(bound: sparse.csr_array, states: Floats) -> Floats:
-    """(n, m) affine bounds (m, 1 + D) at states (n, D)."""
-    padded = np.empty((bound.shape[1], len(states)))
-    padded[0], padded[1:] = 1.0, states.T
-    return np.ascontiguousarray((bound @ padded).T)
+def _layers(bound: sparse.csr_array) -> tuple[Floats, list[tuple[Ints, Floats]]]:
+    """The constants (m,), and the slopes as layers of one coordinate and one weight for each control."""
+    slopes = bound[:, 1:]
+    counts, layers = np.diff(slopes.indptr), []
+    for layer in range(counts.max(initial=0)):
+        entry = np.minimum(slopes.indptr[:-1] + layer, slopes.nnz - 1)
+        layers.append((slopes.indices[entry], slopes.data[entry] * (layer < counts)))
+    return bound[:, [0]].toarray()[:, 0], layers

@@ -52,6 +52,32 @@ class Limits:
     def part(self, chosen: slice | Ints) -> "Limits":
         return Limits(self.line[chosen], self.sign[chosen], self.outage[chosen], self.factor[chosen])
 
+    @property
+    def keys(self) -> Ints:
+        """(J,) a number that names each limit."""
+        return np.asarray((self.line << 32) + 2 * self.outage + (self.sign > 0))
+
+    def worst(self, excess: Floats, for_each_line: int, most: int) -> "Limits":
+        """Of those whose excess (J,) is positive, the greatest few of each line; the greatest first."""
+        order = np.flatnonzero(excess > 0)
+        order = order[np.lexsort((-excess[order], self.line[order]))]
+        lines = self.line[order]
+        order = order[np.arange(len(order)) - np.searchsorted(lines, lines) < for_each_line]
+        return self.part(order[np.argsort(-excess[order], kind="stable")[:most]])
+
+    def undominated(self, low: Floats, high: Floats, doubt: Floats) -> "Limits":
+        """Less the outages that always load a line less than another of these, by more than its `doubt` (L,).
+
+        Flows lie between `low` and `high` (L,). Where the other limit holds, so does the one that is left out.
+        """
+        after = np.flatnonzero(self.outage != INTACT)
+        ends = (self.sign * self.factor)[after] * np.array([low[self.outage[after]], high[self.outage[after]]])
+        side, sure = 2 * self.line[after] + (self.sign[after] > 0), np.full(2 * len(low), -np.inf)
+        np.maximum.at(sure, side, ends.min(axis=0))
+        kept = np.ones(len(self.line), dtype=bool)
+        kept[after] = ends.max(axis=0) + doubt[self.line[after]] >= sure[side]
+        return self.part(np.flatnonzero(kept))
+
     def blocks(self, width: int) -> Iterator["Limits"]:
         """The limits in parts, small enough to be applied to flows (L, width)."""
         size = max(1, _BLOCK_ENTRIES // width)
@@ -61,8 +87,10 @@ class Limits:
         """The limits' left sides (J, n) for flows (L, n) in the intact grid."""
         sides = flows[self.line]
         if self.factor.any():
-            sides += self.factor[:, None] * flows[self.outage]
-        return np.asarray(sides * self.sign[:, None])
+            lost = flows[self.outage]
+            sides += np.multiply(lost, self.factor[:, None], out=lost)
+        sides *= self.sign[:, None]
+        return sides
 
     def weights(self, n_branches: int) -> sparse.csr_array:
         """(J, L) the matrix that `apply` multiplies by."""

@@ -10,7 +10,7 @@ from pstray.deadline import Deadline
 from pstray.errors import OutOfTime
 from pstray.grid.sites import Placement
 from pstray.hourly.lp import HourlyLp, Optima
-from pstray.problem.controls import Controls, bound_at, controls_for
+from pstray.problem.controls import Controls, controls_for
 from pstray.problem.limits import Limits
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import Shifter, shifters_for
@@ -108,8 +108,7 @@ class Search:
         order = np.lexsort((-use[feeds], dear[feeds], np.abs(controls.balance[feeds]) != 1))
         rows = self._new_rows(int(feeds[order[0]]) if len(feeds) else None, scale)
         rows.add_limits(hourly.limits)
-        centre = problem.states.centre[None]
-        cannot_rest = (bound_at(controls.low, centre)[0] > 0) | (bound_at(controls.high, centre)[0] < 0)
+        cannot_rest = np.logical_or(*controls.cannot_rest)
         wanted = used | cannot_rest | (~dear & (len(controls) * len(rows.feature_values) <= SMALL_PROGRAM))
         wanted[controls.psts] |= controls.built[controls.psts] > 0
         rows.active = [control for control in rows.waiting if wanted[control]]

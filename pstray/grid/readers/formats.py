@@ -75,3 +75,9 @@ def _pickle_refusal(path: Path) -> InputError:
 
 def _unreadable(source: str, error: OSError) -> InputError:
     return InputError(f"{source}: cannot be read ({error.strerror}). Check the path and its permissions.")
+
+
+def is_operator_file(source: str) -> bool:
+    """Whether it is a snapshot with its own dispatch, as PSS/E, UCTE, CGMES and XIIDM files are."""
+    path = _located(source)
+    return bool(cgmes_files(path)) if path.is_dir() else _READERS[path.suffix.lower()] is read_powsybl

@@ -11,7 +11,6 @@ from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
 from pstray.highs import Model
 from pstray.placement.affine.bounds import Steering
-from pstray.problem.controls import bound_at
 from pstray.problem.limits import Limits
 from pstray.problem.problem import Problem
 
@@ -61,7 +60,7 @@ def least_bounded(
 def _add_state(model: Model, steering: Steering, state: Floats, members: sparse.csr_array, scale: float) -> None:
     """The hourly LP at one state, with its cost at most γ. `members` (controls, candidates) counts new PSTs."""
     controls, hourly, price = steering.controls, steering.hourly, steering.hourly.problem.security.overload_price
-    low, high = (bound_at(bound, state[None])[0] for bound in (controls.low, controls.high))
+    low, high = (bound[0] for bound in controls.bounds(state[None]))
     lines = Limits.of(hourly.limits).line
     overloads = 1.0 * (lines[:, None] == np.unique(lines if price else []))
     between, most = model.n_columns - members.shape[1] - 1, controls.built + controls.spare

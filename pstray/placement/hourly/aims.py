@@ -85,7 +85,12 @@ class Aim(ABC):
 
     def _year_tasks(self, placement: Placement) -> list[Task[Findings]]:
         pairs = zip(self._blocks, self._likely, strict=True)
-        return [SolveBlock(self.view, placement, block, likely, self.for_mean) for block, likely in pairs]
+        return [
+            SolveBlock(
+                self.view, placement, block, likely, self.for_mean, self._floors[block.hours] if placement else None
+            )
+            for block, likely in pairs
+        ]
 
     def _absorb_year(self, placement: Placement, parts: list[Findings]) -> None:
         back = np.argsort(self.groups.hours)
@@ -177,15 +182,16 @@ class MeanAim(Aim):
     def _best_cuts(self, classes: Ints) -> tuple[Floats, Ints, Ints]:
         """For each group: the best bound, the year that gives it or -1, and else the centre's prices that do."""
         if self._fresh:
-            self._from_centres, self._fresh = Cuts.joined([self._from_centres, *self._fresh]), []
+            joined, self._fresh = Cuts.joined([self._from_centres, *self._fresh]), []
+            self._from_centres = Cuts(np.asfortranarray(joined.base), joined.gains)
         by_year = np.array([cuts.base - cuts.gains[:, classes].sum(axis=1) for cuts in self._from_years])
         best, year = by_year.max(axis=0), by_year.argmax(axis=0)
         pool = self._from_centres
         if not len(pool.base):
             return best, year, year
-        by_centre = pool.base - pool.gains[:, classes].sum(axis=1, keepdims=True)
-        centre = by_centre.argmax(axis=0)
-        there = by_centre[centre, np.arange(len(centre))] * self._weights
+        by_centre = pool.base.T - pool.gains[:, classes].sum(axis=1)
+        centre = by_centre.argmax(axis=1)
+        there = by_centre[np.arange(len(centre)), centre] * self._weights
         return np.maximum(best, there), np.where(there > best, -1, year), centre
 
     def tighten(self, classes: Ints) -> None:
@@ -226,7 +232,9 @@ class MeanAim(Aim):
         chosen = np.flatnonzero(doubt)
         if count < len(chosen):
             chosen = np.unique(np.searchsorted(np.cumsum(doubt), (np.arange(count) + 0.5) / count * doubt.sum()))
-        return [SolveCentres(self.view, placement, self.groups, chosen, Limits.of([]))]
+        near = np.unique(chosen * len(self._blocks) // len(self.groups))
+        likely = Limits.of(list({identity(limit): limit for b in near for limit in self._likely[b]}.values()))
+        return [SolveCentres(self.view, placement, self.groups, chosen, likely)]
 
     def absorb(self, placement: Placement, tasks: list[Task[Findings]], found: list[Findings]) -> None:
         if isinstance(tasks[0], SolveBlock):

@@ -26,7 +26,7 @@ MOST_LISTED = 20_000
 _MOST_PAIRS = 20_000_000
 # A step that proves nothing need not tell near ties apart.
 _GAP_OF_A_GUESS = 1e-3
-_HOURS_FOR_THE_FLOOR = 64
+_STATES_FOR_THE_FLOOR = 32
 
 
 class HourlySearch(Ledger):
@@ -87,7 +87,7 @@ class HourlySearch(Ledger):
         self._record("start", None, (), counts.mu)
         starts: list[Placement] = [()]
         for count in range(1, self._sites.max_count + 1):
-            if count == (2 if without.feasible else 1):
+            if count == (3 if without.feasible else 1):
                 counts.floor = max(counts.floor, self._floor_with_all_psts())
             least = self._least(counts)
             if counts.bound(count, counts.mu) >= self.problem.cutoff(least, self.gap / 2):
@@ -110,8 +110,9 @@ class HourlySearch(Ledger):
     def _floor_with_all_psts(self) -> float:
         aim, year = self.aim, self.aim.years[()]
         hardest = np.lexsort((year.overload_mw, year.cost))[::-1]
-        hours = np.sort(hardest[: max(_HOURS_FOR_THE_FLOOR, int(np.isinf(year.cost).sum()))])
-        at_worst, on_average = self._budget.run(BoundAllPsts(aim.view, hours, aim.groups if aim.for_mean else None))
+        hours = np.sort(hardest[: max(1 if aim.for_mean else _STATES_FOR_THE_FLOOR, int(np.isinf(year.cost).sum()))])
+        groups = aim.groups.merged(_STATES_FOR_THE_FLOOR) if aim.for_mean else None
+        at_worst, on_average = self._budget.run(BoundAllPsts(aim.view, hours, groups))
         return self.problem.cleaned(on_average if aim.for_mean and np.isfinite(at_worst) else at_worst)
 
     def _cut_bound(self, count: int) -> float:

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from pstray.grid.sites import declared_psts
 from pstray.machine import machine_bytes
+from pstray.problem.case import Case
 from pstray.problem.lines import line_flows
 from pstray.storage.parquet import write_table
 from pstray.storage.results import read_table
@@ -84,9 +86,17 @@ def _check_problem(points: list[Point], supplied: Supplied, last: LastRead) -> C
         screen_memory_gb=hourly_bytes(case) / 2**30,
         machine_memory_gb=machine_bytes() / 2**30,
         suggestions=suggestions(case, largest),
-        notes=[*case.notes, *(note for point in points for note in point.settings.unused())],
+        notes=[*case.notes, *_declared(case), *(note for point in points for note in point.settings.unused())],
         lines=lines_table(case, line_flows(case), points[0].inputs_id),
     )
+
+
+def _declared(case: Case) -> list[str]:
+    psts = [
+        f"branch {pst.number}, {pst.label}, from {pst.min_angle_deg:.3g}° to {pst.max_angle_deg:.3g}°"
+        for pst in declared_psts(case.grid)
+    ]
+    return [f"The file declares PSTs on: {'; '.join(psts)}."] if psts else []
 
 
 def _write(store: Store, lines: pa.Table) -> Path:
