@@ -1,10 +1,14 @@
 """The solver time that a search may spend."""
 
 import math
-from collections.abc import Callable, Sequence
+import time
+from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
 
 from pstray.errors import OutOfTime
 from pstray.execution.tasks import Executor, Task, Value
+
+_LIGHT_TASKS_FOR_EACH_WORKER = 4
 
 
 class Budget:
@@ -20,9 +24,18 @@ class Budget:
         """For work that is no part of the search."""
         return Budget(self._executor, None, self.tell)
 
+    @contextmanager
+    def counting(self) -> Iterator[None]:
+        """Charge what the search itself computes, between its tasks."""
+        start = time.thread_time()
+        yield
+        self.seconds += time.thread_time() - start
+
     def attempt(self, tasks: Sequence[Task[Value]]) -> list[Value | None]:
         """The tasks' values; None for those that the time did not reach."""
-        wave = max(1, len(tasks) if math.isinf(self._limit) else self._executor.width)
+        # Under a limit, tasks go in waves, between which the time is counted. Light ones take too little to overrun it.
+        each = 1 if any(getattr(task, "heavy", False) for task in tasks) else _LIGHT_TASKS_FOR_EACH_WORKER
+        wave = max(1, len(tasks) if math.isinf(self._limit) else each * self._executor.width)
         found: list[Value | None] = []
         for start in range(0, len(tasks), wave):
             if self.seconds < self._limit:

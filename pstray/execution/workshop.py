@@ -29,6 +29,7 @@ class Progress:
     done: int = 0
     total: int = 0
     tasks: int = 0  # computed so far, not looked up
+    detail: str = ""  # how far the latest search is: the share of its sites settled, or its best cost and bound
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,9 @@ class Workshop:
 
     def report(self, phase: str, total: int = 0, done: int = 0) -> None:
         self._update(lambda now: Progress(phase, done, total, now.tasks))
+
+    def tell(self, detail: str) -> None:
+        self._update(lambda now: replace(now, detail=detail))
 
     def count_done(self) -> None:
         self._update(lambda now: replace(now, done=now.done + 1))

@@ -45,7 +45,9 @@ class HourlyLp:
     def __init__(self, problem: Problem, controls: Controls, deadline: Deadline = NEVER) -> None:
         self.problem, self.controls = problem, controls
         scale, price = problem.cost_scale, problem.security.overload_price
-        self._simplex = Simplex(controls.price / scale, controls.balance, price and price / scale, deadline)
+        self._simplex = Simplex(
+            controls.price / scale, controls.balance, controls.psts, price and price / scale, deadline
+        )
         self._limits: dict[tuple[int, int, int], Limit] = {}
         self._effects, self._room = np.zeros((0, len(controls))), np.zeros(0)
         self._by_state = np.zeros((0, len(problem.units.state_sign)))

@@ -45,10 +45,12 @@ class Simplex:
     """Minimise `cost @ v + price · Σ overloads`, where `balance @ v = 0` and `effects @ v − overload ≤ room`.
 
     The equation is the first two rows, one for each direction. The columns are v less its lower bound, then an
-    overload for each line, if that has a price.
+    overload for each line, if that has a price. The `resting` controls are two columns, for either way from zero:
+    they cost nothing, and would else sit on a bound and overload lines for no gain.
     """
 
-    def __init__(self, cost: Floats, balance: Floats, price: float | None, deadline: Deadline) -> None:
+    def __init__(self, cost: Floats, balance: Floats, resting: Ints, price: float | None, deadline: Deadline) -> None:
+        self._resting, cost, balance = resting, np.append(cost, -cost[resting]), np.append(balance, -balance[resting])
         self._balance, self._price, self._deadline, self._count = balance, price, deadline, len(cost)
         self._cost, self._matrix = cost, np.array([balance, -balance])
         self._levels, self._row_lines = np.zeros(0), np.zeros(0, dtype=np.int64)
@@ -58,6 +60,7 @@ class Simplex:
         self._model.add_rows(-np.inf, np.inf, self._matrix)
 
     def add_rows(self, effects: Floats, lines: Ints) -> None:
+        effects = np.hstack([effects, -effects[:, self._resting]])
         # Adding a multiple of the equation changes no solution. This one leaves far-away units with no entry at all.
         feeds = np.abs(self._balance) == 1
         levels = np.median(effects[:, feeds] * self._balance[feeds], axis=1) if feeds.any() else np.zeros(len(lines))
@@ -73,9 +76,11 @@ class Simplex:
 
     def solve(self, low: Floats, high: Floats, room: Floats, bases: Bases | None = None) -> Solved:
         """For bounds (n, m) and right sides (n, J). `bases` were optimal for these LPs before rows were added."""
-        count, m = len(low), self._count
-        width = np.hstack([np.maximum(high - low, 0), np.full((count, len(self.lines)), np.inf)])
-        sides = np.hstack([np.zeros((count, _EQUATION_ROWS)), room]) - low @ self._matrix[:, :m].T
+        (count, m), origin = low.shape, low.copy()
+        origin[:, self._resting] = 0
+        width = np.hstack([high - origin, -low[:, self._resting], np.full((count, len(self.lines)), np.inf)])
+        np.maximum(width, 0, out=width)
+        sides = np.hstack([np.zeros((count, _EQUATION_ROWS)), room]) - origin @ self._matrix[:, :m].T
         nothing = Bases(*(np.zeros(like.shape, dtype=bool) for like in (sides, width, width)))
         batch = _Batch(sides, width, np.ones(count, dtype=bool), np.zeros(width.shape), np.zeros(sides.shape), nothing)
         if not len(self._cost):
@@ -84,10 +89,12 @@ class Simplex:
             rest = np.arange(count) if count < _LEAST_FOR_PIVOTING else self._by_pivoting(batch, bases)
             self._by_highs(batch, rest)
         prices = self._within_price(np.maximum(batch.prices[:, _EQUATION_ROWS:], 0))
-        moves = np.minimum(np.maximum(batch.values[:, :m], 0), width[:, :m]) + low
+        values = np.minimum(np.maximum(batch.values, 0), width)
+        moves = values[:, :m] + origin
+        moves[:, self._resting] -= values[:, m : self._count]
         moves[~batch.feasible] = 0
         balance = batch.prices[:, 0] - batch.prices[:, 1] - prices @ self._levels
-        return Solved(batch.feasible, moves, np.maximum(batch.values[:, m:], 0), prices, balance, batch.bases)
+        return Solved(batch.feasible, moves, values[:, self._count :], prices, balance, batch.bases)
 
     def _within_price(self, prices: Floats) -> Floats:
         if not self._price:

@@ -1,6 +1,6 @@
 """Finds the best few of a list of placements: always work on the lowest bounds, and let each solve raise them all."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,11 +30,15 @@ def placement_on(sites: Sites, classes: Ints) -> Placement:
     return sites.canonical([sites.classes[index][0] for index in classes])
 
 
+def classes_of(sites: Sites, branches: Iterable[int]) -> list[int]:
+    index = {branch: place for place, group in enumerate(sites.classes) for branch in group}
+    return [index[branch] for branch in branches]
+
+
 def additions(sites: Sites, placement: Placement) -> Ints:
     """(n, k + 1) the classes of the placement with each of `Sites.next_sites`."""
-    index = {branch: place for place, group in enumerate(sites.classes) for branch in group}
-    rows = [[index[branch] for branch in (*placement, site)] for site in sites.next_sites(placement)]
-    return np.array(rows, dtype=np.int64).reshape(-1, len(placement) + 1)
+    added = np.array(classes_of(sites, sites.next_sites(placement)), dtype=np.int64)
+    return np.column_stack([np.tile(np.array(classes_of(sites, placement), dtype=np.int64), (len(added), 1)), added])
 
 
 def cut_values(cut: Cut, classes: Ints) -> Floats:
@@ -73,7 +77,11 @@ class Ranking:
     def run(self, tell: Callable[[int, float], None]) -> None:
         """`tell` hears how many placements are still open, and the least of their bounds."""
         aim, contest = self._aim, self._contest
-        while batch := self._lowest():
+        while True:
+            with aim.budget.counting():
+                batch = self._lowest()
+            if not batch:
+                return
             tell(len(self._open), float(self.bounds[batch[0]]))
             # A year is solved only for those that would lead, were their bounds exact.
             ahead = sum(total <= self.bounds[batch[0]] for total in self.settled.values())

@@ -14,7 +14,7 @@ from pstray.grid.sites import Placement
 from pstray.hourly.tasks import BoundAllPsts, OverloadsAt
 from pstray.placement.answer import Step
 from pstray.placement.hourly.aims import Aim, aim_for
-from pstray.placement.hourly.ranking import Contest, Ranking, additions
+from pstray.placement.hourly.ranking import Contest, Ranking, additions, classes_of
 from pstray.placement.ledger import Counts, Ledger
 from pstray.problem.case import mean_of
 from pstray.problem.problem import AS_STATED, Problem, View
@@ -95,6 +95,8 @@ class HourlySearch(Ledger):
             counts.bounds[count] = self._cut_bound(count) + counts.mu * counts.least_weight(count)
             starts = self._guesses(counts, count, starts, width)
             listed = prove and count > 1 and self._prove(counts, count)
+            if count > 2 and count in counts.best:
+                self._try_dropping(counts, counts.best[count])
             starts = list(dict.fromkeys([counts.best.get(count, starts[0]), *starts]))[:width]
             # A pair may pay where no single PST does, and more where all can be listed.
             hopeful = prove and (count == 1 or listed)
@@ -156,6 +158,16 @@ class HourlySearch(Ledger):
                 return placement
             self._record("swap", min(set(better[0]) - set(placement)), better[0], counts.mu)
             placement = better[0]
+
+    def _try_dropping(self, counts: Counts, placement: Placement) -> None:
+        """PSTs that pay only together can show a better placement for the count before."""
+        classes, count = np.array(classes_of(self._sites, placement)), len(placement) - 1
+        if count in counts.best:
+            rivals = np.unique([np.delete(classes, place) for place in range(len(classes))], axis=0)
+            to_beat = self.total(counts.best[count], counts.mu)
+            self._winners(
+                Contest(rivals, (), counts.mu, gap=self._gap(False), to_beat=to_beat), counts, count, proves=False
+            )
 
     def _prove(self, counts: Counts, count: int) -> bool:
         """Hold the best so far against every placement of this count. False where there are too many."""

@@ -28,7 +28,7 @@ from pstray.study.running.plan import Planner, Point, Supplied, jobs
 from pstray.study.running.proof import prove
 from pstray.study.running.publishing import publish
 from pstray.study.running.records import answer_record, failure_record, write_record
-from pstray.study.running.sizing import hourly_bytes, policy_bytes, require_fit
+from pstray.study.running.sizing import hourly_bytes, is_slow_by_the_hour, policy_bytes, require_fit
 from pstray.study.settings.loading import Study
 from pstray.study.settings.point import Settings
 from pstray.uncertainty.features import Features
@@ -112,7 +112,8 @@ class Runner:
             for point in points:
                 require_solvable(case, point.settings)
                 require_fit(policy_bytes(case, point.settings), self.workshop.task_bytes, case, point.settings)
-            if is_slow_to_verify(case):
+            hourly = any(point.settings.policy.kind == "hourly" for point in points)
+            if is_slow_to_verify(case) or (hourly and is_slow_by_the_hour(case)):
                 self.workshop.want_workers()
             # Of the sets, only a given polytope can be at fault. The first problem is needed next anyway.
             if points[0].settings.uncertainty.set == "polytope" or points is by_problem[0]:
@@ -151,7 +152,7 @@ class Runner:
             self.workshop.count_done()
 
         try:
-            budget = Budget(executor, settings.solve.time_limit_s)
+            budget = Budget(executor, settings.solve.time_limit_s, self.workshop.tell)
             if settings.solve.writes_mps:
                 self._export(executor, job)
             mus = [point.settings.solve.mu for point in job]

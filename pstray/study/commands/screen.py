@@ -24,12 +24,9 @@ from pstray.study.running.inputs import FREE_OVERLOADS, FREE_REDISPATCH, on_hull
 from pstray.study.running.plan import Planner, Point, Supplied
 from pstray.study.running.publishing import publish
 from pstray.study.running.records import numbers
-from pstray.study.running.sizing import hourly_bytes, policy_bytes, require_fit
+from pstray.study.running.sizing import hourly_bytes, is_slow_by_the_hour, policy_bytes, require_fit
 from pstray.study.settings.loading import Study
 from pstray.study.settings.point import Settings
-
-# Flows in all scenarios and networks. Below this, screening is over before Ray has started.
-_WORTH_WORKERS = 10_000_000
 
 
 def screen_study(study: Study, store: Store, where: Where, supplied: Supplied) -> Path | None:
@@ -47,7 +44,7 @@ def _screen(runner: Runner, name: str, point: Point) -> Path | None:
     options, case = settings.screen, read_case(settings, runner.planner.supplied)
     needed = policy_bytes(case, _fixed(settings, [0])) if options.policies else hourly_bytes(case)
     require_fit(needed, workshop.task_bytes, case, _fixed(settings, [0]))
-    if len(case.scenarios) * case.grid.n_branches * (1 + len(case.security.outages)) > _WORTH_WORKERS:
+    if is_slow_by_the_hour(case):
         workshop.want_workers()
     runner.planner.require_unchanged(settings)
     if settings.uncertainty.set == "polytope":
@@ -58,7 +55,7 @@ def _screen(runner: Runner, name: str, point: Point) -> Path | None:
     store.update_manifest(planned=[], under_way=True)
     workshop.report("screening")
     executor = JobExecutor(workshop.scheduler, shared, hourly_bytes(case), hourly_bytes(case))
-    budget, by_mean = Budget(executor, None), settings.objective.cost == "mean"
+    budget, by_mean = Budget(executor, None, workshop.tell), settings.objective.cost == "mean"
     rounds = screen(shared.inputs.problem, budget, max(options.top, options.policies), options.rounds, by_mean=by_mean)
     policies = {
         (number, rank.branch): runner.planner.point(

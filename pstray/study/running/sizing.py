@@ -10,10 +10,17 @@ _PYOMO_BYTES_FOR_EACH_ENTRY = 400
 # With more gains than this, one Newton step takes seconds.
 _SLOW_GAINS = 4000
 _AUTO_FEATURES = 20
+_WORTH_WORKERS = 10_000_000
+
+
+def is_slow_by_the_hour(case: Case) -> bool:
+    """Whether workers save more time on a search by the hourly optimum than Ray takes to start."""
+    entries = case.grid.n_branches * (1 + len(case.security.outages)) + 2 * len(case.units.movable)
+    return len(case.scenarios) * entries > _WORTH_WORKERS
 
 
 def hourly_bytes(case: Case) -> int:
-    """For one screening or verification task."""
+    """For one task that solves or verifies hours."""
     return _PROCESS_BYTES + case.scenarios.nbytes + 8 * 256 * 10 * (case.grid.n_branches + len(case.units))
 
 
