@@ -31,7 +31,8 @@ def paper_set(points, kind="pca-box"):
 class Oracle:
     """Generators move within 0 and Pmax. PSTs and outages are 1-based rows."""
 
-    def __init__(self, case, angle=30.0, outages=(), outage_column=5, price=None):
+    def __init__(self, case, angle=30.0, outages=(), outage_column=5, price=None, margin=0.0, tap=0.0, ranges=()):
+        self.margin, self.tap, self.ranges = margin, tap, dict(ranges)
         self.case, self.angle, self.outages, self.outage_column, self.price = case, angle, outages, outage_column, price
         gen, bus = case["gen"][case["gen"][:, 7] > 0], case["bus"]
         loads = np.flatnonzero(bus[:, 2])
@@ -47,13 +48,15 @@ class Oracle:
             e, by_degree, fixed = dc_matrices(self.case, lost)
             rating = self.case["branch"][:, 5 if lost is None else self.outage_column]
             effect = np.hstack([e @ self.c[:, :n], by_degree[:, [pst - 1 for pst in psts]]])
+            rating = rating * (1 - self.margin) - np.abs(effect[:, n:]).sum(axis=1) * self.tap / 2
             rows += [(s * e @ self.c, s * effect, -np.eye(lines), rating - s * fixed) for s in (1, -1)]
+        least, most = np.array([self.ranges.get(pst, (-self.angle, self.angle)) for pst in psts]).reshape(-1, 2).T
         balance = controls[:n].sum(axis=0, keepdims=True)
         for by_x, by_control, limit in (
             (own, controls[:n], self.capacity),
             (-own, -controls[:n], 0),
-            (0, controls[n:], self.angle),
-            (0, -controls[n:], self.angle),
+            (0, controls[n:], most),
+            (0, -controls[n:], -least),
             (0, balance, 0),
             (0, -balance, 0),
         ):
@@ -91,6 +94,15 @@ class Oracle:
         result = linprog(cost, upper, limit + 1e-7, equal, by_x.ravel(), bounds)
         assert result.status in (0, 2), result.message
         return result.fun if result.status == 0 else np.inf
+
+    def least_mean(self, psts, points, gamma):
+        """Of the affine policies that hold at the points and cost at most γ there. Variables: gains, then offsets."""
+        by_x, by_control, _, limit = self.rows(psts)
+        cost, inputs = np.append(self.cost, np.zeros(len(psts))), np.column_stack([points, np.ones(len(points))])
+        sides = [np.append(limit - by_x @ x, gamma) for x in points]
+        rows = [np.kron(np.vstack([by_control, cost]), x) for x in inputs]
+        objective = np.kron(cost, inputs.mean(axis=0))
+        return linprog(objective, np.vstack(rows), np.concatenate(sides) + 1e-7, bounds=(None, None)).fun
 
     def brute_force(self, candidates, most, mu, d, b):
         placements = (psts for count in range(most + 1) for psts in combinations(candidates, count))

@@ -61,7 +61,7 @@ class _Group(click.Group):
 def main(quiet: bool, as_json: bool) -> None:
     """Where to put phase-shifting transformers, and how to steer them, so that no line overloads.
 
-    STUDY is a TOML file or a bundled study: three-bus, ieee39, screen-118, screen-1354, screen-2869.
+    STUDY is a TOML file or a bundled study: three-bus, ieee39, year-118, screen-118, screen-1354, screen-2869.
 
     \b
     Example:
@@ -83,7 +83,7 @@ def _command(function: Callable[..., bool]) -> Command:
     @wraps(function)
     def command(quiet: bool, as_json: bool, **arguments: Any) -> None:
         group = click.get_current_context().find_root().params
-        with guarded():
+        with guarded(resumable=function.__name__ in ("run", "screen")):
             if "assignments" in arguments:
                 from pstray.study.settings.loading import parse_override
 

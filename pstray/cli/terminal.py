@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 _LOG_SECONDS = 15
 _CLEAN_UP_SECONDS = 5
+_RESUMABLE = b"Stopped. Finished work is stored: the same command goes on from there.\n"
+_leaving = threading.Lock()
 _SPELLING = "pstray.spell_out"
 _SPELLINGS = {
     "μ": "mu",
@@ -105,6 +107,12 @@ class Terminal:
     @contextmanager
     def progress(self) -> Iterator[Callable[["Progress"], None] | None]:
         """A live bar on a terminal, and else a line now and then, as suits a log."""
+        # Ray prints its notices to standard output, where they would spoil --json.
+        with redirect_stdout(sys.stderr), self._display() as on_progress:
+            yield on_progress
+
+    @contextmanager
+    def _display(self) -> Iterator[Callable[["Progress"], None] | None]:
         if self.quiet:
             yield None
         elif not sys.stderr.isatty():
@@ -127,7 +135,11 @@ class Terminal:
 
 
 def _count(now: "Progress") -> str:
-    return (f"{now.done}/{now.total}, " if now.total else "") + f"{now.tasks} tasks"
+    return (
+        (f"{now.done}/{now.total}, " if now.total else "")
+        + (f"{now.detail}, " if now.detail else "")
+        + f"{now.tasks} tasks"
+    )
 
 
 def _logger() -> Callable[["Progress"], None]:
@@ -143,10 +155,10 @@ def _logger() -> Callable[["Progress"], None]:
 
 
 @contextmanager
-def guarded() -> Iterator[None]:
+def guarded(*, resumable: bool) -> Iterator[None]:
     """Short messages in place of tracebacks, and a prompt end on Ctrl-C or SIGTERM."""
     try:
-        with _stopping_on_signals():
+        with _stopping_on_signals(_RESUMABLE if resumable else b"Stopped.\n"):
             yield
     except InputError as error:
         _fail(str(error), 2)
@@ -163,7 +175,7 @@ def guarded() -> Iterator[None]:
 
 
 @contextmanager
-def _stopping_on_signals() -> Iterator[None]:
+def _stopping_on_signals(farewell: bytes) -> Iterator[None]:
     received: list[int] = []
     # Pyomo takes over standard error while its solver runs.
     log = os.dup(2)
@@ -172,7 +184,7 @@ def _stopping_on_signals() -> Iterator[None]:
         # A second signal must not cut the clean-up short. The timer does, if Ray is still starting or hangs.
         received.append(number)
         if len(received) == 1:
-            threading.Timer(_CLEAN_UP_SECONDS, _leave, [number, log]).start()
+            threading.Timer(_CLEAN_UP_SECONDS, _leave, [number, log, farewell]).start()
             raise KeyboardInterrupt
 
     before = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
@@ -181,7 +193,7 @@ def _stopping_on_signals() -> Iterator[None]:
     finally:
         # Whatever a library has made of the interrupt on its way up.
         if received:
-            _leave(received[0], log)
+            _leave(received[0], log, farewell)
         os.close(log)
         for number, handler in before.items():
             signal.signal(number, handler)
@@ -198,14 +210,16 @@ def _fail(message: str, code: int) -> None:
     sys.exit(code)
 
 
-def _leave(signal_number: int, log: int) -> None:
+def _leave(signal_number: int, log: int, farewell: bytes) -> None:
     """A solver's thread cannot be stopped, so the process ends without waiting for it."""
+    # The timer and the main thread may both get here. The second waits for the end.
+    _leaving.acquire()
     try:
         import psutil
 
         for child in psutil.Process().children(recursive=True):
             with suppress(psutil.Error):
                 child.kill()
-        os.write(log, b"Stopped. Finished work is stored: the same command goes on from there.\n")
+        os.write(log, farewell)
     finally:
         os._exit(128 + signal_number)

@@ -2,8 +2,8 @@
 
 import math
 import time
-from contextlib import contextmanager
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from pstray.errors import OutOfTime
 from pstray.execution.tasks import Executor, Task, Value

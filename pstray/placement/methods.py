@@ -82,8 +82,10 @@ def _with_saving(ledger: Ledger, found: list[Answer], without: Evaluation | None
 
 
 def _cheaper_on_average(evaluator: Evaluator, found: list[Answer]) -> list[Answer]:
-    first = {answer.placement: answer.evaluation for answer in found if answer.evaluation and answer.evaluation.footing}
-    tasks = [LowerMean(placement, evaluation, evaluator.gap) for placement, evaluation in first.items()]
+    first = {answer.placement: answer.evaluation for answer in found if answer.evaluation}
+    tasks = [
+        LowerMean(placement, evaluation, evaluator.features, evaluator.gap) for placement, evaluation in first.items()
+    ]
     second = dict(zip(first, evaluator.budget.attempt(tasks), strict=True))
     return [replace(answer, evaluation=second.get(answer.placement) or answer.evaluation) for answer in found]
 
@@ -109,7 +111,7 @@ def _hourly(search: HourlySearch, options: SolveOptions, placement: Placement, m
     # Like verification, the figures that only describe an answer come on top of its time limit.
     search.aim.budget = search.aim.budget.aside()
     rows = tuple(replace(row, worst_and_mean=search.worst_and_mean(row.placement)) for row in rows)
-    if 1 in counts.best and counts.ended != "time_limit":
+    if counts.best and search.problem.sites.max_count and counts.ended != "time_limit":
         top = [rank for rank in ranked_sites(search.aim, (), _TOP_SITES)[:_TOP_SITES] if np.isfinite(rank.cost)]
     found = [replace(each, frontier=rows, trace=tuple(search.trace), top_sites=tuple(top)) for each in found]
     return _with_saving(search, found, search.solved.get(()))

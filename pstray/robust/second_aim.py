@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from pstray.deadline import Deadline
+from pstray.problem.names import pst_name
 from pstray.problem.policy import Policy
-from pstray.robust.evaluation import Evaluation, SolverSettings
+from pstray.problem.shifters import working_psts
+from pstray.robust.evaluation import Evaluation, Footing, SolverSettings
 from pstray.robust.search import Search, Subject
 from pstray.robust.structured.solver import StructuredSolver
+from pstray.uncertainty.features import Features
 
 _WEIGHT = 0.02
 # The work is bounded by counts, not by the clock, so that the policy is the same on every machine.
@@ -16,10 +19,20 @@ _MOST_GAINS = 2500
 _MOST_ROUNDS = 6
 
 
-def cheaper_on_average(subject: Subject, first: Evaluation, gap: float, deadline: Deadline) -> Evaluation:
-    """One more solve on the rows that `first` ended with. It stands unless that finds a better one."""
-    footing, problem = first.footing, subject.problem
-    if footing is None or not 0 < len(footing.active) * (len(footing.features.weights) + 1) <= _MOST_GAINS:
+def footing_for(subject: Subject, policy: Policy, features: Features, deadline: Deadline) -> Footing:
+    """For a policy that another solver found."""
+    problem = subject.problem
+    psts = working_psts(problem.sites, subject.placement)
+    resting = tuple(pst for pst in psts if pst_name(problem.grid.branches.number[pst]) not in policy.controls)
+    return Search(replace(subject, resting=resting), features, SolverSettings(), deadline).footing
+
+
+def cheaper_on_average(
+    subject: Subject, first: Evaluation, footing: Footing, gap: float, deadline: Deadline
+) -> Evaluation:
+    """One more solve, on the rows that `first` ended with. It stands unless that finds a better one."""
+    problem = subject.problem
+    if not 0 < len(footing.active) * (len(footing.features.weights) + 1) <= _MOST_GAINS:
         return first
     search = Search(replace(subject, resting=footing.resting), footing.features, SolverSettings(gap), deadline, footing)
     mean_state = problem.shares @ problem.scenarios
@@ -46,7 +59,7 @@ def cheaper_on_average(subject: Subject, first: Evaluation, gap: float, deadline
                 break
             if not solution.draft:
                 second = search.evaluation(program, solution)
-                as_safe = second.cost <= first.cost + slack and (first.overloads or not second.overloads)
+                as_safe = second.cost <= first.cost + slack and (first.overloads or not second.priced_overload_mw.any())
                 if as_safe and mean_cost(second.policy, second.raised) < mean_cost(first.policy, first.raised):
                     overloads = second.priced_overload_mw
                     return replace(first, policy=second.policy, raised=second.raised, priced_overload_mw=overloads)

@@ -54,7 +54,7 @@ class Evaluator(Ledger):
 
     @property
     def nothing_found(self) -> str:
-        return "no_placement_found" if self.one_policy_class else "features_too_few"
+        return super().nothing_found if self.one_policy_class else "features_too_few"
 
     def why_no_policy(self) -> str:
         if all(found.policy_class == ANY_POLICY for found in (*self.solved.values(), *self._relaxed.values())):

@@ -15,7 +15,7 @@ from pstray.robust.fitting import FeatureFit
 from pstray.robust.growth import Growth, grow_policy
 from pstray.robust.milp_solve import MilpOutcome, mps_text, solve_milp
 from pstray.robust.search import Subject
-from pstray.robust.second_aim import cheaper_on_average
+from pstray.robust.second_aim import cheaper_on_average, footing_for
 from pstray.robust.solve import solve_placement, with_best_resting
 from pstray.uncertainty.features import Features, all_features, principal_features
 
@@ -63,11 +63,16 @@ class LowerMean:
 
     placement: Placement
     first: Evaluation
+    features: Features | Growth
     gap: float
     heavy: ClassVar[bool] = True
 
     def run(self, problem: Problem, deadline: Deadline) -> Evaluation:
-        return cheaper_on_average(Subject(problem, self.placement), self.first, self.gap, deadline)
+        subject, footing = Subject(problem, self.placement), self.first.footing
+        if footing is None:
+            assert self.first.policy and isinstance(self.features, Features), "only milp leaves no footing"
+            footing = footing_for(subject, self.first.policy, self.features, deadline)
+        return cheaper_on_average(subject, self.first, footing, self.gap, deadline)
 
 
 @dataclass(frozen=True, eq=False)

@@ -125,6 +125,7 @@ def _summary(run: Record, case: Case, verdict: Verdict, *, own: bool) -> Record:
     """New scenarios must keep every limit, in the set or not. Of a study's own, only those in the set were promised."""
     broken = ~verdict.scenarios.within_limits
     passed = verdict.as_claimed and (own or not broken.any())
+    only_at_scenarios = run["policy_kind"] == "hourly" and bool(case.sites.tap_step_deg)
     return {
         "run_id": run["run_id"],
         "passed": passed,
@@ -134,7 +135,7 @@ def _summary(run: Record, case: Case, verdict: Verdict, *, own: bool) -> Record:
         "broken_inside": int((broken & case.in_set).sum()),
         "broken_outside": int((broken & ~case.in_set).sum()),
         "above_claimed_cost": int((~verdict.scenarios.within_cost & case.in_set).sum()),
-        "holds_on_set": verdict.as_claimed if own else None,
+        "holds_on_set": verdict.as_claimed if own and not only_at_scenarios else None,
         "max_violation_mw": verdict.max_violation_mw,
         "max_violation_outside_mw": float(verdict.scenarios.violation_mw[~case.in_set].max(initial=0.0)),
     }

@@ -116,7 +116,7 @@ def _overload_row(case: Case, by_line: Floats) -> Record:
 
 def _affine_row(case: Case, answer: Answer, proof: Proof) -> Record:
     assert answer.evaluation is not None
-    overloads = answer.evaluation.priced_overload_mw
+    overloads = answer.evaluation.priced_overload_mw * bool(case.security.overload_price)
     overload_cost = float(overloads.sum()) * (case.security.overload_price or 0.0)
     row = _overload_row(case, overloads) | {"overload_mw": float(overloads.sum()), "overload_cost": overload_cost}
     if case.in_set.any():
