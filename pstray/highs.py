@@ -87,7 +87,13 @@ class Model:
         if deadline is not NEVER:
             # HiGHS counts its limit over all runs of one object.
             self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.remaining())
-        self.highs.run()
+        # HiGHS gives each thread a pool, and refuses a model that asks for another size. The thread may be a caller's,
+        # with solves of its own before and after. Starting a pool of one takes a microsecond.
+        highspy.Highs.resetThreadScheduler(True)
+        try:
+            self.highs.run()
+        finally:
+            highspy.Highs.resetThreadScheduler(True)
         status = self.highs.getModelStatus()
         if status == _STATUS.kTimeLimit:
             raise OutOfTime
