@@ -8,6 +8,7 @@ from pstray.arrays import Floats
 from pstray.errors import InputError, listing
 from pstray.grid.units import Units
 from pstray.highs import Model
+from pstray.uncertainty.rounding import Rounding
 from pstray.uncertainty.sets import FLAT_MW, Inequalities, Polytope
 
 # No real set point comes near this, so reaching it shows an open side.
@@ -33,7 +34,7 @@ def _headroom(units: Units) -> Floats:
     return rows
 
 
-def pca_box(points: Floats, units: Units) -> Polytope:
+def pca_box(points: Floats, units: Units, rounding: Rounding | None = None) -> Polytope:
     """(17): the box around the points, cut by the box along their principal directions."""
     directions, ranges = principal_axes(points), np.vstack([np.eye(points.shape[1]), _headroom(units)])
     matrix = np.vstack([ranges, directions, _complement(directions)])
@@ -42,10 +43,10 @@ def pca_box(points: Floats, units: Units) -> Polytope:
     along = slice(len(ranges), len(ranges) + len(directions))
     centre = points.mean(axis=0)
     reach = np.array([definition.low[along], definition.high[along]]) - directions @ centre
-    return _reduced("pca-box", definition, centre, directions, reach, slice(len(ranges)))
+    return replace(_reduced("pca-box", definition, centre, directions, reach, slice(len(ranges))), rounding=rounding)
 
 
-def box(points: Floats, units: Units) -> Polytope:
+def box(points: Floats, units: Units, rounding: Rounding | None = None) -> Polytope:
     """(15), less its unbalanced states, which have no power flow."""
     centre = points.mean(axis=0)
     ranges, surplus = np.vstack([np.eye(len(centre)), _headroom(units)]), units.state_sign @ centre
@@ -53,7 +54,8 @@ def box(points: Floats, units: Units) -> Polytope:
     low, high = np.append(values.min(axis=0), surplus), np.append(values.max(axis=0), surplus)
     definition = Inequalities(np.vstack([ranges, units.state_sign]), low, high)
     flat = definition.matrix[high - low <= FLAT_MW]
-    return _within_ranges("box", definition, centre, flat, low[: len(centre)], high[: len(centre)])
+    polytope = _within_ranges("box", definition, centre, flat, low[: len(centre)], high[: len(centre)])
+    return replace(polytope, rounding=rounding)
 
 
 def given_polytope(matrix: Floats, bound: Floats, units: Units, fixed_load_mw: float, source: str) -> Polytope:

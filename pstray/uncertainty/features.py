@@ -7,7 +7,7 @@ from scipy import linalg
 
 from pstray.arrays import Floats
 from pstray.uncertainty.construction import principal_axes
-from pstray.uncertainty.sets import Polytope, UncertaintySet
+from pstray.uncertainty.sets import Polytope, UncertaintySet, without_noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +16,7 @@ class Features:
 
     kind: str  # "all", "principal" or "fitted"
     weights: Floats  # (k, P)
+    ignores_rounding: bool = False  # "all" leaves out directions that show nothing else
 
     @property
     def complete(self) -> bool:
@@ -24,7 +25,9 @@ class Features:
     @property
     def policy_class(self) -> str:
         if self.complete:
-            return "affine in all set points"
+            return "affine in all set points" + (
+                " but for variation as small as their rounding" * self.ignores_rounding
+            )
         plural = "" if len(self.weights) == 1 else "s"
         noun = "principal component" if self.kind == "principal" else "fitted feature"
         return f"affine in {len(self.weights)} {noun}{plural}"
@@ -36,9 +39,9 @@ class Features:
 
 
 def all_features(states: UncertaintySet) -> Features:
-    if isinstance(states, Polytope):
-        return Features("all", states.coordinates)
-    return Features("all", states.orthonormal(principal_axes(states.anchors)))
+    every = states.coordinates if isinstance(states, Polytope) else states.basis(principal_axes(states.anchors))
+    weights = without_noise(states, every)
+    return Features("all", weights, ignores_rounding=len(weights) < len(every))
 
 
 def principal_features(states: UncertaintySet, points: Floats, count: int) -> Features:
@@ -58,9 +61,13 @@ def fitted_features(states: UncertaintySet, points: Floats, drivers: Floats, act
         return all_features(states)
     inputs = points @ drivers.T
     inputs -= inputs.mean(axis=0)
-    fit = np.linalg.lstsq(inputs, actions - actions.mean(axis=0), rcond=1e-6)[0]
-    directions = np.linalg.svd(inputs @ fit, full_matrices=False)[2][:count]
-    return _features("fitted", states, directions @ fit.T @ drivers)
+    scores, sizes, mixtures = np.linalg.svd(inputs, full_matrices=False)
+    weights, kept = mixtures @ drivers, sizes > 1e-6 * sizes.max(initial=0.0)
+    if states.rounding:
+        kept &= ~states.rounding.is_noise(weights, sizes * np.ptp(scores, axis=0))
+    fit = scores[:, kept].T @ (actions - actions.mean(axis=0))
+    leading = np.linalg.svd(fit, full_matrices=False)
+    return _features("fitted", states, (leading.U * leading.S).T[:count] / sizes[kept] @ weights[kept])
 
 
 def _features(kind: str, states: UncertaintySet, weights: Floats) -> Features:

@@ -12,6 +12,7 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.errors import SolverError
 from pstray.highs import Model
+from pstray.uncertainty.rounding import Rounding
 
 FLAT_MW = 1e-6
 """A direction in which a set is narrower than this is flat."""
@@ -37,6 +38,7 @@ class Polytope:
     faces: Floats  # (F, d) rows of length one
     low: Floats  # (d + F,) finite
     high: Floats  # (d + F,) finite
+    rounding: Rounding | None = None  # of the scenarios that it was built around
 
     @cached_property
     def anchors(self) -> Floats:
@@ -79,10 +81,22 @@ class Polytope:
         reach = (-(z @ self.cone[:, 1:].T) / self.cone[:, 0]).max(axis=1, initial=1.0)
         return np.asarray(self.centre + (z / reach[:, None]) @ self.axes)
 
-    def orthonormal(self, weights: Floats) -> Floats:
+    def variation(self, weights: Floats) -> Floats:
+        """(k, d) how the functions `weights @ x` (k, P) vary over the set: their slopes in z."""
+        return np.asarray(weights @ self.axes.T)
+
+    def widths(self, weights: Floats) -> Floats:
+        """(k,) roughly how far each of those functions varies."""
+        return np.asarray(np.linalg.norm(self.variation(weights), axis=1))
+
+    def basis(self, weights: Floats) -> Floats:
         """Features (k, P) that span the same functions on the set and are orthonormal in z."""
         weights = _row_basis(weights, 1e-9 * np.abs(weights).max(initial=0.0))[0]
-        return np.asarray(_row_basis(weights @ self.axes.T, FLAT_MW)[0] @ self.coordinates)
+        return np.asarray(_row_basis(self.variation(weights), FLAT_MW)[0] @ self.coordinates)
+
+    def orthonormal(self, weights: Floats) -> Floats:
+        """That basis, less what shows only rounding."""
+        return without_noise(self, self.basis(weights))
 
     def support(self) -> "PolytopeSupport":
         return PolytopeSupport(self)
@@ -120,6 +134,7 @@ class Hull:
 
     anchors: Floats  # (S, P) MW
     name: str = "hull"
+    rounding: Rounding | None = None
 
     @cached_property
     def centre(self) -> Floats:
@@ -140,12 +155,23 @@ class Hull:
         """(J, P) the mixtures with these weights (J, S)."""
         return np.asarray(weights @ self.anchors / weights.sum(axis=1, keepdims=True))
 
-    def orthonormal(self, weights: Floats) -> Floats:
+    def variation(self, weights: Floats) -> Floats:
+        """(k, S) how the functions `weights @ x` (k, P) vary over the set. A row's length is its standard deviation."""
+        return np.asarray((weights @ self.anchors.T - (weights @ self.centre)[:, None]) / np.sqrt(len(self.anchors)))
+
+    def widths(self, weights: Floats) -> Floats:
+        """(k,) how far each of those functions varies."""
+        return np.asarray(np.ptp(weights @ self.anchors.T, axis=1))
+
+    def basis(self, weights: Floats) -> Floats:
         """Features (k, P) that span the same functions on the set, uncorrelated and of variance one."""
         # Weights of length one first, so that flat directions show as such. Scaling those up would be all rounding.
         weights = _row_basis(weights, 1e-9 * np.abs(weights).max(initial=0.0))[0]
-        values = weights @ self.anchors.T - (weights @ self.centre)[:, None]
-        return np.asarray(_row_basis(values / np.sqrt(len(self.anchors)), FLAT_MW)[1] @ weights)
+        return np.asarray(_row_basis(self.variation(weights), FLAT_MW)[1] @ weights)
+
+    def orthonormal(self, weights: Floats) -> Floats:
+        """That basis, less what shows only rounding."""
+        return without_noise(self, self.basis(weights))
 
     def support(self) -> "Hull":
         return self
@@ -159,6 +185,41 @@ class Hull:
 
 UncertaintySet = Polytope | Hull
 Support = PolytopeSupport | Hull
+
+
+def without_noise(states: UncertaintySet, basis: Floats) -> Floats:
+    """A basis (k, P) less the directions that show only rounding. Pinched coordinates that it spans stay, exactly."""
+    if states.rounding is None or not len(basis):
+        return basis
+    signal = _signal(states, states.rounding, basis)
+    pinched = states.rounding.pinched
+    own = np.zeros((len(pinched), basis.shape[1]))
+    own[np.arange(len(pinched)), pinched] = 1
+    wanted, spanned = states.variation(own), states.variation(basis)
+    missed = np.linalg.norm(wanted - wanted @ spanned.T @ spanned, axis=1)
+    # A direction that was dropped as flat leaves a trace of its own size.
+    within = missed <= 10 * FLAT_MW
+    if len(signal) == len(basis) and not (missed[within] > FLAT_MW / 1000).any():
+        return basis
+    if not within.any():
+        return signal
+    own = states.basis(own[within])
+    shared = states.variation(_signal(states, states.rounding, own)) @ states.variation(signal).T
+    return states.basis(_normalised(np.vstack([own, np.linalg.svd(shared)[2][len(shared) :] @ signal])))
+
+
+def _signal(states: UncertaintySet, rounding: Rounding, basis: Floats) -> Floats:
+    """What the basis spans at right angles to its noise. Without rounding, that noise would be flat."""
+    by_noise = np.linalg.svd(basis * rounding.deviation_mw, full_matrices=False)[0].T @ basis
+    noise = _normalised(by_noise[rounding.is_noise(by_noise, states.widths(by_noise))])
+    if not len(noise):
+        return basis
+    span = _row_basis(basis, 0.0)[0]
+    return states.basis(np.linalg.svd(noise @ span.T)[2][len(noise) :] @ span)
+
+
+def _normalised(rows: Floats) -> Floats:
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
 
 
 def _row_basis(matrix: Floats, least: float) -> tuple[Floats, Floats]:

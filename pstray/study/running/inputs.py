@@ -39,7 +39,8 @@ from pstray.study.settings.point import Settings
 from pstray.uncertainty.construction import box, given_polytope, pca_box
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.options import UncertaintyOptions
-from pstray.uncertainty.sets import Polytope
+from pstray.uncertainty.rounding import Rounding
+from pstray.uncertainty.sets import Hull, Polytope
 from pstray.verification.membership import in_polytope
 from pstray.verification.scenarios import ScenarioChecks
 from pstray.verification.verdict import CheckScenarios, CheckSet
@@ -151,8 +152,10 @@ def on_hull(case: Case) -> Inputs:
 def on_study_set(case: Case, settings: Settings) -> Inputs:
     """A case from `read_case`, on the set that the settings name."""
     options = settings.uncertainty
+    rounding = Rounding(case.covered, case.units, case.prices[:, 0] != case.prices[:, 1])
+    points = rounding.aligned() if settings.policy.kind == "affine" else case.covered
     if options.set == "hull":
-        return on_hull(case)
+        return Inputs(case, Problem(case, Hull(points, rounding=rounding)))
     in_set, notes = case.in_set, case.notes
     if options.set == "polytope":
         states = _read_polytope(Path(options.file), case.grid, case.units, settings.scenarios.format)
@@ -160,7 +163,7 @@ def on_study_set(case: Case, settings: Settings) -> Inputs:
         if outside := int((case.in_set & ~in_set).sum()):
             notes += (f"{outside:,} scenarios lie outside the polytope: they are checked, but not guaranteed.",)
     else:
-        states = (pca_box if options.set == "pca-box" else box)(case.covered, case.units)
+        states = (pca_box if options.set == "pca-box" else box)(points, case.units, rounding)
     if options.set != "pca-box":
         notes += (f"The {options.set} is cut to its balanced states, as no others have a power flow.",)
     case = replace(case, set_name=options.set, definition=states.definition, in_set=in_set, notes=notes)
