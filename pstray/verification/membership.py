@@ -6,23 +6,41 @@ from pstray.arrays import Bools, Floats
 from pstray.highs import Model
 from pstray.problem.case import Case
 from pstray.uncertainty.sets import Inequalities
+from pstray.verification.claim import Claim
+from pstray.verification.scenarios import ScenarioChecks
 
 MEMBERSHIP_MW = 1e-3
+_ORDERS_MOVE_BY = 1e-5
 
 
-def in_set(case: Case, states: Floats) -> Bools:
+def in_set(case: Case, states: Floats, tolerance_mw: float = MEMBERSHIP_MW) -> Bools:
     """For each of the states (n, P)."""
-    return _in_hull(case.covered, states) if case.definition is None else in_polytope(case.definition, states)
+    if case.definition is None:
+        return _in_hull(case.covered, states, tolerance_mw)
+    return in_polytope(case.definition, states, tolerance_mw)
 
 
-def in_polytope(definition: Inequalities, states: Floats) -> Bools:
+def guaranteed(case: Case, claim: Claim, states: Floats, near: Bools, checks: ScenarioChecks) -> Bools:
+    """Which states the claim answers for, of those that `in_set` found `near` enough to the set of `case`.
+
+    The tolerance is a courtesy, and steep gains can turn it into megawatts. So a state at which the claim fails must
+    lie so near the set that the orders are the same there. Then the fault is the policy's.
+    """
+    doubtful, inside = np.flatnonzero(near & ~(checks.within_limits & checks.within_cost)), near.copy()
+    gain = np.abs(claim.policy.coefficients).sum(axis=1).max(initial=0.0) if claim.policy else 0.0
+    if len(doubtful) and np.isfinite(gain):
+        inside[doubtful] = in_set(case, states[doubtful], _ORDERS_MOVE_BY / (1 + gain))
+    return inside
+
+
+def in_polytope(definition: Inequalities, states: Floats, tolerance_mw: float = MEMBERSHIP_MW) -> Bools:
     values = states @ definition.matrix.T
     return np.asarray(
-        ((values >= definition.low - MEMBERSHIP_MW) & (values <= definition.high + MEMBERSHIP_MW)).all(axis=1)
+        ((values >= definition.low - tolerance_mw) & (values <= definition.high + tolerance_mw)).all(axis=1)
     )
 
 
-def _in_hull(corners: Floats, states: Floats) -> Bools:
+def _in_hull(corners: Floats, states: Floats, tolerance_mw: float) -> Bools:
     """Most states are a corner, or lie beyond all corners in an obvious direction. The rest take an LP each."""
     centre = corners.mean(axis=0)
     corners, states = corners - centre, states - centre
@@ -34,28 +52,32 @@ def _in_hull(corners: Floats, states: Floats) -> Bools:
         heights = corners @ direction
         if state @ direction <= heights.max() + MEMBERSHIP_MW:
             level = corners[np.abs(heights - state @ direction) <= MEMBERSHIP_MW]
-            is_corner = (np.abs(level - state).max(axis=1) <= MEMBERSHIP_MW).any()
-            inside[index] = is_corner or _is_mixture(corners, state, np.argsort(-heights)[: 2 * len(centre)])
+            is_corner = (np.abs(level - state).max(axis=1) <= tolerance_mw).any()
+            inside[index] = is_corner or _is_mixture(
+                corners, state, np.argsort(-heights)[: 2 * len(centre)], tolerance_mw
+            )
     return inside
 
 
-def _is_mixture(corners: Floats, state: Floats, first: np.ndarray) -> bool:
+def _is_mixture(corners: Floats, state: Floats, first: np.ndarray, tolerance_mw: float) -> bool:
     """Mix the corners as near to the state as they go. Corners enter as the duals ask for them."""
     size = len(state)
     model = Model()
     model.add_columns(np.ones(2 * size), 0, np.inf)
     misses = np.vstack([np.hstack([np.eye(size), -np.eye(size)]), np.zeros(2 * size)])
     model.add_rows(np.append(state, 1), np.append(state, 1), misses)
-    entering, waiting = first, np.ones(len(corners), dtype=bool)
+    entering, entered, waiting = first, first[:0], np.ones(len(corners), dtype=bool)
     while len(entering):
-        waiting[entering] = False
+        waiting[entering], entered = False, np.append(entered, entering)
         model.add_columns(np.zeros(len(entering)), 0, np.inf, np.vstack([corners[entering].T, np.ones(len(entering))]))
         model.solve()
-        if model.values[: 2 * size].max() <= MEMBERSHIP_MW:
+        # The miss is worked out afresh, as the solver's own tolerance may be wider than this one.
+        weights = np.maximum(model.values[2 * size :], 0)
+        if np.abs(weights @ corners[entered] / weights.sum() - state).max() <= tolerance_mw:
             return True
         gains = np.where(waiting, corners @ model.row_duals[:-1] + model.row_duals[-1], 0.0)
         # The weights sum to one, so no corner can close more of the distance than the best gain.
-        if model.objective - gains.max() > size * MEMBERSHIP_MW:
+        if model.objective - gains.max() > size * tolerance_mw:
             return False
         entering = np.argsort(-gains)[: min(size, np.count_nonzero(gains > 1e-7))]
     return False

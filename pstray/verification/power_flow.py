@@ -1,6 +1,7 @@
 """A DC power flow in bus angles. It uses no distribution factor, and builds each outage's network afresh."""
 
 from collections.abc import Iterator, Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,9 @@ from scipy.sparse.linalg import splu
 from pstray.arrays import Floats, Ints
 from pstray.grid.network import Grid
 from pstray.problem.case import Case
+
+_MOST_KEPT_ENTRIES = 8_000_000
+_DETOURS: WeakKeyDictionary[Grid, dict[int, Floats]] = WeakKeyDictionary()
 
 
 class PowerFlow:
@@ -42,6 +46,24 @@ class PowerFlow:
         flows *= self._b[:, None]
         flows[shifted] -= forced
         return flows
+
+
+def detour(grid: Grid, lost: int) -> Floats:
+    """(L,) what a branch's loss adds to each flow, for each MW that it carried.
+
+    That MW must cross from the one end to the other in the network without it. Its flows are kept for the next hours.
+    """
+    kept = _DETOURS.setdefault(grid, {})
+    if lost in kept:
+        return kept[lost]
+    transfer = np.zeros((grid.n_buses, 1))
+    transfer[grid.branches.from_bus[lost]] += 1
+    transfer[grid.branches.to_bus[lost]] -= 1
+    flows = PowerFlow(grid, lost).flows(transfer, np.zeros(0, dtype=np.int64), np.zeros((0, 1)), 0.0)[:, 0]
+    flows[lost] = -1
+    if len(kept) * grid.n_branches < _MOST_KEPT_ENTRIES:
+        kept[lost] = flows
+    return flows
 
 
 def injections(case: Case, outputs: Floats, link_changes: Floats) -> Floats:

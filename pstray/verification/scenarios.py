@@ -9,7 +9,8 @@ from pstray.problem.case import Case
 from pstray.problem.names import Wiring
 from pstray.problem.tolerances import OVERLOAD_MW, TOLERANCE_DEG, TOLERANCE_MW
 from pstray.verification.claim import Claim, cost_tolerance
-from pstray.verification.power_flow import all_losses, injections, networks
+from pstray.verification.loadings import worst_loadings
+from pstray.verification.power_flow import PowerFlow, injections
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +34,16 @@ class ScenarioChecks:
         return ScenarioChecks(**by_scenario, line_loading=np.max([part.line_loading for part in parts], axis=0))
 
 
+@np.errstate(invalid="ignore")
 def check_scenarios(case: Case, claim: Claim, states: Floats) -> ScenarioChecks:
     """An affine policy at states (n, D)."""
     assert claim.policy is not None
     return check_orders(claim, Wiring.of(case, claim.policy.controls), claim.policy(states), states)
 
 
+@np.errstate(invalid="ignore")
 def check_orders(claim: Claim, wiring: Wiring, orders: Floats, states: Floats) -> ScenarioChecks:
-    """Orders (n, names) at states (n, D)."""
+    """Orders (n, names) at states (n, D). One that is no number fails every comparison, and so the check."""
     case, links = wiring.case, wiring.case.steered_links
     redispatch, by_links = wiring.redispatch(orders), wiring.link_changes(orders)
     angles, (low_deg, high_deg) = wiring.on_taps(orders)[:, wiring.psts.columns], claim.angle_range(wiring)
@@ -50,14 +53,11 @@ def check_orders(claim: Claim, wiring: Wiring, orders: Floats, states: Floats) -
         _outside(links.flow_mw + by_links, links.min_mw, links.max_mw),
         np.abs(at_buses.sum(axis=0) - case.grid.buses.fixed_load_mw.sum()),
     ]
-    by_angles, overloads = _outside(angles, low_deg, high_deg), np.zeros((case.grid.n_branches, len(states)))
-    loading, line_loading = np.zeros(len(states)), np.zeros(case.grid.n_branches)
-    for network, rating in networks(case, all_losses(case)):
-        flows = network.flows(at_buses, wiring.psts.targets, angles.T)
-        peak = np.abs(flows, out=flows).max(axis=1)
-        line_loading, over = np.maximum(line_loading, peak / rating), np.flatnonzero(~(peak <= rating))
-        overloads[over] = np.maximum(overloads[over], flows[over] - rating[over, None])
-        loading = np.maximum(loading, np.divide(flows, rating[:, None], out=flows).max(axis=0))
+    by_angles, flows = (
+        _outside(angles, low_deg, high_deg),
+        PowerFlow(case.grid).flows(at_buses, wiring.psts.targets, angles.T),
+    )
+    loading, line_loading, overloads = worst_loadings(case, flows)
     unclaimed = np.max([*breaches, (overloads - claim.priced_overload_mw[:, None]).max(axis=0)], axis=0)
     cost, overload = case.cost_of(redispatch), np.where(overloads <= 2 * OVERLOAD_MW, 0.0, overloads).sum(axis=0)
     return ScenarioChecks(

@@ -65,7 +65,7 @@ class Verdict:
 
 
 def scenario_slices(case: Case, scenarios: Floats) -> list[tuple[int, int]]:
-    flows = case.grid.n_branches * (1 + min(len(case.security.outages), 15))
+    flows = case.grid.n_branches * (2 if len(case.security.outages) else 1)
     size = max(1, _FLOWS_FOR_EACH_TASK // flows)
     return [(start, start + size) for start in range(0, len(scenarios), size)]
 

@@ -36,23 +36,21 @@ def check_set(case: Case, claim: Claim, losses: Sequence[int | None]) -> SetChec
     assert claim.policy is not None
     units, links, excess = case.units, case.steered_links, _Maximiser(case).excess
     wiring, orders = Wiring.of(case, claim.policy.controls), _functions(claim.policy)
-    if not np.isfinite(orders).all():
+    if not all(np.isfinite(_functions(policy)).all() for policy in (claim.policy, claim.raised) if policy):
         return SetCheck(np.inf, False)
     constant, coordinates = np.split(np.eye(orders.shape[1]), [1])
     set_points, redispatch = coordinates[: len(units)], wiring.redispatch(orders.T).T
     by_links, angles = wiring.link_changes(orders.T, constant.T).T, orders[wiring.psts.columns]
     least, most = (bound[:, :1] * constant + bound[:, 1:] * set_points for bound in (units.lower, units.upper))
     most[units.limited] = coordinates[len(units) :] - set_points[units.limited]
-    balance, (low_deg, high_deg) = (
-        units.sign @ redispatch + (links.efficiency - 1) @ by_links,
-        claim.angle_range(wiring),
-    )
+    balance = units.sign @ redispatch + (links.efficiency - 1) @ by_links
     link_room = np.concatenate([links.max_mw - links.flow_mw, links.flow_mw - links.min_mw])
     violation = unclaimed = max(
         excess(np.vstack([least - redispatch, redispatch - most]), 0.0).max(),
         excess(np.vstack([by_links, -by_links]), link_room).max(initial=0.0),
         excess(np.vstack([balance, -balance]), 0.0).max(),
     )
+    low_deg, high_deg = claim.angle_range(wiring)
     by_angles = excess(np.vstack([angles, -angles]), np.concatenate([high_deg, -low_deg])).max(initial=0.0)
     at_buses, psts = injections(case, (set_points + redispatch).T, by_links.T), wiring.psts.targets
     half_steps = np.eye(len(angles)) * case.sites.tap_step_deg / 2
@@ -80,9 +78,8 @@ def _cost_excess(case: Case, claim: Claim, redispatch: Floats, excess: Callable[
     if claim.raised:
         raised = Wiring.of(case, claim.raised.controls).redispatch(_functions(claim.raised).T).T
     shortfall = np.maximum(excess(-raised[kinked], 0.0), excess((redispatch - raised)[kinked], 0.0))
-    return float(
-        excess((down @ redispatch + (up - down) @ raised)[None], claim.cost)[0] + (up - down)[kinked] @ shortfall
-    )
+    charge = float((up - down)[kinked] @ shortfall)
+    return float(excess((down @ redispatch + (up - down) @ raised)[None], claim.cost - charge)[0])
 
 
 class _Maximiser:
