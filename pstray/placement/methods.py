@@ -144,7 +144,7 @@ def _milp(evaluator: Evaluator, solver: str, mu: float) -> Answer:
         outcome = evaluator.budget.run(SolveMilp(evaluator.features, mu, evaluator.gap, solver))
     except OutOfTime:
         return conclude(evaluator, mu, None, -np.inf, "time_limit")
-    found = outcome.result
+    found = outcome.evaluation
     own = Evaluator(evaluator.problem, evaluator.budget, evaluator.features, evaluator.settings)
     own.solved[outcome.placement] = found
     ended = "time_limit" if found.timed_out else own.open_gap

@@ -32,7 +32,7 @@ class SolveOptions(Section):
     lp_solver: Literal["structured", "highs"] = "structured"
     """For the robust LPs. HiGHS takes over wherever the structured solver cannot prove its answer."""
     milp_solver: str = "highs"
-    """For `milp`: any solver that Pyomo knows."""
+    """For `milp`: "highs", "cbc" and "glpk" are tested. Pyomo's other solvers may work, but not its persistent ones."""
     export_mps: bool = False
     """For `milp`: also write the model to `models/<run_id>.mps`."""
 

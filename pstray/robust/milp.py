@@ -1,147 +1,172 @@
-"""Equation (14) as a Pyomo model, whole: every row, a PST variable for every candidate.
+"""Equation (14), whole: every row, and a PST variable for every candidate.
 
 It shares the table of controls, the DC model and the set with the other methods, and none of their reductions.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+from scipy import sparse
 
-from pstray.arrays import Floats
+from pstray.arrays import Bools, Floats, Ints
+from pstray.deadline import Deadline
 from pstray.problem.controls import Controls, controls_for
-from pstray.problem.policy import Policy
+from pstray.problem.limits import Limits
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import Shifter, working_psts
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.sets import Hull
 
-Affine = tuple[Any, list[Any]]
-"""A row of (8), which must not be positive: its constant, and its coefficient for each coordinate of the state."""
+_NO_ENTRY = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class PaperModel:
-    """The state is x = centre + z @ axes, so that the set has no flat direction. Policies read `reads @ z`.
+class Prices:
+    """As the objective has them, all in one unit."""
 
-    The paper's T and S are the rows of `gain`, and its q and w those of `offset`, for the units and the PSTs.
+    controls: Floats  # (m,)
+    overload: float
+    mu: float
+
+
+@dataclass(frozen=True, eq=False)
+class Milp:
+    """Minimise `cost @ v`, where `matrix @ v ≤ right`, with equality in the `equations`, and low ≤ v ≤ high.
+
+    v holds the controls' gains (m, 1 + k), u, the lines' overloads, γ, and then what holds the rows on the set.
     """
 
-    model: Any
+    cost: Floats
+    low: Floats
+    high: Floats
+    binary: Ints  # the columns of u
+    matrix: sparse.csr_array
+    right: Floats
+    equations: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class PaperRows:
+    """The rows of (7) but for its cost: the line limits, each control's two bounds, and the balance both ways.
+
+    Row j is `known[j] + effect[j] @ controls + by_u[j] @ u`, less any overload. It must not be positive on the set.
+    """
+
     problem: Problem
     features: Features
     controls: Controls
-    branches: dict[int, int]  # of each PST's control
-    axes: Floats  # (d, D)
-    reads: Floats  # (k, d)
+    branches: Ints  # of each PST's control
+    switched: Ints  # (U,) the controls that have a u
+    limits: Limits  # the first rows
+    known: Floats  # (J, n) functions on the set
+    effect: Floats  # (J, m)
+    by_u: Floats  # (J, U)
+
+    @cached_property
+    def feature_values(self) -> Floats:
+        return self.features.on(self.problem.states)
 
     @property
-    def steered(self) -> list[int]:
-        """In the solved model: the branches whose PST is built and does not rest."""
-        u = self.model.u
-        return [branch for branch in self.branches.values() if branch not in u or (u[branch].value or 0.0) > 0.5]
+    def sites(self) -> Ints:
+        """(U,) the branch of each u."""
+        return self.branches[np.searchsorted(self.controls.psts, self.switched)]
 
-    def policies(self) -> tuple[Policy, Policy | None]:
-        """Of the solved model, as `Controls.policies` gives them."""
-        model, steered = self.model, self.steered
-        kept = [c for c in model.C if c not in self.branches or self.branches[c] in steered]
-        gains = [
-            [variable.value or 0.0 for variable in (model.offset[c], *(model.gain[c, f] for f in model.F))]
-            for c in kept
-        ]
-        table = np.array(gains).reshape(len(kept), len(self.reads) + 1)
-        controls = controls_for(self.problem, [Shifter((branch,)) for branch in steered])
-        return controls.policies(self.problem, table, self.features.weights)
+    @property
+    def gain_count(self) -> int:
+        return len(self.controls) * len(self.feature_values)
+
+    @property
+    def overload_count(self) -> int:
+        return self.problem.grid.n_branches if self.problem.security.overload_price else 0
+
+    def bounds_of(self, by_row: Floats) -> Floats:
+        """(2, m, ...) the part of (J, ...) that belongs to the controls' upper and lower bounds."""
+        return by_row[len(self.limits.line) : -2].reshape(2, len(self.controls), *by_row.shape[1:])
 
 
-def paper_model(problem: Problem, features: Features, mu: float) -> PaperModel:
-    """Costs are in units of `problem.cost_scale`."""
+def paper_rows(problem: Problem, features: Features, deadline: Deadline) -> PaperRows:
     sites, states = problem.sites, problem.states
-    axes = np.eye(len(states.centre)) if isinstance(states, Hull) else states.axes
-    reads = features.weights @ axes.T
-    candidates, existing = sorted(sites.candidates.tolist()), working_psts(sites, ())
-    controls = controls_for(problem, [Shifter((branch,)) for branch in (*existing, *candidates)])
-    branches = dict(zip(controls.psts.tolist(), (*existing, *candidates), strict=True))
-    model = pyo.ConcreteModel(name="pstray")
-    model.C, model.F = pyo.Set(initialize=range(len(controls))), pyo.Set(initialize=range(len(reads)))
+    branches = np.array([*working_psts(sites, ()), *sorted(sites.candidates.tolist())], dtype=np.int64)
+    controls = controls_for(problem, [Shifter((branch,)) for branch in branches.tolist()])
     # An existing PST is steered for nothing, but with taps it may be better off at rest.
-    model.u = pyo.Var([*candidates, *(existing if sites.tap_step_deg else ())], domain=pyo.Binary)
-    model.gamma = pyo.Var()
-    model.gain, model.offset = pyo.Var(model.C, model.F), pyo.Var(model.C)  # (5) and (6)
-    price = problem.security.overload_price
-    model.overload = pyo.Var(range(problem.grid.n_branches) if price else [], domain=pyo.NonNegativeReals)
-    building = sum(mu * sites.cost_factor[line] * model.u[line] for line in candidates)
-    overloading = (price or 0.0) * sum(model.overload.values())
-    model.eta = pyo.Objective(expr=(building + overloading) / problem.cost_scale + model.gamma)
-    if sites.max_count < len(candidates):
-        model.cap = pyo.Constraint(expr=sum(model.u[line] for line in candidates) <= sites.max_count)
-    paper = PaperModel(model, problem, features, controls, branches, axes, np.where(np.abs(reads) > 1e-12, reads, 0.0))
-    rows = _rows_of_7(paper)
-    if isinstance(states, Hull):
-        _hold_at_scenarios(model, rows, states.anchors - states.centre)
+    switched = controls.psts[np.isin(branches, sites.candidates) | bool(sites.tap_step_deg)]
+    always = ~np.isin(np.arange(len(controls)), switched)
+    limits, on_lines = problem.limits.all(), [np.zeros((0, len(controls)))]
+    for part in limits.blocks(problem.grid.n_branches):
+        deadline.check()
+        on_lines.append(controls.on(problem, part))
+    effects, identity = np.vstack(on_lines), np.eye(len(controls))
+    flows = limits.apply(problem.flows_on_set) - np.outer(problem.limits.rating(limits), states.ones)
+    coordinates = np.vstack([states.ones, states.anchors.T])
+    bounds = [(side * always[:, None]) @ coordinates for side in (-controls.high, controls.low)]
+    ranges = [np.diag(side[:, [0]].toarray()[:, 0]) for side in (-controls.high, controls.low)]
+    return PaperRows(
+        problem=problem,
+        features=features,
+        controls=controls,
+        branches=branches,
+        switched=switched,
+        limits=limits,
+        known=np.vstack([flows, *bounds, np.zeros((2, len(states.ones)))]),
+        effect=np.vstack([effects, identity, -identity, controls.balance, -controls.balance]),
+        by_u=np.vstack([controls.margins(effects), *ranges, np.zeros((2, len(controls)))])[:, switched],
+    )
+
+
+def paper_milp(rows: PaperRows, prices: Prices, deadline: Deadline) -> Milp:
+    """Each row's gains on the features get variables of their own, which keeps the matrix sparse."""
+    problem, sites, features = rows.problem, rows.problem.sites, rows.feature_values
+    effect, known = np.vstack([rows.effect, prices.controls]), np.vstack([rows.known, 0 * features[0]])
+    count, new = len(effect), np.isin(rows.sites, sites.candidates)
+    by_overload = sparse.csr_array((count, 0))
+    if rows.overload_count:
+        lines = rows.limits.line
+        by_overload = sparse.csr_array(
+            (-np.ones(len(lines)), (np.arange(len(lines)), lines)), (count, rows.overload_count)
+        )
+    by_u, by_gamma = np.vstack([rows.by_u, np.zeros(len(new))]), np.zeros((count, 1))
+    by_gamma[-1] = -1
+    by_scalar = sparse.hstack([_sparse(by_u), by_overload, _sparse(by_gamma)])
+    if isinstance(problem.states, Hull):
+        # An affine row holds on the hull if it holds at every scenario.
+        cone, equal = np.zeros((0, len(features[0]))), np.zeros(len(features[0]), dtype=bool)
     else:
-        normals = np.vstack([np.eye(len(axes)), states.faces])
-        _dualise(model, rows, np.vstack([normals, -normals]), np.concatenate([states.high, -states.low]))
-    return paper
+        # (14): bᵀλ_j ≤ c̃_j and Dᵀλ_j = Ã_jᵀ, with λ_j ≥ 0.
+        cone, equal = problem.states.cone, features[0] == 0
 
+    def kron(left: Any, right: Any) -> Any:
+        deadline.check()
+        return sparse.kron(left, _sparse(right), format="csr")
 
-def _rows_of_7(paper: PaperModel) -> list[Affine]:
-    model, problem, controls = paper.model, paper.problem, paper.controls
-    nothing, identity = np.zeros(len(problem.states.centre)), np.eye(len(controls))
+    each, terms = sparse.eye_array(count), np.eye(len(features))
+    cap = np.append(new, np.zeros(rows.overload_count + 1))[None][: int(sites.max_count < new.sum())]
+    blocks = [
+        [kron(_sparse(effect), terms), None, kron(each, -terms), None],
+        [None, kron(by_scalar, features[:1].T), kron(each, features.T), kron(each, cone.T)],
+        [None, _sparse(cap), None, None],
+    ]
+    sums, multipliers = count * len(features), count * len(cone)
 
-    def row(constant: Any, by_x: Floats, by_control: Floats) -> Affine:
-        """constant + by_x · x + by_control · controls(x)."""
-        terms = [(float(by_control[c]), int(c)) for c in np.flatnonzero(np.abs(by_control) > 1e-11)]
-        gains = [sum(value * model.gain[c, f] for value, c in terms) for f in model.F]
-        slopes = [
-            known + sum(reads[f] * gains[f] for f in np.flatnonzero(reads))
-            for known, reads in zip(paper.axes @ by_x, paper.reads.T, strict=True)
-        ]
-        return constant + by_x @ problem.states.centre + sum(value * model.offset[c] for value, c in terms), slopes
+    def by_column(*values: Floats | float) -> Floats:
+        return _joined(values, (rows.gain_count, len(new), rows.overload_count, 1, sums, multipliers))
 
-    built = [model.u[paper.branches[c]] if paper.branches.get(c) in model.u else 1 for c in model.C]
-    rows, limits = [], problem.limits.all()
-    effects = controls.on(problem, limits)
-    columns = (limits.line, problem.room(limits), problem.by_state(limits), effects, controls.margins(effects))
-    for line, room, by_x, by_control, margins in zip(*columns, strict=True):
-        rounding = sum(margins[c] * built[c] for c in np.flatnonzero(margins))
-        overload = model.overload[line] if len(model.overload) else 0
-        rows.append(row(rounding - overload - room, by_x, by_control))
-    for c, low, high in zip(model.C, controls.low.toarray(), controls.high.toarray(), strict=True):
-        rows += [row(-high[0] * built[c], -high[1:], identity[c]), row(low[0] * built[c], low[1:], -identity[c])]
-    rows += [row(0, nothing, controls.balance), row(0, nothing, -controls.balance)]
-    return [*rows, row(-model.gamma, nothing, controls.price / problem.cost_scale)]
-
-
-def _dualise(model: Any, rows: list[Affine], d_matrix: Floats, b: Floats) -> None:
-    """(14): bᵀλ_j ≤ c̃_j and Dᵀλ_j = Ã_jᵀ, with λ_j ≥ 0."""
-    model.K, model.M = pyo.RangeSet(0, len(rows) - 1), pyo.Set(initialize=range(len(b)))
-    model.lam = pyo.Var(model.K, model.M, domain=pyo.NonNegativeReals)
-    columns = [[(m, float(column[m])) for m in np.flatnonzero(np.abs(column) > 1e-12)] for column in d_matrix.T]
-    model.limit = pyo.Constraint(
-        model.K, rule=lambda _, j: _at_most_zero(model, sum(b[m] * model.lam[j, m] for m in model.M) + rows[j][0])
-    )
-    model.slope = pyo.Constraint(
-        model.K,
-        range(len(columns)),
-        rule=lambda _, j, i: sum(entry * model.lam[j, m] for m, entry in columns[i]) == rows[j][1][i],
+    return Milp(
+        cost=by_column(0, prices.mu * sites.cost_factor[rows.sites] * new, prices.overload, 1, 0, 0),
+        low=by_column(-np.inf, 0, 0, -np.inf, -np.inf, 0),
+        high=by_column(np.inf, 1, np.inf, np.inf, np.inf, np.inf),
+        binary=rows.gain_count + np.arange(len(new)),
+        matrix=sparse.block_array(blocks, format="csr"),
+        right=_joined((0, -known.ravel(), sites.max_count), (sums, known.size, len(cap))),
+        equations=_joined((1, np.tile(equal, count), 0), (sums, known.size, len(cap))).astype(bool),
     )
 
 
-def _hold_at_scenarios(model: Any, rows: list[Affine], points: Floats) -> None:
-    """An affine row holds on the hull if it holds at every scenario."""
-    model.slopes = pyo.Var(range(len(rows)), range(points.shape[1]))
-    model.slope = pyo.Constraint(model.slopes.index_set(), rule=lambda _, j, i: model.slopes[j, i] == rows[j][1][i])
-    model.limit = pyo.Constraint(
-        range(len(rows)),
-        range(len(points)),
-        rule=lambda _, j, s: _at_most_zero(
-            model, rows[j][0] + sum(z * model.slopes[j, i] for i, z in enumerate(points[s]))
-        ),
-    )
+def _sparse(matrix: Floats) -> sparse.csr_array:
+    return sparse.csr_array(np.where(np.abs(matrix) > _NO_ENTRY, matrix, 0.0))
 
 
-def _at_most_zero(model: Any, expression: Any) -> Any:
-    """Pyomo refuses a row without variables, as on a line that no control reaches; γ with weight 0 keeps it."""
-    return expression + 0 * model.gamma <= 0 if isinstance(expression, int | float) else expression <= 0
+def _joined(values: Sequence[Floats | float], sizes: Sequence[int]) -> Floats:
+    return np.concatenate([np.zeros(size) + value for value, size in zip(values, sizes, strict=True)])

@@ -1,106 +1,146 @@
-"""Hands the model of (14) to a solver. Pyomo is slow to import, so nothing imports it before it is needed."""
+"""The method `milp`: solves (14), and works out what the solver's policy costs and whether it holds."""
 
-import math
-import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from pstray.deadline import Deadline
-from pstray.errors import InputError, SolverError
+from pstray.arrays import Bools, Floats
+from pstray.deadline import NEVER, Deadline
 from pstray.grid.sites import Placement
+from pstray.problem.controls import controls_for
 from pstray.problem.problem import Problem
-from pstray.problem.tolerances import OVERLOAD_MW, SMALLEST_GAP
+from pstray.problem.shifters import Shifter
+from pstray.problem.tolerances import INFEASIBLE_MW, OVERLOAD_MW, SMALLEST_GAP, TOLERANCE_DEG
 from pstray.robust.evaluation import Evaluation
+from pstray.robust.milp import Milp, PaperRows, Prices, paper_milp, paper_rows
+from pstray.robust.milp_solvers import ask, require_solver
 from pstray.uncertainty.features import Features
 
-# Each solver's own names for the time limit and the relative gap.
-_OPTION_NAMES = {
-    "highs": ("time_limit", "mip_rel_gap"),
-    "gurobi": ("TimeLimit", "MIPGap"),
-    "cplex": ("timelimit", "mipgap"),
-    "xpress": ("maxtime", "miprelstop"),
-    "scip": ("limits/time", "limits/gap"),
-    "cbc": ("seconds", "ratioGap"),
-    "glpk": ("tmlim", "mipgap"),
-}
-# The usual 1e-6 would let a u that counts as zero buy a useful angle.
-_HIGHS_OPTIONS = {"threads": 1, "mip_feasibility_tolerance": 1e-8, "mip_lp_solver": "ipx"}
+__all__ = ["MilpOutcome", "mps_text", "require_solver", "solve_milp"]
+
+_WIDEST_SPREAD = 1e3
+"""No price in a model is more than this many of its cost units."""
+_SOLVER_DOUBT = 1e-6
+"""In those units."""
+_AT_REST_MW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class MilpOutcome:
     placement: Placement
-    result: Evaluation
+    evaluation: Evaluation
     lower_bound: float  # on the objective
 
     @property
     def timed_out(self) -> bool:
-        return self.result.timed_out
+        return self.evaluation.timed_out
 
 
-def require_solver(name: str, *, limited: bool) -> None:
-    if name == "highs":
-        return
-    import pyomo.environ as pyo
-
-    if name not in pyo.SolverFactory or not pyo.SolverFactory(name).available(exception_flag=False):
-        raise InputError(f"solve.milp_solver: Pyomo finds no solver '{name}'. Install it, or use \"highs\".")
-    if limited and not any(family in name for family in _OPTION_NAMES):
-        raise InputError(f"solve.time_limit_s: pstray cannot pass a time limit to '{name}'. Remove the limit.")
+@dataclass(frozen=True, eq=False)
+class _Found:
+    placement: Placement
+    evaluation: Evaluation
+    objective: float = np.inf
 
 
 def mps_text(problem: Problem, features: Features, mu: float) -> str:
     """The model in MPS format, with its objective in the case's currency."""
-    from pstray.robust.milp import paper_model
+    from pstray.robust.milp_pyomo import as_mps
 
-    model = paper_model(problem, features, mu).model
-    model.eta.set_value(model.eta.expr * problem.cost_scale)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "model.mps"
-        model.write(str(path), io_options={"symbolic_solver_labels": True}, int_marker=True)
-        return path.read_text()
+    rows, unit = paper_rows(problem, features, NEVER), problem.cost_scale
+    prices = Prices(rows.controls.price / unit, (problem.security.overload_price or 0.0) / unit, mu / unit)
+    milp = paper_milp(rows, prices, NEVER)
+    return as_mps(rows, replace(milp, cost=milp.cost * unit))
 
 
 def solve_milp(
     problem: Problem, features: Features, mu: float, gap: float, name: str, deadline: Deadline
 ) -> MilpOutcome:
-    import pyomo.environ as pyo
-
-    from pstray.robust.milp import paper_model
-
-    paper = paper_model(problem, features, mu)
-    model, ends, scale = paper.model, pyo.TerminationCondition, problem.cost_scale
-    outcome = pyo.SolverFactory(name).solve(model, load_solutions=False, options=_options(name, gap, deadline))
-    ended = outcome.solver.termination_condition
-    result = Evaluation(
-        np.inf, -np.inf, features.policy_class, problem.scenarios[:0], name, timed_out=ended == ends.maxTimeLimit
-    )
-    # Every variable that has a cost is bounded through the rows, so the model is never unbounded.
-    if ended in (ends.infeasible, ends.infeasibleOrUnbounded):
-        return MilpOutcome((), replace(result, lower_bound=np.inf), np.inf)
-    if ended not in (ends.optimal, ends.feasible, ends.maxTimeLimit):
-        raise SolverError(f"{name} ended with '{ended}'.")
-    bound = outcome.problem.lower_bound
-    bound = problem.cleaned(float(bound) * scale) if bound is not None and math.isfinite(bound) else -np.inf
-    if not len(outcome.solution):
-        return MilpOutcome((), result, bound)
-    model.solutions.load_from(outcome)
-    built = [branch for branch in paper.steered if branch not in problem.sites.existing]
-    overloads = np.array([variable.value or 0.0 for variable in model.overload.values()])
-    cost = model.gamma.value * scale + (problem.security.overload_price or 0.0) * overloads.sum()
-    (policy, raised), overloads = paper.policies(), np.where(overloads > OVERLOAD_MW, overloads, 0.0)
-    result = replace(result, cost=problem.cleaned(cost), policy=policy, raised=raised, priced_overload_mw=overloads)
-    return MilpOutcome(tuple(built), result, bound)
+    rows, solver_gap = paper_rows(problem, features, deadline), max(gap, SMALLEST_GAP) / 2
+    nothing = _Found((), Evaluation(np.inf, -np.inf, features.policy_class, problem.scenarios[:0], name))
+    best, bounds, timed_out = nothing, [-np.inf], False
+    for unit, prices in _price_levels(rows, mu):
+        milp = paper_milp(rows, prices, NEVER if best is not nothing else deadline)
+        reply = ask(name, rows, milp, solver_gap, deadline)
+        if reply.bound == np.inf and best is nothing:
+            return MilpOutcome((), replace(nothing.evaluation, lower_bound=np.inf), np.inf)
+        bounds.append(reply.bound * unit - _SOLVER_DOUBT * (unit - problem.cost_scale))
+        timed_out = reply.timed_out
+        if reply.values is not None:
+            found = _judged(rows, reply.values, mu, nothing)
+            said = float(milp.cost @ reply.values) * unit
+            # A solver may steer a PST whose u counts as zero, or write its values with too few digits.
+            if not problem.proves(said, found.objective, gap / 4) and len(milp.binary) + ("highs" not in name):
+                again = ask("highs", rows, _with_u_of(milp, reply.values), 0.0, deadline)
+                timed_out |= again.timed_out
+                if again.values is not None:
+                    found = min(found, _judged(rows, again.values, mu, nothing), key=lambda each: each.objective)
+            best = min(best, found, key=lambda each: each.objective)
+        # A bound that a checked policy beats is no bound.
+        bounds = [bound for bound in bounds if problem.cutoff(bound, 0.0) <= best.objective or bound == -np.inf]
+        if timed_out or problem.proves(max(bounds), best.objective, gap):
+            break
+    return MilpOutcome(best.placement, replace(best.evaluation, timed_out=timed_out), problem.cleaned(max(bounds)))
 
 
-def _options(name: str, gap: float, deadline: Deadline) -> dict[str, Any]:
-    options: dict[str, Any] = dict(_HIGHS_OPTIONS) if "highs" in name else {}
-    for family, (time_option, gap_option) in _OPTION_NAMES.items():
-        if family in name:
-            options[gap_option] = max(gap, SMALLEST_GAP) / 2
-            if math.isfinite(seconds := deadline.remaining()):
-                options[time_option] = seconds if family == "highs" else math.ceil(seconds)
-    return options
+def _price_levels(rows: PaperRows, mu: float) -> Iterator[tuple[float, Prices]]:
+    """Cost units, and prices in them, from cheap to true. Each model bounds the optimum from below.
+
+    Beside a price a million times theirs, the others drown in a solver's tolerances. So whatever only ever costs,
+    like shedding load, is first offered cheaply. If even then it is not used, its true price makes no difference.
+    """
+    problem, price = rows.problem, rows.controls.price
+    overload_price, may_be_cheaper = problem.security.overload_price or 0.0, _only_costs(rows)
+    dearest = max(np.abs(price).max(initial=0.0), overload_price)
+    unit = max(problem.cost_scale, np.abs(price[~may_be_cheaper]).max(initial=0.0) / _WIDEST_SPREAD)
+    while True:
+        capped = np.clip(price / unit, -_WIDEST_SPREAD, _WIDEST_SPREAD)
+        yield unit, Prices(capped, min(overload_price / unit, _WIDEST_SPREAD), mu / unit)
+        if unit >= dearest / _WIDEST_SPREAD:
+            return
+        unit = min(unit * _WIDEST_SPREAD, dearest / _WIDEST_SPREAD)
+
+
+def _only_costs(rows: PaperRows) -> Bools:
+    """(m,) whether no move of a control earns anything, anywhere in the set."""
+    support, price = rows.problem.states.support(), rows.controls.price
+    upper, lower = rows.bounds_of(rows.known)
+    return np.array([support.maximum(room) <= 1e-9 for room in np.where(price[:, None] < 0, -upper, -lower)], bool)
+
+
+def _with_u_of(milp: Milp, values: Floats) -> Milp:
+    low, high = milp.low.copy(), milp.high.copy()
+    low[milp.binary] = high[milp.binary] = values[milp.binary].round()
+    return replace(milp, low=low, high=high, binary=milp.binary[:0])
+
+
+def _judged(rows: PaperRows, values: Floats, mu: float, nothing: _Found) -> _Found:
+    """The policy in a solver's values, at its own greatest cost and the true prices; `nothing` if it breaks a row."""
+    problem, controls, features = rows.problem, rows.controls, rows.feature_values
+    states, support, price = problem.states, problem.states.support(), problem.security.overload_price or 0.0
+    gains = values[: rows.gain_count].reshape(len(controls), len(features)).copy()
+    u = values[rows.gain_count :][: len(rows.switched)].round()
+    resting = np.isin(np.arange(len(controls)), rows.switched[u == 0])
+    gains[resting | (np.abs(states.ranges(gains @ features)).max(axis=0, initial=0.0) <= _AT_REST_MW)] = 0
+    sides = rows.known + rows.effect @ gains @ features + np.outer(rows.by_u @ u, states.ones)
+    breach = np.maximum(states.upper_bounds(sides), 0.0)
+    for row in np.flatnonzero(breach):
+        breach[row] = max(support.maximum(sides[row]), 0.0)
+    overloads, of_bounds = np.zeros(rows.overload_count), rows.bounds_of(breach).sum(axis=0)
+    if price:
+        np.maximum.at(overloads, rows.limits.line, breach[: len(rows.limits.line)])
+    unpaid = breach[len(rows.limits.line) if price else 0 :]
+    if not (unpaid.max() <= INFEASIBLE_MW and of_bounds[controls.psts].max(initial=0.0) <= TOLERANCE_DEG / 2):
+        return nothing
+    # Nothing is earned beyond a bound. A unit's two directions answer for each other.
+    unit_prices = abs(controls.shares) @ (np.abs(controls.price) @ abs(controls.shares))
+    cost = support.maximum(controls.price @ gains @ features) + unit_prices @ of_bounds
+    cost = problem.cleaned(cost + price * overloads[overloads > _AT_REST_MW].sum())
+    steered = rows.branches[~resting[controls.psts]].tolist()
+    in_use = controls_for(problem, [Shifter((branch,)) for branch in steered])
+    policy, raised = in_use.policies(problem, gains[~resting], rows.features.weights)
+    placement = tuple(branch for branch in steered if branch not in problem.sites.existing)
+    overloads = np.where(overloads > OVERLOAD_MW, overloads, 0.0)
+    evaluation = replace(nothing.evaluation, cost=cost, policy=policy, raised=raised, priced_overload_mw=overloads)
+    return _Found(placement, evaluation, cost + mu * problem.sites.weight(placement))
