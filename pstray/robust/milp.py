@@ -142,7 +142,8 @@ def paper_milp(rows: PaperRows, prices: Prices, deadline: Deadline) -> Milp:
         return sparse.kron(left, _sparse(right), format="csr")
 
     each, terms = sparse.eye_array(count), np.eye(len(features))
-    cap = np.append(new, np.zeros(rows.overload_count + 1))[None][: int(sites.max_count < new.sum())]
+    cap = np.zeros((int(sites.max_count < new.sum()), by_scalar.shape[1]))
+    cap[:, : len(new)] = new
     blocks = [
         [kron(_sparse(effect), terms), None, kron(each, -terms), None],
         [None, kron(by_scalar, features[:1].T), kron(each, features.T), kron(each, cone.T)],

@@ -12,6 +12,10 @@ import numpy as np
 from pstray.arrays import Bools, Floats, Ints
 from pstray.grid.units import Units
 
+ALIGNED = (
+    "Wind and solar units that follow one profile to within 0.001 MW are taken to follow it exactly. "
+    "The policy is verified at the set points as they are."
+)
 _FINEST_MW = 1e-3
 """No policy reads a direction narrower than this, however the scenarios were saved."""
 # Noise spans fewer standard deviations than this, even over many years of hours.

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pstray.arrays import Floats
+from pstray.arrays import Floats, Ints
 from pstray.errors import SolverError
 from pstray.highs import Model
 from pstray.uncertainty.rounding import Rounding
@@ -85,9 +85,12 @@ class Polytope:
         """(k, d) how the functions `weights @ x` (k, P) vary over the set: their slopes in z."""
         return np.asarray(weights @ self.axes.T)
 
-    def widths(self, weights: Floats) -> Floats:
-        """(k,) roughly how far each of those functions varies."""
-        return np.asarray(np.linalg.norm(self.variation(weights), axis=1))
+    def variation_of(self, coordinates: Ints) -> Floats:
+        return self.axes[:, coordinates].T
+
+    def widths(self, variation: Floats) -> Floats:
+        """(k,) roughly how far apart each function's least and greatest values lie."""
+        return np.asarray(np.linalg.norm(variation, axis=1))
 
     def basis(self, weights: Floats) -> Floats:
         """Features (k, P) that span the same functions on the set and are orthonormal in z."""
@@ -159,9 +162,12 @@ class Hull:
         """(k, S) how the functions `weights @ x` (k, P) vary over the set. A row's length is its standard deviation."""
         return np.asarray((weights @ self.anchors.T - (weights @ self.centre)[:, None]) / np.sqrt(len(self.anchors)))
 
-    def widths(self, weights: Floats) -> Floats:
-        """(k,) how far each of those functions varies."""
-        return np.asarray(np.ptp(weights @ self.anchors.T, axis=1))
+    def variation_of(self, coordinates: Ints) -> Floats:
+        return np.asarray((self.anchors[:, coordinates] - self.centre[coordinates]).T / np.sqrt(len(self.anchors)))
+
+    def widths(self, variation: Floats) -> Floats:
+        """(k,) how far apart each function's least and greatest values lie."""
+        return np.asarray(np.ptp(variation, axis=1) * np.sqrt(len(self.anchors)))
 
     def basis(self, weights: Floats) -> Floats:
         """Features (k, P) that span the same functions on the set, uncorrelated and of variance one."""
@@ -188,30 +194,35 @@ Support = PolytopeSupport | Hull
 
 
 def without_noise(states: UncertaintySet, basis: Floats) -> Floats:
-    """A basis (k, P) less the directions that show only rounding. Pinched coordinates that it spans stay, exactly."""
+    """A basis (k, P) less the directions that show only rounding.
+
+    Pinched coordinates that it spans but for rounding are then spanned exactly, which can take further features.
+    """
     if states.rounding is None or not len(basis):
         return basis
-    signal = _signal(states, states.rounding, basis)
-    pinched = states.rounding.pinched
+    rounding, pinched = states.rounding, states.rounding.pinched
+    signal = _signal(states, rounding, basis)
     own = np.zeros((len(pinched), basis.shape[1]))
     own[np.arange(len(pinched)), pinched] = 1
-    wanted, spanned = states.variation(own), states.variation(basis)
-    missed = np.linalg.norm(wanted - wanted @ spanned.T @ spanned, axis=1)
-    # A direction that was dropped as flat leaves a trace of its own size.
-    within = missed <= 10 * FLAT_MW
-    if len(signal) == len(basis) and not (missed[within] > FLAT_MW / 1000).any():
+    missed, spanned = states.variation_of(pinched), states.variation(basis)
+    shares = missed @ spanned.T
+    missed -= shares @ spanned
+    widths = states.widths(missed)
+    within = (widths <= 10 * FLAT_MW) | rounding.is_noise(own - shares @ basis, widths)
+    # Even a direction that was dropped as flat leaves a trace that matters.
+    if len(signal) == len(basis) and not (widths[within] > FLAT_MW / 100).any():
         return basis
     if not within.any():
         return signal
     own = states.basis(own[within])
-    shared = states.variation(_signal(states, states.rounding, own)) @ states.variation(signal).T
+    shared = states.variation(_signal(states, rounding, own)) @ states.variation(signal).T
     return states.basis(_normalised(np.vstack([own, np.linalg.svd(shared)[2][len(shared) :] @ signal])))
 
 
 def _signal(states: UncertaintySet, rounding: Rounding, basis: Floats) -> Floats:
     """What the basis spans at right angles to its noise. Without rounding, that noise would be flat."""
     by_noise = np.linalg.svd(basis * rounding.deviation_mw, full_matrices=False)[0].T @ basis
-    noise = _normalised(by_noise[rounding.is_noise(by_noise, states.widths(by_noise))])
+    noise = _normalised(by_noise[rounding.is_noise(by_noise, states.widths(states.variation(by_noise)))])
     if not len(noise):
         return basis
     span = _row_basis(basis, 0.0)[0]

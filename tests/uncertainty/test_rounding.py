@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pstray.uncertainty.features import all_features
+from pstray.uncertainty.rounding import ALIGNED
 from pstray.verification.claim import Claim
 from pstray.verification.scenarios import check_scenarios
 from pstray.verification.verdict import verify_claim
@@ -61,10 +62,12 @@ def test_whatever_the_policy_reads(kind, states):
 def _curtailing(form, states, kind="all"):
     """The answer, and its cost by hand: gas at 30 replaces all that two wind farms give beyond a line's 10 MW."""
     case, set_points = wind_behind_a_line()
-    study, keys = study_of(case, FORMS[form](set_points)), KINDS[kind] | {"uncertainty.set": states}
+    study, keys = study_of(case, FORMS[form](set_points)), {"uncertainty.set": states}
+    keys |= KINDS.get(kind, KINDS["principal"] | {"policy.features": 2})
     (answer,), inputs = study.answers(keys), study.inputs(keys).case
     claim = Claim(answer.evaluation.policy, (), answer.evaluation.cost, np.zeros(1))
     assert verify_claim(inputs, claim, Direct(inputs)).verified
+    assert (ALIGNED in inputs.notes) == (form not in ("0 decimals", "2 decimals"))
     return answer, 30 * (set_points[:, 1:3].sum(axis=1).max() - 10)
 
 
@@ -78,9 +81,10 @@ def test_wind_farms_that_share_a_profile_are_read_as_one(form, kind, states):
 
 
 @pytest.mark.parametrize("states", ["hull", "pca-box"])
+@pytest.mark.parametrize("kind", ["all", "two principal"])
 @pytest.mark.parametrize("form", ["0 decimals", "2 decimals"])
-def test_coarsely_saved_wind_can_still_be_curtailed(form, states):
-    answer, cost = _curtailing(form, states)
+def test_coarsely_saved_wind_can_still_be_curtailed(form, kind, states):
+    answer, cost = _curtailing(form, states, kind)
     assert answer.objective == pytest.approx(cost, rel=0.05)
 
 

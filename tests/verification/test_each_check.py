@@ -58,6 +58,7 @@ EDGES = {
     "the greatest angle": Edge({"pst_2": 3}, {"pst_2": DEGREES}, NARROW),
     "the least angle": Edge({"pst_2": -2}, {"pst_2": -DEGREES}, NARROW),
     "a PST that is not built": Edge({}, {"pst_2": DEGREES}, placement=()),
+    "a PST that is not built, backwards": Edge({}, {"pst_2": -DEGREES}, placement=()),
     "the cost": Edge(swap("gen_1", -10), swap("gen_1", -0.1), cost=200),
     "a line, forwards": Edge({}, swap("gen_3", -3 * MW), ratings={(2, "A"): 50}),
     # 15 MW more at bus 2 take the 10 MW off 1-2.
@@ -181,7 +182,8 @@ def test_an_order_that_is_no_number_fails_everywhere(name, value):
 def test_a_witness_that_is_no_number_fails():
     case = triangle("box", SURCHARGE)
     claim = Claim(policy(case, {}, ALONG), (), 1e4, np.zeros(3), policy(case, {"gen_1": np.inf}))
-    assert not verify_claim(case, claim, Direct(case)).as_claimed
+    verdict = verify_claim(case, claim, Direct(case))
+    assert (verdict.as_claimed, verdict.whole_set.violation_mw) == (False, np.inf)
 
 
 def _hourly(worst, mean, price=100.0):

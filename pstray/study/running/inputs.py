@@ -39,7 +39,7 @@ from pstray.study.settings.point import Settings
 from pstray.uncertainty.construction import box, given_polytope, pca_box
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.options import UncertaintyOptions
-from pstray.uncertainty.rounding import Rounding
+from pstray.uncertainty.rounding import ALIGNED, Rounding
 from pstray.uncertainty.sets import Hull, Polytope
 from pstray.verification.membership import in_polytope
 from pstray.verification.scenarios import ScenarioChecks
@@ -153,7 +153,9 @@ def on_study_set(case: Case, settings: Settings) -> Inputs:
     """A case from `read_case`, on the set that the settings name."""
     options = settings.uncertainty
     rounding = Rounding(case.covered, case.units, case.prices[:, 0] != case.prices[:, 1])
-    points = rounding.aligned() if settings.policy.kind == "affine" else case.covered
+    points = rounding.aligned() if settings.policy.kind == "affine" and options.set != "polytope" else case.covered
+    if points is not case.covered:
+        case = replace(case, notes=(*case.notes, ALIGNED))
     if options.set == "hull":
         return Inputs(case, Problem(case, Hull(points, rounding=rounding)))
     in_set, notes = case.in_set, case.notes
