@@ -15,7 +15,7 @@ test: $(VENV)/has-test
 # pandapower and PyPSA need different versions of pandas, so pandapower's tests get an environment of their own.
 test-pandapower:
 	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test .venv-pandapower/has-pandapower
-	.venv-pandapower/bin/python -m pytest tests/grid/readers -k pandapower
+	.venv-pandapower/bin/python -m pytest tests/grid/readers tests/test_docs.py -k pandapower
 
 lint: $(VENV)/has-lint
 	$(VENV)/bin/ruff check .
@@ -25,7 +25,8 @@ lint: $(VENV)/has-lint
 wheel: $(VENV)/bin/python
 	$(VENV)/bin/python -m pip wheel --quiet --no-deps --wheel-dir dist .
 
-benchmark: $(VENV)/has-benchmark
+benchmark: $(VENV)/has-benchmark $(VENV)/has-pypsa
+	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test .venv-pandapower/has-pandapower
 	$(VENV)/bin/python -m benchmarks $(PARTS)
 
 $(VENV)/bin/python:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.measuring import DANISH_LOAD
 
-PARTS = ("speed", "parallel", "large_grids")
+PARTS = ("year", "outages", "speed", "parallel", "large_grids")
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 

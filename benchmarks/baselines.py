@@ -22,7 +22,7 @@ def full_model(problem: Problem, placement: Placement | None, mu: float = 0.0) -
     """
     if placement is not None:
         sites = replace(problem.sites, existing=np.array(placement), candidates=np.zeros(0, dtype=int), max_count=0)
-        problem = replace(problem, sites=sites)
+        problem = replace(problem, case=replace(problem.case, sites=sites))
     highs = highspy.Highs()
     options = {"output_flag": False, "threads": 1, "solver": "ipx", "run_crossover": "off", "solve_relaxation": True}
     for name, value in options.items():

@@ -21,13 +21,27 @@ from pstray.study.running.plan import Supplied
 from pstray.study.settings.loading import load_study
 
 Value = TypeVar("Value")
-DATA = Path(os.environ.get("PSTRAY_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+Stages = list[list[tuple[str, float]]]
+CHECKOUT = Path(__file__).absolute().parents[1]
+EARLIER = os.environ.get("PSTRAY_EARLIER", "")
+PANDAPOWER_PYTHON = os.environ.get("PSTRAY_PANDAPOWER_PYTHON", str(CHECKOUT / ".venv-pandapower/bin/python"))
+DATA = Path(os.environ.get("PSTRAY_TEST_DATA", CHECKOUT.parent / "shared" / "data")).absolute()
 DANISH_LOAD = DATA / "dk_load_2020-09-28_2021-09-27.csv"
 DANISH = {"sweep": {}, "scenarios.load_profile": str(DANISH_LOAD)}
+MEAN = {"objective.cost": "mean"}
+N_1 = {"security.outages": "all", "security.overload_price": 1000}
+_SIMBENCH = DATA / "simbench-ehv"
+GERMANY = {
+    "grid.file": str(_SIMBENCH / "grid.json"),
+    "grid.unit_table": str(_SIMBENCH / "plants.csv"),
+    "scenarios": {"unit_profiles": [str(_SIMBENCH / f"{name}_mw.parquet") for name in ("load", "renewables")]},
+    "security.overload_price": 1000,
+}
+"""Keys that turn the study `screen-118` into the German year."""
 
 
 def problem_of(study: str, keys: Mapping[str, Any]) -> Problem:
-    settings = next(load_study(study, DANISH | dict(keys)).points())
+    settings = next(load_study(study, dict(keys) if "scenarios" in keys else DANISH | dict(keys)).points())
     return on_study_set(read_case(settings, Supplied()), settings).problem
 
 
@@ -65,21 +79,35 @@ class Command:
     seconds: float
     total_gb: float  # the peak over all its processes, shared pages counted once
     driver_gb: float
+    jobs: list[Stages]
+
+    @property
+    def cells(self) -> list[str]:
+        return [duration(self.seconds), f"{self.total_gb:.1f} GB"]
 
 
-def command(name: str, study: str, keys: Mapping[str, Any], *flags: str, repeats: int = 1) -> Command:
-    """A whole `pstray` command on the Danish year, in a fresh process and folder: the run of median time."""
-    runs = sorted((_command(name, study, keys, flags) for _ in range(repeats)), key=lambda run: run.seconds)
+def command(
+    name: str, study: str, keys: Mapping[str, Any], *flags: str, repeats: int = 1, earlier: bool = False
+) -> Command:
+    """A whole `pstray` command in a fresh process and folder: the run of median time.
+
+    A bundled study gets the Danish year, unless the keys replace its scenarios.
+    With `earlier`, the checkout in PSTRAY_EARLIER runs it.
+    """
+    keys = dict(keys) if study.endswith(".toml") or "scenarios" in keys else DANISH | dict(keys)
+    runs = sorted((_command(name, study, keys, flags, earlier) for _ in range(repeats)), key=lambda run: run.seconds)
     return runs[len(runs) // 2]
 
 
-def _command(name: str, study: str, keys: Mapping[str, Any], flags: Sequence[str]) -> Command:
-    assignments = [f"--set={key}={_toml(value)}" for key, value in (DANISH | dict(keys)).items()]
+def _command(name: str, study: str, keys: Mapping[str, Any], flags: Sequence[str], earlier: bool) -> Command:
+    assignments = [f"--set={key}={_toml(value)}" for key, value in keys.items()]
+    python = PANDAPOWER_PYTHON if str(keys.get("grid.file")).endswith(".json") else sys.executable
+    # An installed package has its bytecode, so the checkout may keep its own.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPATH": EARLIER if earlier else str(CHECKOUT)}
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
-        arguments = [sys.executable, "-m", "pstray", name, study, "--out", folder, "--json", "-q", *assignments, *flags]
+        arguments = [python, "-m", "pstray", name, study, "--out", "out", "--json", "-q", *assignments, *flags]
         start, total, driver, sampled = time.perf_counter(), 0, 0, 0.0
-        # An installed package has its bytecode, so the checkout may keep its own.
-        process = psutil.Popen(arguments, stdout=output, env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""})
+        process = psutil.Popen(arguments, stdout=output, env=environment, cwd=folder)
         while process.poll() is None:
             with suppress(psutil.Error):
                 driver = max(driver, process.memory_info().rss)
@@ -91,7 +119,19 @@ def _command(name: str, study: str, keys: Mapping[str, Any], flags: Sequence[str
         if process.returncode:
             sys.exit(f"{' '.join(arguments)} ended with {process.returncode}.")
         output.seek(0)
-        return Command(json.load(output), seconds, max(total, driver) / 2**30, driver / 2**30)
+        return Command(
+            json.load(output), seconds, max(total, driver) / 2**30, driver / 2**30, _jobs(Path(folder) / "out")
+        )
+
+
+def _jobs(folder: Path) -> list[Stages]:
+    summary = json.loads((folder / "pstray.json").read_text()).get("screening")
+    records = [json.loads(path.read_text()) for path in sorted(folder.glob("points/*.json"))]
+    return [record["stages"] for record in ([summary] if summary else records)]
+
+
+def pglib(case: str) -> dict[str, str]:
+    return {"grid.file": f"pglib:{case}"}
 
 
 def _toml(value: Any) -> str:
@@ -106,7 +146,3 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def duration(seconds: float) -> str:
     return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:,.0f} s"
-
-
-def target(text: str, met: bool) -> str:
-    return f"{text}: {'met' if met else '**missed**'}"

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import pstray
-from benchmarks.measuring import DANISH, command, duration, markdown, same, target, timed
+from benchmarks.measuring import DANISH, GERMANY, MEAN, N_1, Stages, command, duration, markdown, pglib, same, timed
 from pstray.execution.ray_session import local_session
 
-Stages = list[list[tuple[str, float]]]
 _CORES = (2, 16, 64, 256)
 _STUDIES = {
     "Sweep: 24 seeds × `exact` and G(0.06)": {
@@ -52,15 +51,35 @@ def _speed_up() -> Iterator[tuple[str, str]]:
         start_up = time.perf_counter() - start
         for name, keys in _STUDIES.items():
             results, one, two = _in_turns(keys)
-            rows.append([name, duration(one), duration(two), f"{one / two:.2f}", target("1.7", one / two >= 1.7)])
+            rows.append([name, duration(one), duration(two), f"{one / two:.2f}"])
             jobs = [json.loads(path.read_text())["stages"] for path in sorted(results.folder.glob("points/*.json"))]
             projections.append([name, *(duration(_projected(jobs, cores)) for cores in (1, *_CORES))])
-    rows.append(["Ray's start-up, not included above", "", duration(start_up), "", ""])
-    yield "speed-up", markdown(["IEEE 39", "1 worker", "2 workers", "Speed-up", "Target"], rows)
+    rows.append(["Ray's start-up, not included above", "", duration(start_up), ""])
+    years = _years()
+    yield (
+        "speed-up-year",
+        markdown(["`screen` by the mean, whole command", "1 worker", "2 workers", "Speed-up"], years[0]),
+    )
+    projections = [*years[1], *projections]
+    yield "speed-up", markdown(["IEEE 39", "1 worker", "2 workers", "Speed-up"], rows)
     yield (
         "projection",
         markdown(["Projected, not measured", "1 core", *(f"{cores} cores" for cores in _CORES)], projections),
     )
+
+
+def _years() -> tuple[list[list[str]], list[list[str]]]:
+    """Rows of the measured times, and of the projected ones."""
+    rows, projections = [], []
+    for name, keys in (
+        ("`case2869_pegase`, top 10", pglib("case2869_pegase")),
+        ("Germany, every outage, top 10", GERMANY | N_1),
+    ):
+        one, two = (command("screen", "screen-118", keys | MEAN, "--workers", workers) for workers in "12")
+        same(two.output["screening"][-1]["mean_cost"], one.output["screening"][-1]["mean_cost"], name, share=0)
+        rows.append([name, duration(one.seconds), duration(two.seconds), f"{one.seconds / two.seconds:.2f}"])
+        projections.append([f"`screen`, {name}", *(duration(_projected(one.jobs, cores)) for cores in (1, *_CORES))])
+    return rows, projections
 
 
 def _projected(jobs: list[Stages], cores: int) -> float:
@@ -92,10 +111,9 @@ def _sharing() -> str:
                 duration(one.seconds),
                 duration(hundred.seconds),
                 f"{ratio:.2f}",
-                target("1.5", ratio <= 1.5),
             ]
         )
-    return markdown(["μ, with `exact`", "The lowest alone", "100 values", "Ratio", "Target"], rows)
+    return markdown(["μ, with `exact`", "The lowest alone", "100 values", "Ratio"], rows)
 
 
 def _driver_memory() -> str:

@@ -99,14 +99,30 @@ def test_the_walk_through_runs(tmp_path, monkeypatch):
 def test_the_rts_gmlc_study_screens_and_solves(real_data, monkeypatch):
     monkeypatch.chdir(real_data / "rts-gmlc")
     study = tomllib.loads(next(block for block in blocks(page("time-series.md"), "toml") if "RTS_GMLC" in block))
-    keys = {"scenarios.hours": 500, "screen.top": 1, "screen.policies": 1, "policy.max_features": 12}
+    keys = {"scenarios.hours": 500, "screen.top": 1, "screen.policies": 1, "objective.cost": "worst"}
+    keys |= {"uncertainty.set": "hull", "policy.features": "auto", "policy.max_features": 12}
     (best, *_) = pstray.screen(study, overrides=keys, workers=1).table("screening").to_pylist()
     assert best["verified"]
     assert best["saving"] > 0
     assert best["guaranteed_cost"] >= best["worst_case_cost"] - 0.01
+    (run,) = pstray.solve(study, overrides={"scenarios.hours": 500}, workers=1).runs
+    assert (run["status"], run["verified"]) == ("optimal", True)
+
+
+def test_the_german_example_gives_its_figures_with_pandapower(real_data, monkeypatch):
+    pytest.importorskip("pandapower")
+    monkeypatch.chdir(real_data / "simbench-ehv")
+    (text,) = blocks(page("germany.md"), "toml")
+    rows = pstray.screen(tomllib.loads(text), overrides={"screen.top": 2}, workers=1).table("screening").to_pylist()
+    assert len(text.splitlines()) < 20
+    assert (rows[0]["mean_cost_without"], rows[0]["cost_without"]) == pytest.approx((111521.16, 536522.31), abs=0.01)
+    assert [row["mean_cost"] for row in rows[:2]] == pytest.approx([96998.83, 97415.23], abs=0.01)
+    assert [row["branches"] for row in rows[:2]] == [[410, 426], [186]]
+    for row in rows[:2]:
+        assert f"| {row['mean_cost']:,.0f} | {row['worst_case_cost']:,.0f} |" in page("germany.md")
 
 
 def test_links_lead_somewhere():
-    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for path in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").glob("*.md")):
         targets = re.findall(r"\]\((?!https?:)([^)#]+)", path.read_text(encoding="utf-8"))
         assert [target for target in targets if not (path.parent / target).exists()] == [], path.name

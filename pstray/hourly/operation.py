@@ -12,7 +12,7 @@ from pstray.problem.problem import Problem
 
 # A limit binds where its price is above this share of the cost scale, which is far above what breaks ties.
 _BINDING_PRICE = 1e-3
-_BY_LINE = ("binding_share", "mean_overload_mw")
+_BY_LINE = ("binding_share", "mean_price", "mean_overload_mw")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,7 @@ class Operation:
     angle_deg: Floats  # (n, k) on their taps
     flow_mw: Floats  # (n, k) through their branches, in the intact grid
     binding_share: Floats  # (L,) these hours' part of the share of time in which the line's limit costs something
+    mean_price: Floats  # (L,) and of what one more MW of its rating would save, on average
     mean_overload_mw: Floats  # (L,) and of its mean priced overload
     peak_overload_mw: Floats  # (L,) and its greatest
 
@@ -52,10 +53,11 @@ def operation(
     co2 = np.full(len(units), np.nan) if units.co2 is None else units.co2
     co2 = np.where(np.isnan(co2) & (units.renewable | (units.sign < 0)), 0.0, co2)
     unknown = moves[:, np.isnan(co2)].any(axis=1) | np.isnan(co2[(units.sign > 0) & ~units.renewable]).all()
-    binding, overload, peak = np.zeros((3, case.grid.n_branches))
+    binding, price, overload, peak = np.zeros((4, case.grid.n_branches))
     lines = optima.duals.limits.line
     line_prices = optima.duals.prices @ (lines[:, None] == np.unique(lines))
-    binding[np.unique(lines)] = shares @ (line_prices > _BINDING_PRICE * case.cost_scale)
+    binds = line_prices > _BINDING_PRICE * case.cost_scale
+    binding[np.unique(lines)], price[np.unique(lines)] = shares @ binds, shares @ (line_prices * binds)
     overload[optima.lines], peak[optima.lines] = shares @ optima.overloads, optima.overloads.max(axis=0)
     return Operation(
         cost=np.where(np.isinf(optima.cost), np.inf, np.where(np.abs(cost) <= case.dust, 0.0, cost)),
@@ -67,6 +69,7 @@ def operation(
         angle_deg=angles,
         flow_mw=_flows_through_psts(problem, wiring, states, moves, wiring.link_changes(orders), angles),
         binding_share=binding,
+        mean_price=price,
         mean_overload_mw=overload,
         peak_overload_mw=peak,
     )

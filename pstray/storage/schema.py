@@ -70,7 +70,7 @@ SHAPES = (
         "Operation",
         Operation,
         "cost overload_mw raised_mw curtailed_mw co2_t psts angle_deg flow_mw "
-        "binding_share mean_overload_mw peak_overload_mw",
+        "binding_share mean_price mean_overload_mw peak_overload_mw",
     ),
     _shape("Policy", Policy, "controls inputs constant coefficients"),
     _shape(

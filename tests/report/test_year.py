@@ -83,8 +83,10 @@ def test_periods_follow_the_dates_or_else_the_order():
 def test_identical_circuits_are_one_bottleneck(subject):
     year = subject.year
     twins = replace(year.case, security=replace(year.case.security, normal_mw=np.array([100.0, 100])))
-    without = replace(year.without, binding_share=np.array([0.4, 0]))
-    built = replace(year.built, binding_share=np.array([0.1, 0.3]), psts=np.zeros(0, int))
+    without = replace(year.without, binding_share=np.array([0.4, 0]), mean_price=np.array([8.0, 0]))
+    built = replace(
+        year.built, binding_share=np.array([0.1, 0.3]), mean_price=np.array([2.0, 6]), psts=np.zeros(0, int)
+    )
     (line,) = limiting_lines(replace(year, case=twins, without=without, built=built))
     assert (line.circuits, line.trend, line.hours) == ([0, 1], 0, pytest.approx([3504, 3504]))
 

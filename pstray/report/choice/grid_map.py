@@ -65,8 +65,9 @@ def _by_relief(year: Year) -> tuple[list[Lines], str]:
         lines.append(Lines(label, (trends == trend) & ~often, colour, 1.5))
         lines.append(Lines(label, (trends == trend) & often, colour, 3.6))
     return lines, (
-        f"A line is a bottleneck while its limit adds to the {year.terms.noun}. Colours compare the year with and "
-        f"without new PSTs; thick lines are a bottleneck for at least {100 * _OFTEN:g} % of either."
+        f"A line is a bottleneck while its limit adds to the {year.terms.noun}. Colours compare what more rating "
+        "would save with and without new PSTs. "
+        f"Thick lines are a bottleneck for at least {100 * _OFTEN:g} % of either year."
     )
 
 

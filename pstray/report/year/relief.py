@@ -24,12 +24,13 @@ class Bottleneck:
 
     circuits: list[int]
     hours: Floats  # (2,) in a year, in which its limit adds to the cost
+    worth: Floats  # (2,) what one more MW of its rating would save in a year
     overload_mwh: Floats  # (2,) in a year
 
     @property
     def trend(self) -> int:
         """-1 where it is relieved, 1 where it gets tighter, and else 0."""
-        for before, after in (self.hours, self.overload_mwh):
+        for before, after in (self.worth, self.overload_mwh):
             if abs(after - before) > _NOTICEABLE * max(before, after):
                 return 1 if after > before else -1
         return 0
@@ -49,14 +50,15 @@ def limiting_lines(year: Year) -> list[Bottleneck]:
         for circuits in groups.values()
         if limiting[circuits].any()
     ]
-    return sorted(found, key=lambda line: (-np.ptp(line.hours), -np.ptp(line.overload_mwh), -line.hours[0]))
+    return sorted(found, key=lambda line: (-np.ptp(line.worth), -np.ptp(line.overload_mwh), -line.hours[0]))
 
 
-def _together(operation: Operation, circuits: list[int]) -> tuple[float, float]:
+def _together(operation: Operation, circuits: list[int]) -> tuple[float, float, float]:
     """Identical circuits are full together. The price then falls on any one of them, or on all if they overload."""
     shares, overload = operation.binding_share[circuits], float(operation.mean_overload_mw[circuits].sum())
     overloaded = operation.peak_overload_mw[circuits].max() > OVERLOAD_MW
-    return (float(shares.max()), overload) if overloaded else (min(float(shares.sum()), 1.0), 0.0)
+    worth = float(operation.mean_price[circuits].sum())
+    return (float(shares.max()), worth, overload) if overloaded else (min(float(shares.sum()), 1.0), worth, 0.0)
 
 
 def relieved_lines(subject: Subject) -> Section | None:
@@ -74,14 +76,17 @@ def relieved_lines(subject: Subject) -> Section | None:
         Column("Change", [("relieved", "as before", "tighter")[line.trend + 1] for line in shown]),
     ]
     for side, word in enumerate(("without", "with")):
+        columns.append(Column(f"A MW's worth {word}", [figure(line.worth[side]) for line in shown], numeric=True))
+    for side, word in enumerate(("without", "with")):
         columns.append(Column(f"Hours a year {word}", [figure(line.hours[side]) for line in shown], numeric=True))
     for side, word in enumerate(("without", "with") if any(line.overload_mwh.any() for line in shown) else ()):
         cells = [figure(line.overload_mwh[side]) for line in shown]
         columns.append(Column(f"Overload {word}, MWh", cells, numeric=True))
     caption = (
         f"{len(shown):,} of {len(lines):,}, by the size of the change; under {100 * _NOTICEABLE:g} % counts as none. "
+        "A line is relieved where one more MW of its rating would save less in a year than without the PSTs. "
         "The hours are those in which the line's limit adds to the cost. Identical parallel circuits count as one. "
-        "Where limits are reached together, the split of the hours between them is approximate."
+        "Where limits are reached together, the split between them is approximate."
     )
     if year.benefits["infeasible_hours_without"]:
         caption += " Hours with no safe orders are not counted."
