@@ -18,7 +18,7 @@ from pstray.storage.results import Folder, hourly_allowance
 from pstray.study.commands.verify import SetPoints, new_scenarios
 from pstray.study.running.operating import covered_by, slices
 from pstray.verification.claim import Claim
-from pstray.verification.membership import in_set
+from pstray.verification.membership import guaranteed, in_set
 from pstray.verification.scenarios import ScenarioChecks, check_orders
 
 
@@ -45,6 +45,7 @@ class Orders:
         self._orders = self._wiring.on_taps(orders).round(6) + 0.0
         columns: dict[str, Any] = {"scenario": np.arange(len(scenarios))}
         columns |= {"time": list(scenarios.time)} if scenarios.time else {}
+        inside = guaranteed(case, claim, self._states, inside, checks)
         columns["in_set"] = covered_by(claim, case.sites.tap_step_deg, inside, checks)
         columns |= {name: getattr(checks, name) for name in ("within_limits", "max_loading", "violation_mw")}
         self.notes: list[str] = [*folder.results.notes, *scenarios.notes]

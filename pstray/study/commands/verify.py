@@ -31,7 +31,7 @@ from pstray.study.running.sizing import hourly_bytes
 from pstray.study.settings.loading import with_value
 from pstray.study.settings.validation import validated
 from pstray.verification.claim import Claim
-from pstray.verification.membership import in_set
+from pstray.verification.membership import guaranteed, in_set
 from pstray.verification.verdict import Verdict, hourly_verdict, verify_claim
 
 SetPoints = str | PathLike[str] | Scenarios | Mapping[str, ArrayLike] | ArrayLike
@@ -100,7 +100,10 @@ def reverify(
                 workshop.want_workers()
             if (key := digest(shared.key, claim)) not in verdicts:
                 executor = JobExecutor(workshop.scheduler, shared, hourly_bytes(case), hourly_bytes(case))
-                verdicts[key] = _verdict(executor, claim, own=given is None)
+                verdicts[key] = verdict = _verdict(executor, claim, own=given is None)
+                if given is not None and not verdict.as_claimed:
+                    inside = guaranteed(folder.case(run), claim, case.scenarios, verdict.in_set, verdict.scenarios)
+                    verdicts[key] = replace(verdict, in_set=inside)
             case = replace(case, in_set=verdicts[key].in_set)
             summaries.append(_summary(run, case, verdicts[key], own=given is None))
             tables.append(_table(run["run_id"], case, verdicts[key]))
