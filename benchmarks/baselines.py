@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.measuring import timed
 from pstray.grid.sites import Placement
 from pstray.problem.problem import Problem
-from pstray.robust.milp_solve import mps_text
+from pstray.robust.milp.solve import mps_text
 from pstray.uncertainty.features import all_features
 from pstray.uncertainty.sets import Polytope
 

@@ -6,11 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from pstray.arrays import Floats, Ints
-from pstray.problem.problem import Problem
+from pstray.hourly.policy import HourlyOptimum
+from pstray.problem.problem import Problem, View
 
 _MOST_GROUPS = 256
 _LEAST_IN_GROUP = 4
-_SAMPLE = 200
+_SAMPLE = 64
 _MOST_LIMITS = 60
 _FLOWS_FOR_EACH_BLOCK = 1_500_000
 _MOST_BLOCKS = 64
@@ -52,11 +53,11 @@ class Groups:
 
 
 def blocks(problem: Problem, groups: Groups) -> list[Groups]:
-    """Runs of groups, each worth a task. They depend on the problem alone, so no result depends on the workers."""
+    """Equal runs of groups, each worth a task. They go by the problem alone, so no result depends on the workers."""
     flows = len(groups.hours) * problem.grid.n_branches * (1 + min(len(problem.security.outages), 200) // 20)
     count = max(1, min(flows // _FLOWS_FOR_EACH_BLOCK, len(groups.hours) // _LEAST_IN_BLOCK, _MOST_BLOCKS))
-    ends = np.linspace(0, len(groups), 2 ** int(np.log2(count)) + 1).astype(int)
-    return [groups.part(first, end) for first, end in pairwise(ends)]
+    size = max(1, len(groups) >> int(np.log2(count)))
+    return [groups.part(first, first + size) for first in range(0, len(groups), size)]
 
 
 def group_hours(problem: Problem) -> Groups:
@@ -81,16 +82,16 @@ def _along_widest(traits: Floats) -> Floats:
 
 
 def _traits(problem: Problem) -> Floats:
-    """(S, T) in MW: the flows on the most congested limits, and the output of plants, which sets the marginal price."""
+    """(S, T) the flows on congested limits, and the output of plants, each times how much its price varies.
+
+    A cost bends where prices change, so hours that are alike in these have a mean near that of their centre.
+    """
     scenarios, units = problem.scenarios, problem.units
-    flows = problem.flows(scenarios[:: -(-len(scenarios) // _SAMPLE)])
-    low, high = flows.min(axis=1), flows.max(axis=1)
-    suspects = problem.limits.suspects(low, high).undominated(low, high, np.zeros(len(low)))
-    excess = [np.zeros(0)]
-    for part in suspects.blocks(16 * _SAMPLE):
-        excess.append(np.maximum(part.apply(flows) - problem.limits.rating(part)[:, None], 0).sum(axis=1))
-    limits = suspects.worst(np.concatenate(excess), 1, _MOST_LIMITS)
-    congestion = scenarios @ problem.by_state(limits).T
     output = scenarios[:, : len(units)] @ ((units.sign > 0) & ~units.renewable)
-    spread = np.sqrt(congestion.var(axis=0).sum() / (output.var() or 1.0)) or 1.0
-    return np.column_stack([congestion, output * spread / 2])
+    if len(scenarios) <= _SAMPLE:
+        return output[:, None]
+    sample = np.argsort(output, kind="stable")[np.linspace(0, len(output) - 1, _SAMPLE).astype(int)]
+    duals = HourlyOptimum(problem.seen(View(elastic=True, no_taps=True)), ()).lp.solve(scenarios[sample]).duals
+    by_state = problem.by_state(duals.limits) * duals.prices.std(axis=0)[:, None]
+    widest = np.argsort(-(scenarios[sample] @ by_state.T).std(axis=0), kind="stable")[:_MOST_LIMITS]
+    return np.column_stack([scenarios @ by_state[widest].T, output * (duals.balance.std() + problem.cost_scale / 100)])

@@ -19,6 +19,7 @@ from pstray.problem.problem import Problem, View
 from pstray.problem.tolerances import OVERLOAD_MW
 
 _PEAKS = 3
+_HOURS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,8 @@ class Findings:
     limits: Limits  # those that had a price
     obstacles: Cuts  # on the overload that no redispatch avoids
     peaks: Cuts  # on the worst cost
-    means: Cuts | None = None  # on each group's part of the mean; see the tasks for the shapes
+    by_group: Cuts | None = None  # one on each group's part of the mean
+    at_centres: Cuts | None = None  # each on the cost at all the centres
     floors: Floats | None = None  # (n,) the cost with no limits at all
     open_ceiling: float = -np.inf  # no hour that was left unsolved costs more
 
@@ -86,26 +88,44 @@ class SolveBlock:
         base, shares = np.maximum(bounds.at_own(states, which), floors), problem.shares[hours]
         # No PST gains more in an hour than takes its cost down to the floor.
         gains = np.minimum(bounds.gains[which], (base - floors)[:, None])
-        by_group = sparse.csr_array((shares, np.arange(len(hours)), self.block.starts))
-        return replace(found, means=Cuts(by_group @ base, by_group @ gains), floors=floors)
+        sums = sparse.csr_array((shares, np.arange(len(hours)), self.block.starts))
+        return replace(found, by_group=Cuts(sums @ base, sums @ gains), floors=floors)
 
 
 @dataclass(frozen=True, eq=False)
 class SolveCentres:
-    """The centres of the `chosen` groups. Each distinct set of prices gives a cut (G,) on the cost at every centre."""
+    """The centres of the `chosen` groups. Each distinct set of prices gives a cut (G,) on the cost at every centre.
+
+    With the placement's `classes`, each hour also takes the prices that are best for it, which gives a cut for each
+    group. That is far tighter where a group's hours differ, as they do with much wind.
+    """
 
     view: View
     placement: Placement
     groups: Groups
     chosen: Ints
     likely: Limits
+    classes: Ints | None = None
 
     def run(self, problem: Problem, deadline: Deadline) -> Findings:
         problem, centres = problem.seen(self.view), self.groups.centres(problem)
         optima = _optimum(problem, self.placement, self.likely, deadline).solve(centres[self.chosen])
         found = _findings(problem, self.placement, self.chosen, centres[self.chosen], optima, deadline)
         bounds = Lagrangians(problem, optima.duals.distinct()[0])
-        return replace(found, means=Cuts(bounds.at(centres), bounds.gains))
+        by_group = None if self.classes is None else self._by_group(problem, bounds, self.classes)
+        return replace(found, at_centres=Cuts(bounds.at(centres), bounds.gains), by_group=by_group)
+
+    def _by_group(self, problem: Problem, bounds: Lagrangians, classes: Ints) -> Cuts:
+        hours, own_gain = self.groups.hours, bounds.gains[:, classes].sum(axis=1, keepdims=True)
+        base, best = np.empty(len(hours)), np.empty(len(hours), dtype=np.int64)
+        for start in range(0, len(hours), _HOURS_AT_ONCE):
+            some = slice(start, start + _HOURS_AT_ONCE)
+            values = bounds.at(problem.scenarios[hours[some]])
+            best[some] = (values - own_gain).argmax(axis=0)
+            base[some] = values[best[some], np.arange(values.shape[1])]
+        shares = problem.shares[hours]
+        picks = sparse.csr_array((shares, best, self.groups.starts), shape=(len(self.groups), len(bounds.gains)))
+        return Cuts(self.groups.sums(shares * base), picks.toarray() @ bounds.gains)
 
 
 @dataclass(frozen=True, eq=False)

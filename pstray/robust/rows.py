@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pstray.arrays import Floats
+from pstray.arrays import Bools, Floats
 from pstray.problem.controls import Controls
 from pstray.problem.limits import Limit, Limits, identity
 from pstray.problem.problem import Problem
@@ -75,9 +75,17 @@ class Rows:
     def _sizes(self) -> Floats:
         return np.asarray(np.abs(self._reach).max(axis=0) + 1e-3)
 
-    def only_costs(self, control: int) -> bool:
-        """Whether every move that the control can make is paid for, as shedding load is."""
-        return bool(min(self.price[control] * end[control] for end in self._reach) > -1e-9 * abs(self.price[control]))
+    @cached_property
+    def only_costs(self) -> Bools:
+        """(m,) whether every move that a control can make is paid for, as shedding load is."""
+        return np.asarray((self.price * np.array(self._reach)).min(axis=0) > -1e-9 * np.abs(self.price))
+
+    @cached_property
+    def _loosening(self) -> Floats:
+        """(m,) so little that it earns no more than dust, at a control's own price or at that of one it replaces."""
+        prices = np.abs(self.controls.price)
+        earned = np.maximum(prices, max(prices[~self.only_costs].max(initial=0.0), self.scale))
+        return np.asarray(_LOOSENING / np.maximum(earned / (10 * self.problem.cost_scale), 1.0))
 
     def _net(self, effect: Floats) -> Floats:
         """Effects (J, m) with the balancing control's response folded in."""
@@ -105,7 +113,8 @@ class Rows:
             terms = zip(bound.indices[own], bound.data[own], strict=True)
             parts = (value * (states.anchors[:, column - 1] if column else states.ones) for column, value in terms)
             rows.append(sign * sum(parts, 0 * states.ones))
-        return np.asarray(np.array(rows) * (self.controls.built * self._strictness)[control] - _LOOSENING * states.ones)
+        sides = np.array(rows) * self.controls.built[control] - self._loosening[control] * states.ones
+        return np.asarray(sides * self._strictness[control])
 
     def _spare(self, control: int) -> tuple[Floats, float]:
         """What one more PST of a control adds to its two bound rows, and what it costs."""

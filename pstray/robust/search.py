@@ -186,7 +186,7 @@ class Search:
         """
         rows, states, saving = self.rows, self.problem.states, np.inf
         price = rows.price[control]
-        caps = [cap for cap in (DEAR, DEAR**2, DEAR**3) if cap < abs(price) and rows.only_costs(control)]
+        caps = [cap for cap in (DEAR, DEAR**2, DEAR**3) if cap < abs(price) and rows.only_costs[control]]
         for cap in (*caps, abs(price)):
             program = rows.pricing_program(control, reduced_cost + (np.copysign(cap, price) - price) * by_price)
             # On the hull, simplex is the quicker one for a program this small.
@@ -240,4 +240,7 @@ class Search:
 
     def _finished(self, found: Evaluation) -> Evaluation:
         solver = "+".join(sorted(self._used, reverse=True))
-        return replace(found, lower_bound=min(self.problem.cleaned(self._bound), found.cost), solver=solver)
+        bound = self.problem.cleaned(self._bound)
+        # A policy can only seem cheaper than the bound by breaking a limit within the tolerance.
+        cost = found.cost if found.overloads and not self.problem.security.overload_price else max(found.cost, bound)
+        return replace(found, cost=cost, lower_bound=min(bound, cost), solver=solver)

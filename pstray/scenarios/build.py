@@ -11,13 +11,13 @@ from pstray.grid.network import Grid
 from pstray.grid.options import GridOptions, UnitOptions
 from pstray.grid.units import Units, build_units
 from pstray.grid.waking import woken
-from pstray.scenarios.from_profiles import Profiles, scenarios_from_profiles
-from pstray.scenarios.from_snapshots import scenarios_from_snapshots, snapshots_on
 from pstray.scenarios.from_table import read_study_set_points
 from pstray.scenarios.options import ScenarioOptions
-from pstray.scenarios.profile_sources import read_profiles
+from pstray.scenarios.profiles.scenarios import Profiles, scenarios_from_profiles
+from pstray.scenarios.profiles.sources import read_profiles
 from pstray.scenarios.set_points import Scenarios
 from pstray.scenarios.snapshots.reading import Snapshots
+from pstray.scenarios.snapshots.scenarios import scenarios_from_snapshots, snapshots_on
 from pstray.scenarios.unit_table import read_unit_table
 
 

@@ -13,11 +13,11 @@ from pstray.errors import InputError, listing, suggestion
 from pstray.grid.network import Grid
 from pstray.grid.units import Units
 from pstray.scenarios.checks import DEFAULT_TOLERANCE_MW, numbered, unit_label
-from pstray.scenarios.from_profiles import Profiles, scenarios_from_profiles
 from pstray.scenarios.given_states import scenarios_from_columns, units_limited_by
 from pstray.scenarios.memory import require_memory
 from pstray.scenarios.names import Names, state_names
 from pstray.scenarios.options import ScenarioOptions
+from pstray.scenarios.profiles.scenarios import Profiles, scenarios_from_profiles
 from pstray.scenarios.set_points import Scenarios
 
 

@@ -24,9 +24,9 @@ class PolicyOptions(Section):
     features: Annotated[int, Field(ge=0)] | Literal["all", "auto"] = "all"
     """How many mixtures of the set points the policy reads."""
     feature_kind: Literal["principal", "fitted", "best"] = "best"
-    """For few features: principal components, features fitted to the foresight redispatch, or the better of both."""
+    """For few features: principal components, features fitted to the hourly optimum, or the better of both."""
     target_gap: float = Field(default=0.02, ge=0)
-    """`auto` stops when the policy's cost is within this share of the foresight bound."""
+    """`auto` stops when the policy's cost is within this share of the hourly optimum's worst."""
     max_features: int = Field(default=40, ge=1)
     """`auto` tries no more features than this."""
     budget_s: float = Field(default=300.0, gt=0)

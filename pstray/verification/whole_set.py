@@ -79,7 +79,9 @@ def _cost_excess(case: Case, claim: Claim, redispatch: Floats, excess: Callable[
         raised = Wiring.of(case, claim.raised.controls).redispatch(_functions(claim.raised).T).T
     shortfall = np.maximum(excess(-raised[kinked], 0.0), excess((redispatch - raised)[kinked], 0.0))
     charge = float((up - down)[kinked] @ shortfall)
-    return float(excess((down @ redispatch + (up - down) @ raised)[None], claim.cost - charge)[0])
+    # In MW at the cost scale, like all that is maximised, so that the unit of money decides nothing.
+    cost, scale = down @ redispatch + (up - down) @ raised, case.cost_scale
+    return float(excess(cost[None] / scale, (claim.cost - charge) / scale)[0]) * scale
 
 
 class _Maximiser:

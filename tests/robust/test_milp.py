@@ -7,10 +7,10 @@ import pytest
 import pstray
 from pstray.deadline import NEVER, Deadline
 from pstray.errors import OutOfTime
-from pstray.robust import milp_solve
-from pstray.robust.milp import Prices, paper_milp, paper_rows
-from pstray.robust.milp_solve import mps_text, require_solver, solve_milp
-from pstray.robust.milp_solvers import Reply
+from pstray.robust.milp import solve as milp_solve
+from pstray.robust.milp.model import Prices, paper_milp, paper_rows
+from pstray.robust.milp.solve import mps_text, require_solver, solve_milp
+from pstray.robust.milp.solvers import Reply
 from pstray.uncertainty.features import all_features
 from pstray.verification.claim import Claim
 from pstray.verification.verdict import verify_claim
@@ -104,7 +104,7 @@ def test_an_infeasible_model_is_called_so(solver, sites):
 
 
 def test_a_thin_set_with_a_calm_is_not_taken_for_infeasible(monkeypatch):
-    monkeypatch.setattr("pstray.robust.milp_solvers._LARGE_ENTRIES", 0)
+    monkeypatch.setattr("pstray.robust.milp.solvers._LARGE_ENTRIES", 0)
     case, set_points = flat_year(9, wind=True)
     study, keys = study_of(case, set_points.round(2)), {"pst.max_count": 0}
     (exact,) = study.answers(KEYS | keys | {"solve.method": "exact"})
@@ -181,7 +181,7 @@ def _model():
 
 
 def test_building_the_model_and_writing_it_out_obey_the_limit(tmp_path):
-    from pstray.robust.milp_pyomo import pyomo_model
+    from pstray.robust.milp.pyomo_model import pyomo_model
 
     rows, milp = _model()
     with pytest.raises(OutOfTime):

@@ -12,7 +12,7 @@ from pstray.grid.options import GridOptions
 from pstray.grid.readers import read_grid
 from pstray.scenarios.build import build_scenarios
 from pstray.scenarios.options import ScenarioOptions
-from pstray.scenarios.synthetic import synthetic_load
+from pstray.scenarios.profiles.synthetic import synthetic_load
 from tests.scenarios.reading import build, hourly, read_curve
 
 

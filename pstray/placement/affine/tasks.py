@@ -13,7 +13,7 @@ from pstray.problem.shifters import working_psts
 from pstray.robust.evaluation import Evaluation, SolverSettings
 from pstray.robust.fitting import FeatureFit
 from pstray.robust.growth import Growth, grow_policy
-from pstray.robust.milp_solve import MilpOutcome, mps_text, solve_milp
+from pstray.robust.milp.solve import MilpOutcome, mps_text, solve_milp
 from pstray.robust.search import Subject
 from pstray.robust.second_aim import cheaper_on_average, footing_for
 from pstray.robust.solve import solve_placement, with_best_resting

@@ -1,7 +1,9 @@
 """The worst and the mean hourly optimum as aims: how the duals so far bound a placement, and what to solve next."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +21,11 @@ from pstray.problem.problem import Problem, View
 Cut = tuple[float, Floats]
 """A base, and a gain for each class."""
 
-# How many centres a placement gets at each visit, before its whole year is solved.
-_CENTRES = (4, 12, 36, 100, 256)
+# How many centres a placement gets at each visit, before its hours are solved. The last visits bound every hour.
+_CENTRES = (4, 12, 48, 256)
+_HOURLY_VISITS = 2
 _HARD_HOURS = 8
+_TO_BE_SURE = 1.15
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,11 @@ class Figure:
     cost: float
     bound: float
     overload_mw: float  # priced, or the least there can be; in the worst hour, or on average
+
+
+class Visit(NamedTuple):
+    tasks: list[Task[Findings]]
+    is_last: bool  # it is the dear one that gives the placement's figure
 
 
 class Aim(ABC):
@@ -43,6 +52,7 @@ class Aim(ABC):
         self.groups = group_hours(problem)
         self._blocks = blocks(problem, self.groups)
         self._likely = [Limits.of([])] * len(self._blocks)
+        self._parts: dict[Placement, dict[int, Findings]] = {}  # of years that are not whole yet
         self.years: dict[Placement, Costs] = {}
         self.figures: dict[Placement, Figure] = {}
         self.proved: dict[Placement, float] = {}  # bounds from hours that were solved for that very placement
@@ -59,11 +69,7 @@ class Aim(ABC):
         """Add the cut that is best for a placement on these classes."""
 
     @abstractmethod
-    def is_last_step(self, placement: Placement, classes: Ints, base: Placement) -> bool:
-        """Whether the next step is the dear one that gives the placement's figure."""
-
-    @abstractmethod
-    def step(self, placement: Placement, classes: Ints, base: Placement, cutoff: float) -> list[Task[Findings]]:
+    def step(self, placement: Placement, classes: Ints, base: Placement, cutoff: float) -> Visit:
         """Tasks that raise its bound. It has all the PSTs of `base`, whose year is solved."""
 
     @abstractmethod
@@ -80,7 +86,7 @@ class Aim(ABC):
             missing = [placement for placement in dict.fromkeys(wave) if placement not in self.years]
             found = iter(self.budget.run_all([task for each in missing for task in self._year_tasks(each)]))
             for placement in missing:
-                self._absorb_year(placement, [next(found) for _ in self._blocks])
+                self._absorb_blocks(placement, {block: next(found) for block in range(len(self._blocks))})
         return [self.years[placement] for placement in placements]
 
     def _year_tasks(self, placement: Placement) -> list[Task[Findings]]:
@@ -92,6 +98,13 @@ class Aim(ABC):
             for block, likely in pairs
         ]
 
+    def _absorb_blocks(self, placement: Placement, found: dict[int, Findings]) -> None:
+        for part in found.values():
+            self._keep_cuts(part)
+        parts = self._parts[placement] = self._parts.get(placement, {}) | found
+        if len(parts) == len(self._blocks):
+            self._absorb_year(placement, [part for _, part in sorted(self._parts.pop(placement).items())])
+
     def _absorb_year(self, placement: Placement, parts: list[Findings]) -> None:
         back = np.argsort(self.groups.hours)
         columns = (np.concatenate([getattr(part.costs, name) for part in parts]) for name in vars(parts[0].costs))
@@ -99,8 +112,6 @@ class Aim(ABC):
         worst = np.lexsort((year.overload_mw, year.cost))[-1]
         overload = mean_of(year.overload_mw, self.problem.shares) if self.for_mean else year.overload_mw[worst]
         self.figures[placement] = self._figure(self.value(year.cost), self.value(year.bound), float(overload))
-        for part in parts:
-            self._keep_cuts(part)
         if not placement:
             self._likely = [part.limits for part in parts]
             self._floors = np.concatenate([part.floors for part in parts if part.floors is not None])[back]
@@ -129,10 +140,7 @@ class WorstAim(Aim):
     def tighten(self, classes: Ints) -> None:
         """Every cut has been added already."""
 
-    def is_last_step(self, placement: Placement, classes: Ints, base: Placement) -> bool:
-        return placement in self._visited
-
-    def step(self, placement: Placement, classes: Ints, base: Placement, cutoff: float) -> list[Task[Findings]]:
+    def step(self, placement: Placement, classes: Ints, base: Placement, cutoff: float) -> Visit:
         """First the hours that were worst for other placements, and at the next visit all that can matter."""
         year = self.years[base]
         dearest = np.lexsort((year.overload_mw, year.cost))[::-1]
@@ -141,7 +149,8 @@ class WorstAim(Aim):
         ceilings = np.append(np.full(len(hard), np.inf), year.cost[others])
         hours = np.append(hard, others) if placement in self._visited else np.array(hard)
         likely = Limits.of(list(self._hard_limits.values()))
-        return [SolveDearest(self.view, placement, hours, ceilings[: len(hours) + 1], cutoff, likely)]
+        task = SolveDearest(self.view, placement, hours, ceilings[: len(hours) + 1], cutoff, likely)
+        return Visit([task], placement in self._visited)
 
     def absorb(self, placement: Placement, tasks: list[Task[Findings]], found: list[Findings]) -> None:
         (part,), costs = found, found[0].costs
@@ -167,10 +176,12 @@ class MeanAim(Aim):
     def __init__(self, problem: Problem, view: View, budget: Budget) -> None:
         super().__init__(problem, view, budget)
         self._weights = self._by_group(np.ones(len(problem.scenarios)))
-        self._from_years: list[Cuts] = []
         self._from_centres = Cuts(np.zeros((0, len(self.groups))), np.zeros((0, len(problem.sites.classes))))
         self._fresh: list[Cuts] = []
-        self._visits: dict[Placement, list[Ints]] = {}
+        self._visits = Counter[Placement]()
+        self._year_of: dict[Placement, Cuts] = {}
+        self._bounds_before: dict[Placement, Floats] = {}
+        self._gain_of_block = np.zeros(len(self._blocks))  # how far solving it last raised a bound from its centres'
 
     def value(self, by_hour: Floats) -> float:
         return mean_of(by_hour, self.problem.shares)
@@ -184,7 +195,7 @@ class MeanAim(Aim):
         if self._fresh:
             joined, self._fresh = Cuts.joined([self._from_centres, *self._fresh]), []
             self._from_centres = Cuts(np.asfortranarray(joined.base), joined.gains)
-        by_year = np.array([cuts.base - cuts.gains[:, classes].sum(axis=1) for cuts in self._from_years])
+        by_year = np.array([cuts.base - cuts.gains[:, classes].sum(axis=1) for cuts in self._year_of.values()])
         best, year = by_year.max(axis=0), by_year.argmax(axis=0)
         pool = self._from_centres
         if not len(pool.base):
@@ -196,7 +207,7 @@ class MeanAim(Aim):
 
     def tighten(self, classes: Ints) -> None:
         best, year, centre = self._best_cuts(classes)
-        pool, floors = self._from_centres, self._group_floors
+        pool, years, floors = self._from_centres, list(self._year_of.values()), self._group_floors
         base, gains = float(floors.sum()), np.zeros(pool.gains.shape[1])
         for source in np.unique(year):
             groups = np.flatnonzero((year == source) & (best > floors))
@@ -204,52 +215,73 @@ class MeanAim(Aim):
                 above = pool.base[centre[groups], groups] * self._weights[groups] - floors[groups]
                 gained = pool.gains[centre[groups]] * self._weights[groups, None]
             else:
-                cuts = self._from_years[source]
+                cuts = years[source]
                 above, gained = cuts.base[groups] - floors[groups], cuts.gains[groups]
             base, gains = base + above.sum(), gains + np.minimum(gained, above[:, None], out=gained).sum(axis=0)
         self.cuts.append((base, gains))
 
     def _open_groups(self, placement: Placement, classes: Ints, base: Placement) -> Floats:
-        """(G,) how much of each group's cost is still in doubt, where its centre has not been solved."""
-        visits, year = self._visits.get(placement, []), self.years[base]
-        if len(visits) == len(_CENTRES) or len(self.groups) <= _CENTRES[1]:
+        """(G,) how much of each group's cost is still in doubt; none once the visits to centres are over."""
+        year = self.years[base]
+        if self._visits[placement] == len(_CENTRES) or len(self.groups) <= _CENTRES[1]:
             return np.zeros(len(self.groups))
         feasible = np.isfinite(year.cost)
         ceilings = self._by_group(np.where(feasible, year.cost, 2 * year.cost[feasible].max(initial=1.0)))
         doubt = ceilings - np.maximum(self._best_cuts(classes)[0], self._group_floors)
-        doubt[np.concatenate([np.zeros(0, dtype=np.int64), *visits])] = 0
         return np.where(doubt > 1e-9 * np.abs(ceilings).sum(), doubt, 0.0)
 
-    def is_last_step(self, placement: Placement, classes: Ints, base: Placement) -> bool:
-        return not self._open_groups(placement, classes, base).any()
-
-    def step(self, placement: Placement, classes: Ints, base: Placement, cutoff: float) -> list[Task[Findings]]:
-        """Ever more centres, spread evenly over the doubt, and at last the year."""
+    def step(self, placement: Placement, classes: Ints, base: Placement, cutoff: float) -> Visit:
+        """Ever more centres, spread evenly over the doubt, and at last the hours themselves."""
         doubt = self._open_groups(placement, classes, base)
         if not doubt.any():
-            return self._year_tasks(placement)
-        count = _CENTRES[len(self._visits.get(placement, []))]
+            return self._visit_to_blocks(placement, classes, cutoff)
+        count = _CENTRES[self._visits[placement]]
         chosen = np.flatnonzero(doubt)
         if count < len(chosen):
             chosen = np.unique(np.searchsorted(np.cumsum(doubt), (np.arange(count) + 0.5) / count * doubt.sum()))
         near = np.unique(chosen * len(self._blocks) // len(self.groups))
         likely = Limits.of(list({identity(limit): limit for b in near for limit in self._likely[b]}.values()))
-        return [SolveCentres(self.view, placement, self.groups, chosen, likely)]
+        own = classes if self._visits[placement] >= len(_CENTRES) - _HOURLY_VISITS else None
+        return Visit([SolveCentres(self.view, placement, self.groups, chosen, likely, own)], False)
+
+    def _visit_to_blocks(self, placement: Placement, classes: Ints, cutoff: float) -> Visit:
+        """Only as many as should take the bound to the cutoff, by what each block did for the placements before."""
+        bounds = np.maximum(self._best_cuts(classes)[0], self._group_floors)
+        self._bounds_before[placement] = bounds.reshape(len(self._blocks), -1).sum(axis=1)
+        left = np.argsort(-self._gain_of_block, kind="stable")
+        left = left[~np.isin(left, list(self._parts.get(placement, {})))]
+        needed = 1 + np.searchsorted(np.cumsum(self._gain_of_block[left]), _TO_BE_SURE * (cutoff - bounds.sum()))
+        tasks = self._year_tasks(placement)
+        return Visit([tasks[block] for block in left[:needed]], bool(needed >= len(left)))
 
     def absorb(self, placement: Placement, tasks: list[Task[Findings]], found: list[Findings]) -> None:
-        if isinstance(tasks[0], SolveBlock):
-            self._absorb_year(placement, found)
+        if isinstance(tasks[0], SolveCentres):
+            self._keep_cuts(found[0])
+            self._fresh += [found[0].at_centres] if found[0].at_centres else []
+            self._year_of |= {placement: found[0].by_group} if found[0].by_group else {}
+            self._visits[placement] += 1
             return
-        for part in found:
-            self._keep_cuts(part)
-            self._fresh += [part.means] if part.means else []
-        self._visits.setdefault(placement, []).append(np.concatenate([part.hours for part in found]))
+        block_of = {int(block.hours[0]): index for index, block in enumerate(self._blocks)}
+        parts, before = {block_of[int(part.hours[0])]: part for part in found}, self._bounds_before.pop(placement)
+        for block, part in parts.items():
+            if np.isfinite(part.costs.bound).all():
+                self._gain_of_block[block] = max(part.costs.bound @ self.problem.shares[part.hours] - before[block], 0)
+        self._absorb_blocks(placement, parts)
 
-    def _absorb_year(self, placement: Placement, parts: list[Findings]) -> None:
-        super()._absorb_year(placement, parts)
+    def _absorb_blocks(self, placement: Placement, found: dict[int, Findings]) -> None:
+        size = len(self.groups) // len(self._blocks)
+        nothing = Cuts(
+            np.full(len(self.groups), -np.inf), np.zeros((len(self.groups), len(self.problem.sites.classes)))
+        )
+        cuts = self._year_of.setdefault(placement, nothing)
+        for block, part in found.items():
+            assert part.by_group is not None
+            cuts.base[block * size : (block + 1) * size] = part.by_group.base
+            cuts.gains[block * size : (block + 1) * size] = part.by_group.gains
+        super()._absorb_blocks(placement, {block: replace(part, by_group=None) for block, part in found.items()})
         self._group_floors = self._by_group(self._floors)
-        self._from_years.append(by_group := Cuts.joined([part.means for part in parts if part.means]))
-        self.cuts.append((float(by_group.base.sum()), by_group.gains.sum(axis=0)))
+        if placement in self.years:
+            self.cuts.append((float(cuts.base.sum()), cuts.gains.sum(axis=0)))
 
 
 def aim_for(problem: Problem, view: View, budget: Budget, *, by_mean: bool) -> Aim:

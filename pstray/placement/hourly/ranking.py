@@ -88,9 +88,10 @@ class Ranking:
             places = max(1, contest.top - ahead) if aim.for_mean or np.isinf(self._cutoff) else len(batch)
             steps = {}
             for place, index in enumerate(batch):
-                subject = (self.placement(index), contest.classes[index], contest.base)
-                if place < places or not aim.is_last_step(*subject):
-                    steps[index] = aim.step(*subject, self._cutoff - self._prices[index])
+                cutoff = self._cutoff - self._prices[index]
+                visit = aim.step(self.placement(index), contest.classes[index], contest.base, cutoff)
+                if place < places or not visit.is_last:
+                    steps[index] = visit.tasks
             found = iter(aim.budget.run_all([task for tasks in steps.values() for task in tasks]))
             for index, tasks in steps.items():
                 aim.absorb(self.placement(index), tasks, [next(found) for _ in tasks])

@@ -20,7 +20,7 @@ from pstray.placement.affine.evaluator import evaluator_for
 from pstray.placement.affine.tasks import WriteMps
 from pstray.placement.methods import answers, solver_settings
 from pstray.problem.case import Case
-from pstray.robust.milp_solve import require_solver
+from pstray.robust.milp.solve import require_solver
 from pstray.storage.artefacts import has_inputs, has_solution, store_inputs
 from pstray.storage.store import Record, Store, read_record
 from pstray.study.running.inputs import Inputs, LastRead, on_study_set, read_case
@@ -148,7 +148,8 @@ class Runner:
         def keep(point: Point, record: Record) -> None:
             record["row"]["peak_memory_mb"] = executor.peak_bytes / 2**20
             how = {"input_hashes": self.planner.input_hashes(point.settings), "stages": executor.stages}
-            write_record(self.store, waiting.pop(point.run_id), record | how)
+            write_record(self.store, point, record | how)
+            del waiting[point.run_id]
             self.workshop.count_done()
 
         try:

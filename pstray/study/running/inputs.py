@@ -27,11 +27,11 @@ from pstray.problem.limits import Limits
 from pstray.problem.policy import Policy
 from pstray.problem.problem import Problem
 from pstray.robust.evaluation import Evaluation, Footing
-from pstray.robust.milp_solve import MilpOutcome
+from pstray.robust.milp.solve import MilpOutcome
 from pstray.scenarios.build import build_scenarios
-from pstray.scenarios.from_profiles import Profiles
 from pstray.scenarios.options import ScenarioOptions, TableOptions
-from pstray.scenarios.profile_sources import read_profiles
+from pstray.scenarios.profiles.scenarios import Profiles
+from pstray.scenarios.profiles.sources import read_profiles
 from pstray.scenarios.snapshots.reading import read_snapshots
 from pstray.scenarios.tables.files import read_numbers
 from pstray.study.running.plan import Supplied

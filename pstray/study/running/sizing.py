@@ -6,6 +6,8 @@ from pstray.robust.search import SMALL_PROGRAM
 from pstray.study.settings.point import Settings
 
 _PROCESS_BYTES = 300 * 2**20
+# HiGHS gets the MILP as arrays; other solvers and MPS files get it through Pyomo.
+_ARRAY_BYTES_FOR_EACH_ENTRY = 100
 _PYOMO_BYTES_FOR_EACH_ENTRY = 400
 # With more gains than this, one Newton step takes seconds.
 _SLOW_GAINS = 4000
@@ -37,9 +39,9 @@ def _shape(case: Case, settings: Settings) -> tuple[int, int, int]:
 
 def policy_bytes(case: Case, settings: Settings) -> int:
     """For one robust LP, or for the MILP."""
-    (dimensions, width, controls), lines = _shape(case, settings), case.grid.n_branches
     if settings.policy.kind == "hourly":
         return hourly_bytes(case)
+    (dimensions, width, controls), lines = _shape(case, settings), case.grid.n_branches
     scenarios, units = len(case.scenarios), len(case.units)
     hull = settings.uncertainty.set == "hull"
     if settings.solve.method == "milp":
@@ -47,7 +49,8 @@ def policy_bytes(case: Case, settings: Settings) -> int:
         rows = 2 * lines * (1 + len(case.security.outages)) + 2 * controls
         reads = 1 if settings.policy.features == "all" and not hull else width
         entries = rows * units * (controls * reads + (scenarios if hull else 2 * units))
-        return _PROCESS_BYTES + _PYOMO_BYTES_FOR_EACH_ENTRY * entries
+        as_arrays = settings.solve.milp_solver == "highs" and not settings.solve.writes_mps
+        return _PROCESS_BYTES + entries * (_ARRAY_BYTES_FOR_EACH_ENTRY if as_arrays else _PYOMO_BYTES_FOR_EACH_ENTRY)
     rows = 2 * controls + min(lines, 30 + lines // 50)
     values = scenarios if hull else dimensions
     by_rows = 6 * rows * scenarios if hull else 4 * rows * dimensions**2 + 8 * units**2
@@ -56,10 +59,10 @@ def policy_bytes(case: Case, settings: Settings) -> int:
 
 def suggestions(case: Case, settings: Settings) -> list[str]:
     """Settings that make a large job smaller, as `key=value`."""
+    if settings.policy.kind == "hourly":
+        return ["pst.max_count=2"] if settings.pst.max_count is None and len(case.sites.classes) > 100 else []
     dimensions, width, controls = _shape(case, settings)
     changes = []
-    if settings.policy.kind == "hourly":
-        return []
     if settings.solve.method == "milp" and policy_bytes(case, settings) > 2**31:
         changes.append("solve.method=exact")
     if settings.uncertainty.set != "hull" and (dimensions > 200 or controls * width > _SLOW_GAINS):
@@ -73,7 +76,8 @@ def suggestions(case: Case, settings: Settings) -> list[str]:
 
 def require_fit(needed: int, available: int, case: Case, settings: Settings) -> None:
     if needed > available:
-        changes = suggestions(case, settings) or [f"scenarios.hours={max(1, len(case.scenarios) // 4)}"]
+        smaller = [] if settings.policy.kind == "hourly" else suggestions(case, settings)
+        changes = smaller or [f"scenarios.hours={max(1, len(case.scenarios) // 4)}"]
         raise InputError(
             f"{case.grid.name}: one task needs about {needed / 2**30:,.1f} GB, of {available / 2**30:,.1f} GB at hand. "
             f"Try {' '.join(f'--set {change}' for change in changes)}, or rank the sites with `pstray screen`."

@@ -11,7 +11,7 @@ from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from pstray.deadline import NEVER, Deadline
-from pstray.robust.milp import Milp, PaperRows
+from pstray.robust.milp.model import Milp, PaperRows
 
 
 class _Rows(IndexedConstraint):  # type: ignore[misc]

@@ -13,8 +13,8 @@ from pstray.problem.problem import Problem
 from pstray.problem.shifters import Shifter
 from pstray.problem.tolerances import INFEASIBLE_MW, OVERLOAD_MW, SMALLEST_GAP, TOLERANCE_DEG
 from pstray.robust.evaluation import Evaluation
-from pstray.robust.milp import Milp, PaperRows, Prices, paper_milp, paper_rows
-from pstray.robust.milp_solvers import ask, require_solver
+from pstray.robust.milp.model import Milp, PaperRows, Prices, paper_milp, paper_rows
+from pstray.robust.milp.solvers import ask, require_solver
 from pstray.uncertainty.features import Features
 
 __all__ = ["MilpOutcome", "mps_text", "require_solver", "solve_milp"]
@@ -46,7 +46,7 @@ class _Found:
 
 def mps_text(problem: Problem, features: Features, mu: float) -> str:
     """The model in MPS format, with its objective in the case's currency."""
-    from pstray.robust.milp_pyomo import as_mps
+    from pstray.robust.milp.pyomo_model import as_mps
 
     rows, unit = paper_rows(problem, features, NEVER), problem.cost_scale
     prices = Prices(rows.controls.price / unit, (problem.security.overload_price or 0.0) / unit, mu / unit)

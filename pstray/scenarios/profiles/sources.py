@@ -7,10 +7,10 @@ import numpy as np
 from pstray.ceilings import MAX_SCENARIOS
 from pstray.errors import InputError
 from pstray.grid.network import Grid, GridSeries
-from pstray.scenarios import synthetic
-from pstray.scenarios.from_profiles import Profile, Profiles
 from pstray.scenarios.options import SYNTHETIC, ScenarioOptions
-from pstray.scenarios.profile_tables import read_profile_tables
+from pstray.scenarios.profiles import synthetic
+from pstray.scenarios.profiles.scenarios import Profile, Profiles
+from pstray.scenarios.profiles.tables import read_profile_tables
 
 
 def read_profiles(grid: Grid, options: ScenarioOptions) -> Profiles:

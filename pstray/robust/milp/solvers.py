@@ -11,7 +11,7 @@ from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.errors import InputError, OutOfTime, SolverError
 from pstray.highs import Model
-from pstray.robust.milp import Milp, PaperRows
+from pstray.robust.milp.model import Milp, PaperRows
 
 # Each solver's own names for the time limit and the relative gap. Pyomo passes the limit to CBC and GLPK itself, and
 # ends them if they overrun it. GLPK reports no bound when it stops at a gap, so it is given none.
@@ -87,7 +87,7 @@ def _run_highs(milp: Milp, gap: float, deadline: Deadline, method: str) -> Reply
 def _ask_pyomo(name: str, rows: PaperRows, milp: Milp, gap: float, deadline: Deadline) -> Reply:
     import pyomo.environ as pyo
 
-    from pstray.robust.milp_pyomo import pyomo_model
+    from pstray.robust.milp.pyomo_model import pyomo_model
 
     start, ends = time.monotonic(), pyo.TerminationCondition
     model, variables = pyomo_model(rows, milp, deadline)

@@ -9,9 +9,9 @@ from pstray.arrays import Floats
 from pstray.errors import InputError
 from pstray.grid.network import Grid
 from pstray.scenarios.columns import select_curve, select_named
-from pstray.scenarios.from_profiles import Profile, Profiles
 from pstray.scenarios.names import Catalogue, Names, area_names, loads_by_bus
 from pstray.scenarios.options import SYNTHETIC, ScenarioOptions
+from pstray.scenarios.profiles.scenarios import Profile, Profiles
 from pstray.scenarios.tables.files import filter_rows, read_table, require_named_columns
 from pstray.scenarios.tables.join import Joined, join
 from pstray.scenarios.tables.series import Series

@@ -10,8 +10,8 @@ from pstray.grid.network import Grid
 from pstray.grid.units import Units
 from pstray.scenarios.checks import Place, checked_availability, numbered, settle, unit_label
 from pstray.scenarios.memory import require_memory, row_blocks
-from pstray.scenarios.merit_order import dispatch
 from pstray.scenarios.options import ScenarioOptions
+from pstray.scenarios.profiles.merit_order import dispatch
 from pstray.scenarios.set_points import Scenarios
 
 

@@ -1,0 +1,1 @@
+"""Scenarios from profiles of load and availability, dispatched in merit order."""
