@@ -13,7 +13,8 @@ _MOST_GROUPS = 256
 _LEAST_IN_GROUP = 4
 _SAMPLE = 64
 _MOST_LIMITS = 60
-_FLOWS_FOR_EACH_BLOCK = 1_500_000
+# About a quarter of a second. A block spends a fifth of that on finding its limits.
+_WORK_FOR_EACH_BLOCK = 2_800_000
 _MOST_BLOCKS = 64
 _LEAST_IN_BLOCK = 128
 
@@ -54,8 +55,9 @@ class Groups:
 
 def blocks(problem: Problem, groups: Groups) -> list[Groups]:
     """Equal runs of groups, each worth a task. They go by the problem alone, so no result depends on the workers."""
-    flows = len(groups.hours) * problem.grid.n_branches * (1 + min(len(problem.security.outages), 200) // 20)
-    count = max(1, min(flows // _FLOWS_FOR_EACH_BLOCK, len(groups.hours) // _LEAST_IN_BLOCK, _MOST_BLOCKS))
+    work = problem.grid.n_branches * (3 if len(problem.security.outages) else 1) + 4 * len(problem.units.movable)
+    hours = len(groups.hours)
+    count = max(1, min(hours * work // _WORK_FOR_EACH_BLOCK, hours // _LEAST_IN_BLOCK, _MOST_BLOCKS))
     size = max(1, len(groups) >> int(np.log2(count)))
     return [groups.part(first, first + size) for first in range(0, len(groups), size)]
 

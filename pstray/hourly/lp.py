@@ -15,7 +15,7 @@ from pstray.problem.limits import Limit, Limits, identity
 from pstray.problem.problem import Problem
 from pstray.problem.tolerances import OVERLOAD_MW
 
-_LARGEST_BATCH = 256
+_LARGEST_BATCH = 300
 _MOST_NEW_LIMITS = 100
 _NEW_FOR_EACH_LINE = 2
 
@@ -51,7 +51,6 @@ class HourlyLp:
         self._limits: dict[tuple[int, int, int], Limit] = {}
         self._effects, self._room = np.zeros((0, len(controls))), np.zeros(0)
         self._by_state = np.zeros((0, len(problem.units.state_sign)))
-        self._warm = False
         self.steer(controls.built)
 
     @property
@@ -71,8 +70,8 @@ class HourlyLp:
         while start < len(states):
             # One state goes first: most limits enter with it, and each one sends the states that broke it round again.
             left = len(states) - start
-            size = -(-left // -(-left // _LARGEST_BATCH)) if self._warm else 1
-            pending, bases, start, self._warm = np.arange(start, start + size), None, start + size, True
+            size = -(-left // -(-left // _LARGEST_BATCH)) if start or self._limits else 1
+            pending, bases, start = np.arange(start, start + size), None, start + size
             while len(pending):
                 optima, bases = self._optimise(states[pending], bases)
                 broken = self._add_broken(states[pending], optima)

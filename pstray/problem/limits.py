@@ -129,27 +129,33 @@ class LineLimits:
         """
         least, most = net or (low, high)
         found = []
-        for sign, own, reach, other_way in ((1, most, high, low), (-1, -least, -low, -high)):
+        for sign, own in ((1, most), (-1, -least)):
             lines = np.flatnonzero(own > self._normal + allowance)
             found.append((lines, np.full(len(lines), sign), np.full(len(lines), INTACT), np.zeros(len(lines))))
-            if len(self._outages):
-                room = self._after_outage + allowance - own
-                for lines, outages, factors in self._broken_after(room, reach, other_way):
-                    found.append((lines, np.full(len(lines), sign), outages, factors))
+        if len(self._outages):
+            rooms = {1: self._after_outage + allowance - most, -1: self._after_outage + allowance + least}
+            for sign, lines, outages, factors in self._broken_after((high + low) / 2, (high - low) / 2, rooms):
+                found.append((lines, np.full(len(lines), sign), outages, factors))
         return Limits(*(np.concatenate(part) for part in zip(*found, strict=True)))
 
-    def _broken_after(self, room: Floats, one_end: Floats, other_end: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Where an outage can add more than `room` (L,) to a line, given the two ends of each lost flow's range."""
+    def _broken_after(
+        self, middle: Floats, spread: Floats, rooms: dict[int, Floats]
+    ) -> Iterator[tuple[int, Ints, Ints, Floats]]:
+        """Where an outage can add more than a line's room (L,) in a direction, for flows of `middle` ± `spread`."""
         lines, outages, factors, largest_small = self._large_factors
-        broken = np.maximum(factors * one_end[outages], factors * other_end[outages]) > room[lines]
-        yield lines[broken], outages[broken], factors[broken]
-        one_end, other_end = one_end[self._outages], other_end[self._outages]
-        near = np.flatnonzero(largest_small * np.abs([one_end, other_end]).max() > room)
-        for start in range(0, len(near), size := max(1, _BLOCK_ENTRIES // len(self._outages))):
-            lines = near[start : start + size]
-            small = self._small(lines)
-            rows, columns = np.nonzero(np.maximum(small * one_end, small * other_end) > room[lines, None])
-            yield lines[rows], self._outages[columns], small[rows, columns]
+        size, least_room = np.abs(middle) + spread, np.minimum(*rooms.values())
+        near = np.flatnonzero(np.abs(factors) * size[outages] > least_room[lines])
+        lines, outages, factors = lines[near], outages[near], factors[near]
+        for sign, room in rooms.items():
+            broken = sign * factors * middle[outages] + np.abs(factors) * spread[outages] > room[lines]
+            yield sign, lines[broken], outages[broken], factors[broken]
+            near = np.flatnonzero(largest_small * size[self._outages].max() > room)
+            for start in range(0, len(near), count := max(1, _BLOCK_ENTRIES // len(self._outages))):
+                some = near[start : start + count]
+                small = self._small(some)
+                adds = small * (sign * middle[self._outages]) + np.abs(small) * spread[self._outages]
+                rows, columns = np.nonzero(adds > room[some, None])
+                yield sign, some[rows], self._outages[columns], small[rows, columns]
 
     @cached_property
     def _large_factors(self) -> tuple[Ints, Ints, Floats, Floats]:

@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 
 import pstray
+from pstray.storage.store import FORMAT_VERSION
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_stored_folder_opens_whole_and_resumes(tmp_path, monkeypatch, version):
     monkeypatch.chdir(shutil.copytree(Path(__file__).parent / str(version), tmp_path / "copy"))
     results = pstray.load_results("stored")

@@ -76,3 +76,14 @@ def test_a_dear_option_that_is_needed_is_paid_in_full(kind):
     case["gencost"] = [[2, 0, 0, 2, cost, 0] for cost in (1e-3, 1e4)]
     run = solved(case, kind)
     assert (run["status"], run["worst_case_cost"]) == ("optimal", pytest.approx(50 * (1e4 - 1e-3), rel=1e-5))
+
+
+@pytest.mark.parametrize(
+    ("seed", "costs"), [(0, [1e-3, 1, 1e4, 1e4, 1e4]), (8, [1e-3, 1, 1e4, 1e4, 1e4]), (14, [1e-9, 1, 2e-9, 3e-9, 1e-2])]
+)
+def test_plants_that_run_at_prices_far_apart_earn_nothing_from_tolerances(seed, costs):
+    case = random_case(seed)
+    case["gencost"][:, 4] = costs
+    affine, hourly = (solved(case, kind, mu=costs[0]) for kind in ("pca-box", "mean"))
+    assert affine["worst_case_cost"] >= affine["foresight_worst_cost"] * (1 - 1e-6) >= 0
+    assert hourly["status"] == "optimal"
