@@ -5,6 +5,7 @@ INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
 .PHONY: demo install test test-pandapower lint wheel benchmark
 
 demo: install
+	$(VENV)/bin/pstray run year-118
 	$(VENV)/bin/pstray run ieee39
 
 install: $(VENV)/has-cases
