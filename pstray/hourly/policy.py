@@ -14,9 +14,12 @@ from pstray.problem.controls import controls_for
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import Shifter, resting_patterns, shifters_for, working_psts
 
-# Prices, as shares of the cost scale, that decide only between orders of equal cost.
-_NUDGE_FOR_EACH_MW = 1e-5
-_NUDGE_FOR_EACH_FREE_MOVE = 1e-7
+# Prices, as shares of the cost scale, that decide only between orders of equal cost. On 15,000 MW moved, they can
+# cost no more than verification allows.
+_NUDGE_FOR_EACH_MW = 3e-7
+_NUDGE_FOR_EACH_FREE_MOVE = 1e-8
+# With no more existing PSTs than this, every choice of those at rest is tried.
+_MOST_EXISTING = 5
 
 
 class HourlyOptimum:
@@ -29,7 +32,7 @@ class HourlyOptimum:
         self, problem: Problem, placement: Placement, deadline: Deadline = NEVER, *, least_movement: bool = False
     ) -> None:
         sites, psts = problem.sites, working_psts(problem.sites, placement)
-        self._patterns, self._complete = resting_patterns(sites, psts)
+        self._patterns, self._complete = resting_patterns(sites, psts, _MOST_EXISTING)
         shifters = [Shifter((branch,)) for branch in psts] if sites.tap_step_deg else shifters_for(sites, placement)
         controls = controls_for(problem, shifters)
         if least_movement:
@@ -43,12 +46,22 @@ class HourlyOptimum:
         best = self.lp.steer(controls.built).solve(states)
         # Where no limit has a price, no margin costs anything.
         limited = np.flatnonzero(best.duals.prices.any(axis=1) | np.isinf(best.cost))
-        for resting in self._patterns[1:] if len(limited) else ():
-            counts = controls.built * (controls.shifts[:, list(resting)].sum(axis=1) == 0)
-            best = _with_cheaper(best, limited, self.lp.steer(counts).solve(states[limited]))
-        if not self._complete and len(limited):
-            best.bound[limited] = self.lp.steer(controls.built, 0 * controls.built).solve(states[limited]).bound
+        if len(self._patterns) == 1 or not len(limited):
+            return best
+        # With one PST at rest and no margins: a bound on every pattern in which that one rests.
+        alone = [resting for resting in self._patterns if len(resting) == 1]
+        floors = {one[0]: self._resting(one, margins=False).bounds(states[limited]) for one in alone}
+        for resting in self._patterns[1:]:
+            floor = np.max([floors[branch] for branch in resting], axis=0)
+            if len(rows := limited[floor < best.cost[limited]]):
+                best = _with_cheaper(best, rows, self._resting(resting, margins=True).solve(states[rows]))
+        if not self._complete:
+            best.bound[limited] = np.min([best.bound[limited], *floors.values()], axis=0)
         return best
+
+    def _resting(self, branches: tuple[int, ...], *, margins: bool) -> HourlyLp:
+        counts = self.controls.built * (self.controls.shifts[:, list(branches)].sum(axis=1) == 0)
+        return self.lp.steer(counts, counts * margins)
 
 
 def _with_cheaper(best: Optima, rows: np.ndarray, rival: Optima) -> Optima:

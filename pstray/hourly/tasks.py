@@ -41,7 +41,8 @@ class Findings:
     by_group: Cuts | None = None  # one on each group's part of the mean
     at_centres: Cuts | None = None  # each on the cost at all the centres
     floors: Floats | None = None  # (n,) the cost with no limits at all
-    open_ceiling: float = -np.inf  # no hour that was left unsolved costs more
+    worst_bound: float = -np.inf  # on the worst cost
+    is_worst: bool = False  # no hour that was left unsolved costs more
 
 
 def _optimum(problem: Problem, placement: Placement, likely: Limits, deadline: Deadline) -> HourlyOptimum:
@@ -154,8 +155,8 @@ class SolveDearest:
         dearest = np.argsort(-np.concatenate([part.cost for part in parts]), kind="stable")[:_PEAKS]
         states = problem.scenarios[self.hours[dearest]]
         found = _findings(problem, self.placement, self.hours[dearest], states, optimum.solve(states), deadline)
-        open_ceiling = self.ceilings[done] if done < len(self.ceilings) else -np.inf
-        return replace(found, open_ceiling=float(open_ceiling))
+        is_worst = done == len(self.ceilings) or self.ceilings[done] <= worst
+        return replace(found, worst_bound=float(proved), is_worst=bool(is_worst))
 
 
 @dataclass(frozen=True, eq=False)

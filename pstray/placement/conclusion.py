@@ -41,12 +41,12 @@ def _true_cause(ledger: Ledger, ended: str, only: Placement | None, least_overlo
     """The grid is not to blame for the margin that taps are given, for the cap on PSTs, or for rounding."""
     sites = ledger.problem.sites
     try:
-        if least_overload_mw is not None and least_overload_mw <= INFEASIBLE_MW:
-            return "too_narrow"
         if sites.tap_step_deg:
             smooth = ledger.least_overload(View(overload_only=True, no_taps=True), only)
             if smooth.lower_bound <= INFEASIBLE_MW:
                 return "tap_margin"
+        if least_overload_mw is not None and least_overload_mw <= INFEASIBLE_MW:
+            return "too_narrow"
         if only is None and sites.max_count < len(sites.candidates):
             uncapped = ledger.least_overload(View(overload_only=True, no_taps=True, no_cap=True), None)
             return "too_few_psts" if uncapped.cost <= INFEASIBLE_MW else ended

@@ -64,8 +64,9 @@ def ranked_sites(aim: Aim, before: Placement, top: int) -> list[SiteRank]:
     leaders = [tuple(sorted((*before, rank.branch))) for rank in ranks[:top] if np.isfinite(rank.cost)]
     aim.budget.tell(f"the years of the best {len(leaders)}")
     for place, year in enumerate(aim.solve_years(leaders)):
-        mean = problem.cleaned(mean_of(year.cost, problem.shares))
-        ranks[place] = replace(ranks[place], worst_case_cost=float(year.cost.max()), mean_cost=mean)
+        figures = year.cost if ranks[place].exact else year.bound
+        mean = problem.cleaned(mean_of(figures, problem.shares))
+        ranks[place] = replace(ranks[place], worst_case_cost=float(figures.max()), mean_cost=mean)
     return ranks
 
 
@@ -87,12 +88,12 @@ def _ranked(aim: Aim, before: Placement, top: int) -> list[SiteRank]:
         figure = aim.figures.get(ranking.placement(index)) if index in ranking.settled else None
         figure = figure or (ceiling if problem.proves(bound, ceiling.cost, 0) else None)
         cost = figure.cost if figure else bound
-        exact = np.isinf(cost) or (figure is not None and problem.proves(figure.bound, cost, _EXACT))
-        year = aim.years.get(ranking.placement(index)) if index in ranking.settled else None
+        exact = np.isinf(bound) or (figure is not None and problem.proves(figure.bound, cost, _EXACT))
+        cost = cost if exact or figure is None else figure.bound
+        year = aim.years.get(ranking.placement(index)) if exact and index in ranking.settled else None
         at_worst = (
             float(year.cost.max()) if year else problem.cleaned(max(cost, worst[index])) if aim.for_mean else cost
         )
-        cost = cost if exact or figure is None else figure.bound
         overload = figure.overload_mw if figure and np.isfinite(cost) else None
         ranks.append(
             SiteRank(

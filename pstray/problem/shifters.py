@@ -7,7 +7,7 @@ from itertools import combinations
 from pstray.grid.series_classes import BRIDGE
 from pstray.grid.sites import Placement, Sites
 
-_MOST_FOR_ALL_PATTERNS = 3
+_MOST_NEW = 3
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,21 @@ def working_psts(sites: Sites, placement: Placement) -> tuple[int, ...]:
     return tuple(branch for branch in (*sites.existing.tolist(), *placement) if sites.kind[branch] != BRIDGE)
 
 
-def resting_patterns(sites: Sites, psts: tuple[int, ...]) -> tuple[list[tuple[int, ...]], bool]:
+def resting_patterns(sites: Sites, psts: tuple[int, ...], most_existing: int) -> tuple[list[tuple[int, ...]], bool]:
     """Which of these PSTs to try leaving at rest, and whether those are all the choices there are.
 
     A PST at rest needs no margin for its taps, which can be the cheaper choice. The first pattern steers them all.
+    The existing PSTs get the same choices with any new ones, so that building never makes a cost higher.
     """
     if not sites.tap_step_deg:
         return [()], True
-    if len(psts) <= _MOST_FOR_ALL_PATTERNS:
-        return [resting for count in range(len(psts) + 1) for resting in combinations(psts, count)], True
     existing = tuple(branch for branch in psts if branch in sites.existing)
     new = tuple(branch for branch in psts if branch not in existing)
-    return list(dict.fromkeys([(), *((branch,) for branch in psts), new, existing, psts])), False
+    patterns = [(*old, *added) for added in _choices(new, _MOST_NEW) for old in _choices(existing, most_existing)]
+    return sorted(patterns, key=len), len(patterns) == 2 ** len(psts)
+
+
+def _choices(psts: tuple[int, ...], most: int) -> list[tuple[int, ...]]:
+    """Every subset of up to `most` PSTs. Of more: none, each alone, and all."""
+    counts = range(len(psts) + 1) if len(psts) <= most else (0, 1, len(psts))
+    return [resting for count in counts for resting in combinations(psts, count)]

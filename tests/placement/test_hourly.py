@@ -105,7 +105,7 @@ def test_wherever_time_runs_out_the_bound_is_true(aim):
         def map(self, tasks, seconds=np.inf):
             return [Done(done.value, 1.0) for done in super().map(tasks)]
 
-    for seconds in (1, 3, 6, 10, 15, 25, 1000):
+    for seconds in (0, 1, 3, 6, 10, 15, 25, 1000):
         budget = Budget(OneSecondEach(problem), seconds)
         (answer,) = answers(problem, budget, settings.policy, settings.solve, [1.0], by_mean=aim == "mean")
         assert answer.lower_bound <= best + 1e-6 <= (answer.objective or np.inf) + 2e-6
@@ -126,3 +126,30 @@ def test_sites_that_leave_hours_infeasible_are_ranked_by_the_overload_they_remov
     assert [row["overload_mw"] for row in rows[:3]] == pytest.approx(sorted(least)[:3], abs=1e-4)
     assert rows[0]["overload_removed_mw"] == pytest.approx(grid.value([], aim) - least[0], abs=1e-4)
     assert rows[0]["overload_removed_mw"] > 0.1
+
+
+@pytest.mark.parametrize("most_existing", [5, 1])
+def test_with_many_psts_on_taps_building_never_costs_more_and_bounds_stay_true(monkeypatch, most_existing):
+    monkeypatch.setattr("pstray.hourly.policy._MOST_EXISTING", most_existing)
+    grid = operated(9, ["taps"], hours=3, buses=7, loops=5, tightness=0.7)
+    grid.plain.existing, study = (13, 5, 11), grid.study
+    keys = grid.keys | AIMS["mean"] | {"pst.existing": [13, 5, 11], "pst.candidates": [12, 1]}
+    (run,) = study.solve(keys | {"solve.method": "fixed", "solve.placement": [12], "solve.mu": 0}).runs
+    true = {branch: grid.value([branch], "mean") for branch in (12, 1)}
+    assert run["lower_bound"] - 1e-6 <= true[12] <= run["mean_cost"] + 1e-6 <= run["no_pst_mean_cost"] + 2e-6
+    assert most_existing < 3 or run["status"] == "optimal"
+    ranks = pstray.screen(grid=study.grid, scenarios=study.scenarios, overrides=keys, workers=1).table("screening")
+    for row in ranks.to_pylist():
+        assert row["mean_cost"] <= true[row["branch"]] + 1e-6
+        assert not row["exact"] or row["mean_cost"] == pytest.approx(true[row["branch"]])
+
+
+def test_hours_that_tie_end_the_search_for_the_worst():
+    study = operated(14, [], hours=5, buses=6, loops=3).study
+    units, states = study.scenarios.units, study.scenarios.set_points.copy()
+    plants = units.sign > 0
+    states[:, plants] = np.outer(states[:, plants].sum(axis=1), units.max_mw[plants] / units.max_mw[plants].sum())
+    study.scenarios = pstray.make_scenarios(study.grid, set_points=np.tile(states, (6, 1)))
+    keys = {"pst.max_angle_deg": 4.0, "security.overload_price": 200.0, "pst.max_count": 2, "solve.mu": 0}
+    (run,) = study.solve(keys | AIMS["worst"] | {"solve.time_limit_s": 20}).runs
+    assert (run["status"], run["objective"] < 0) == ("optimal", True)

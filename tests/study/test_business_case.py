@@ -115,3 +115,18 @@ def test_orders_hold_outs_and_the_policy_work_by_the_hour(solve):
 def test_contradictions_are_refused(solve, keys, named):
     with pytest.raises(pstray.InputError, match=named):
         solve(keys)
+
+
+def test_breaking_ties_gives_up_no_real_saving():
+    case = CASE | {"gencost": [[2, 0, 0, 2, cost, 0] for cost in (50, 50.0005)]}
+    grid = pstray.load_grid(case)
+    scenarios = pstray.make_scenarios(grid, set_points={"gen_1": 0, "gen_2": 200, "load_2": 200})
+    (run,) = pstray.solve(grid=grid, scenarios=scenarios, overrides=MEAN, workers=1).runs
+    assert (run["verified"], run["mean_cost"], run["no_pst_mean_cost"]) == (True, *[pytest.approx(-0.1)] * 2)
+
+
+def test_a_point_is_the_same_wherever_it_stands_in_a_sweep(solve):
+    keys, kinds = {"uncertainty.set": "hull", "pst.tap_step_deg": 1.0}, ["affine", "hourly"]
+    first, second = (solve(keys | {"sweep.policy.kind": order}).runs for order in (kinds, kinds[::-1]))
+    assert [(run["run_id"], run["notes"]) for run in first] == [(run["run_id"], run["notes"]) for run in second[::-1]]
+    assert first[0]["notes"] != first[1]["notes"]

@@ -162,10 +162,10 @@ class WorstAim(Aim):
             list((self._hard_limits | {identity(each): each for each in part.limits}).items())[-300:]
         )
         worst = int(np.argmax(costs.cost))
-        if costs.cost[worst] >= part.open_ceiling:
+        if part.is_worst:
             overload = float(costs.overload_mw[worst])
-            self.figures[placement] = self._figure(costs.cost[worst], costs.bound.max(), overload)
-        self.proved[placement] = float(costs.bound.max())
+            self.figures[placement] = self._figure(costs.cost[worst], part.worst_bound, overload)
+        self.proved[placement] = part.worst_bound
 
 
 class MeanAim(Aim):

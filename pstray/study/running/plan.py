@@ -110,7 +110,9 @@ class Planner:
         contents = [
             [Path(path).name, sha] if Path(path).parent == folder != Path() else sha for path, sha in hashes.items()
         ]
-        inputs_id = digest(REVISION, [chosen.get(name) or {} for name in INPUT_SECTIONS], contents)
+        # The kind of policy decides how rounded scenarios are prepared, and what the notes say.
+        sections = [chosen.get(name) or {} for name in INPUT_SECTIONS]
+        inputs_id = digest(REVISION, sections, settings.policy.kind, contents)
         run_id = digest(inputs_id, [chosen.get(name) or {} for name in ("policy", "objective", "economics", "solve")])[
             :12
         ]
