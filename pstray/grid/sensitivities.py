@@ -45,7 +45,7 @@ class Sensitivities:
         return np.asarray(self._angles_to_flows @ self._angles(injections[1:]))
 
     def shifted_flows(self, injections: Floats, branches: Ints, angles_deg: Floats) -> Floats:
-        """The same with angles (branches, n) on distinct branches. A shift acts as a pair of injections."""
+        """The same with angles (branches, n) on some branches. A shift acts as a pair of injections."""
         if not len(branches):
             return self.flows(injections)
         forced = (self._susceptance[branches] * RADIANS_PER_DEGREE)[:, None] * angles_deg
@@ -53,7 +53,7 @@ class Sensitivities:
         np.add.at(sides, self._ends[0][branches], forced)
         np.subtract.at(sides, self._ends[1][branches], forced)
         flows = self.flows(sides)
-        flows[branches] -= forced
+        np.subtract.at(flows, branches, forced)
         return flows
 
     def shift_flows(self, branches: Ints) -> Floats:

@@ -1,7 +1,7 @@
 """The cheapest orders at single states. At any state of the set, their cost is a lower bound on γ."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from pstray.problem.limits import Limit, Limits, identity
 from pstray.problem.problem import Problem
 from pstray.problem.tolerances import OVERLOAD_MW
 
-_LARGEST_BATCH = 300
+_LEAST_BATCH = 300
+_ENTRIES_IN_BATCH = 80_000
 _MOST_NEW_LIMITS = 100
 _NEW_FOR_EACH_LINE = 2
 
@@ -49,6 +50,8 @@ class HourlyLp:
             controls.price / scale, controls.balance, controls.psts, price and price / scale, deadline
         )
         self._limits: dict[tuple[int, int, int], Limit] = {}
+        self._table = Limits.of([])
+        self._batch = max(_LEAST_BATCH, _ENTRIES_IN_BATCH // (len(controls) + problem.grid.n_branches))
         self._effects, self._room = np.zeros((0, len(controls))), np.zeros(0)
         self._by_state = np.zeros((0, len(problem.units.state_sign)))
         self.steer(controls.built)
@@ -70,7 +73,7 @@ class HourlyLp:
         while start < len(states):
             # One state goes first: most limits enter with it, and each one sends the states that broke it round again.
             left = len(states) - start
-            size = -(-left // -(-left // _LARGEST_BATCH)) if start or self._limits else 1
+            size = -(-left // -(-left // self._batch)) if start or self._limits else 1
             pending, bases, start = np.arange(start, start + size), None, start + size
             while len(pending):
                 optima, bases = self._optimise(states[pending], bases)
@@ -81,6 +84,8 @@ class HourlyLp:
 
     def _joined(self, count: int, parts: list[tuple[Ints, Optima]]) -> Optima:
         """A later part has more limits, and replaces an earlier one."""
+        if len(parts) == 1:
+            return replace(parts[0][1], duals=parts[0][1].duals.part(slice(None)))
         lines = self._simplex.lines
         cost, bound, balance = np.empty((3, count))
         values, overloads = np.empty((count, len(self.controls))), np.zeros((count, len(lines)))
@@ -90,7 +95,7 @@ class HourlyLp:
             overloads[states, : len(part.lines)] = part.overloads
             prices[states, : part.duals.prices.shape[1]], balance[states] = part.duals.prices, part.duals.balance
         used = np.flatnonzero(prices.any(axis=0))
-        duals = Duals(Limits.of(self.limits).part(used), prices[:, used], balance)
+        duals = Duals(self._table.part(used), prices[:, used], balance)
         return Optima(cost, bound, values, overloads, lines, duals)
 
     def at(self, state: Floats) -> Optima:
@@ -98,8 +103,8 @@ class HourlyLp:
 
     def bounds(self, states: Floats) -> Floats:
         """(n,) `Optima.bound` alone, which takes little memory however many states there are."""
-        parts = range(0, len(states), 4 * _LARGEST_BATCH)
-        return np.concatenate([self.solve(states[start : start + 4 * _LARGEST_BATCH]).bound for start in parts])
+        parts = range(0, len(states), 4 * self._batch)
+        return np.concatenate([self.solve(states[start : start + 4 * self._batch]).bound for start in parts])
 
     def gradient(self, optimum: Optima) -> Floats:
         """(D,) a subgradient of the cost, at the one state that `optimum` is for."""
@@ -132,7 +137,7 @@ class HourlyLp:
         bound = least_over_ranges(reduced, low, high) - np.einsum("nj,nj->n", prices, room)
         cost = solved.values @ controls.price + solved.overloads.sum(axis=1) * (price or 0.0)
         cost[~solved.feasible] = bound[~solved.feasible] = np.inf
-        duals = Duals(Limits.of([]), prices, balance)
+        duals = Duals(self._table, prices, balance)
         return Optima(cost, bound, solved.values, solved.overloads, self._simplex.lines, duals), solved.bases
 
     def _add_broken(self, states: Floats, optima: Optima) -> Bools:
@@ -151,8 +156,11 @@ class HourlyLp:
         least, most = low.copy(), high.copy()
         least[optima.lines] = (flows[optima.lines] + overloads[:-1]).min(axis=1) - doubt[optima.lines]
         most[optima.lines] = (flows[optima.lines] - overloads[:-1]).max(axis=1) + doubt[optima.lines]
-        suspects = problem.limits.suspects(low, high, OVERLOAD_MW, (least, most)).undominated(low, high, 2 * doubt)
-        suspects = suspects.part(np.flatnonzero(~np.isin(suspects.keys, Limits.of(self.limits).keys)))
+        suspects = problem.limits.suspects(low, high, OVERLOAD_MW, (least, most))
+        if not len(suspects.line):
+            return broken
+        suspects = suspects.undominated(low, high, 2 * doubt)
+        suspects = suspects.part(np.flatnonzero(~np.isin(suspects.keys, self._table.keys)))
         peaks = [np.zeros(0)]
         for part in suspects.blocks(16 * len(feasible)):
             excess = part.apply(flows)
@@ -168,6 +176,7 @@ class HourlyLp:
         if not new:
             return
         self._limits |= new
+        self._table = Limits.of(self.limits)
         problem, table = self.problem, Limits.of(list(new.values()))
         by_bus, by_shift = problem.sensitivities(table)
         effects = self.controls.effects(by_bus, by_shift)

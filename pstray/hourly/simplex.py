@@ -13,7 +13,7 @@ from pstray.hourly.pivoting import FEASIBLE, Bases, Pivoting
 
 # With fewer LPs than this, HiGHS alone is quicker.
 _LEAST_FOR_PIVOTING = 8
-_LPS_FOR_EACH_SEED = 48
+_LPS_FOR_EACH_SEED = 64
 _EQUATION_ROWS = 2
 
 

@@ -74,6 +74,10 @@ class Controls:
         constant = abs(self.low[:, 1:]).sum(axis=1) + abs(self.high[:, 1:]).sum(axis=1) == 0
         return constant & (low > 0), constant & (high < 0)
 
+    @cached_property
+    def _at_buses(self) -> sparse.csr_array:
+        return self.injects.T.tocsr()
+
     def effects(self, by_bus: Floats, by_shift: Floats) -> Floats:
         """(J, m) on the left sides of limits with these sensitivities."""
         return np.asarray((self.injects @ by_bus.T + self.shifts @ by_shift.T).T)
@@ -87,12 +91,10 @@ class Controls:
 
     def flows(self, problem: Problem, values: Floats, injections: Floats | None = None) -> Floats:
         """(L, n) MW caused by values (m, n), and by further injections (N, n)."""
-        used = self.psts[values[self.psts].any(axis=1)]
-        branches, column = np.unique(self.shifts[used].indices, return_inverse=True)
-        angles = np.zeros((len(branches), values.shape[1]))
-        np.add.at(angles, column, values[used])
-        fed = self.injects.T @ values
-        return problem.network.shifted_flows(fed if injections is None else fed + injections, branches, angles)
+        used, fed = np.flatnonzero(values[self.psts].any(axis=1)), self._at_buses @ values
+        if injections is not None:
+            fed += injections
+        return problem.network.shifted_flows(fed, self.shifts.indices[used], values[self.psts[used]])
 
     def rounding_flows(self, problem: Problem, counts: Floats) -> Floats:
         """(L, q) the flows of half a tap on all `counts` (m,) PSTs of a control, for the q controls that have taps."""

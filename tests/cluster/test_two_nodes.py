@@ -108,7 +108,7 @@ def test_a_sweep_waits_for_nodes_uses_each_that_joins_and_survives_a_dead_worker
     for branch in held:
         rig.order(f"hold-{branch}")
     run = rig.python(WATCHED, "run", *SWEEP, "--out", out, "--address", cluster.address)
-    until(lambda: "demand [{'CPU': 1.0}]\nwaiting for a node with a CPU" in run.output, run)
+    until(lambda: "demand [{'CPU': 1.0}]\nwaiting for a node with a CPU" in run.errors, run)
     cluster.fill_up()
 
     def solver_on_second_node(but=None):
@@ -126,7 +126,7 @@ def test_a_sweep_waits_for_nodes_uses_each_that_joins_and_survives_a_dead_worker
 
     run.ends_with(0)
     assert sorted(len(rig.solvers_of(branch)) for branch in held) == [1, 3]
-    assert "solving" in run.output.rpartition("waiting")[2]
+    assert "solving" in run.errors.rpartition("waiting")[2]
     assert_same_tables(out, undisturbed)
 
 

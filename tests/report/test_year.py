@@ -54,7 +54,7 @@ def test_the_tables_use_the_weights(shown):
     assert ["Redispatch cost", "8.76 million", "0", "-8.76 million (100.0 %)"] in rows
     assert ["Redispatch upwards, GWh", "438", "0", "-438 (100.0 %)"] in rows
     assert ["Break-even investment for one PST", "87.6 million"] in rows
-    assert ["1-2 [1]", "relieved", "3,504", "0"] in rows
+    assert ["1-2 [1]", "relieved", "140,160", "0", "3,504", "0"] in rows
     assert ["1", "1-2 [2]", "1", "8.76 million", "0", "0", "4,000"] in rows
     (duty,) = (row for row in rows if row[0] == "A: 1-2 [2]")
     assert duty[2:] == [f"±{np.degrees(100 / 250):.1f}°", "-30° to 30°", "40.0 %", "300", "500"]
