@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+COMMA = ,
 INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: demo install test test-pandapower lint wheel benchmark
@@ -15,7 +16,7 @@ test: $(VENV)/has-test
 
 # pandapower and PyPSA need different versions of pandas, so pandapower's tests get an environment of their own.
 test-pandapower:
-	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test .venv-pandapower/has-pandapower
+	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test,pandapower
 	.venv-pandapower/bin/python -m pytest tests/grid/readers tests/test_docs.py -k pandapower
 
 lint: $(VENV)/has-lint
@@ -26,14 +27,14 @@ lint: $(VENV)/has-lint
 wheel: $(VENV)/bin/python
 	$(VENV)/bin/python -m pip wheel --quiet --no-deps --wheel-dir dist .
 
-benchmark: $(VENV)/has-benchmark $(VENV)/has-pypsa
-	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test .venv-pandapower/has-pandapower
+benchmark: $(VENV)/has-benchmark,pypsa
+	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test,pandapower
 	$(VENV)/bin/python -m benchmarks $(PARTS)
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)
 
-# One stamp for each extra that is installed.
+# One stamp for each extra that is installed. Several can be asked for at once, as in has-test,lint.
 $(VENV)/has-%: pyproject.toml constraints.txt | $(VENV)/bin/python
 	$(INSTALL) --editable ".[$*]"
-	touch $@
+	touch $@ $(addprefix $(VENV)/has-,$(subst $(COMMA), ,$*))

@@ -3,11 +3,15 @@
 import hashlib
 import io
 import json
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 import numpy as np
+
+READING = threading.RLock()
+"""NumPy reads an array's header with Python's parser, which in Python 3.11 can fail if two threads use it at once."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ def encode(value: Any, shapes: Iterable[Shape] | None = None) -> bytes:
 def decode(content: bytes, shapes: Iterable[Shape]) -> Any:
     """Only the given classes can be built. Lists come back as tuples."""
     by_name = {shape.name: shape for shape in shapes}
-    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+    with READING, np.load(io.BytesIO(content), allow_pickle=False) as arrays:
 
         def build(node: Any) -> Any:
             if isinstance(node, list):

@@ -1,5 +1,6 @@
 """Sorts the scenarios into groups of similar hours. Those share optimal bases, and their centre bounds their mean."""
 
+import threading
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -63,17 +64,22 @@ def blocks(problem: Problem, groups: Groups) -> list[Groups]:
 
 
 def group_hours(problem: Problem) -> Groups:
-    """Halve the hours again and again, each time along the direction in which their congestion varies most."""
-    if "groups" not in problem.memo:
-        traits, parts = _traits(problem), [np.arange(len(problem.scenarios))]
-        while True:
-            parts = [hours[np.argsort(_along_widest(traits[hours]), kind="stable")] for hours in parts]
-            if len(parts) == _MOST_GROUPS or min(map(len, parts)) < 2 * _LEAST_IN_GROUP:
-                break
-            parts = [half for hours in parts for half in (hours[: len(hours) // 2], hours[len(hours) // 2 :])]
-        problem.memo["groups"] = Groups(np.concatenate(parts), np.cumsum([0, *map(len, parts)]))
+    # The searches of a sweep share their problem, each in a thread of its own.
+    with problem.memo.setdefault("grouping", threading.Lock()):
+        if "groups" not in problem.memo:
+            problem.memo["groups"] = _halved(_traits(problem))
     groups: Groups = problem.memo["groups"]
     return groups
+
+
+def _halved(traits: Floats) -> Groups:
+    """Halve the hours again and again, each time along the direction in which their traits (S, T) vary most."""
+    parts = [np.arange(len(traits))]
+    while True:
+        parts = [hours[np.argsort(_along_widest(traits[hours]), kind="stable")] for hours in parts]
+        if len(parts) == _MOST_GROUPS or min(map(len, parts)) < 2 * _LEAST_IN_GROUP:
+            return Groups(np.concatenate(parts), np.cumsum([0, *map(len, parts)]))
+        parts = [half for hours in parts for half in (hours[: len(hours) // 2], hours[len(hours) // 2 :])]
 
 
 def _along_widest(traits: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pstray.errors import InputError
-from pstray.execution.codec import decode, digest, encode
+from pstray.execution.codec import READING, decode, digest, encode
 from pstray.problem.case import Case
 from pstray.problem.lines import line_flows
 from pstray.storage.schema import SHAPES, StoredInputs, StoredSolution
@@ -33,7 +33,8 @@ def has_inputs(store: Store, key: str) -> bool:
 def _has_scenarios(store: Store, key: str) -> bool:
     """Mapping the file shows whether it is whole, without reading it."""
     try:
-        np.load(store.folder / f"inputs/{key}.npy", mmap_mode="r")
+        with READING:
+            np.load(store.folder / f"inputs/{key}.npy", mmap_mode="r")
     except (FileNotFoundError, *DAMAGED):
         return False
     return True
@@ -49,7 +50,7 @@ def load_inputs(store: Store, key: str) -> StoredInputs:
 
 def load_case(store: Store, key: str) -> Case:
     stored = load_inputs(store, key)
-    scenarios = _required(store, f"inputs/{stored.scenarios_id}.npy", lambda content: np.load(io.BytesIO(content)))
+    scenarios = _required(store, f"inputs/{stored.scenarios_id}.npy", _array)
     return replace(stored.case, scenarios=scenarios)
 
 
@@ -66,6 +67,11 @@ def has_solution(store: Store, key: str) -> bool:
 def load_solution(store: Store, key: str) -> StoredSolution:
     solution: StoredSolution = _required(store, f"solutions/{key}.npz", _decoded)
     return solution
+
+
+def _array(content: bytes) -> Any:
+    with READING:
+        return np.load(io.BytesIO(content))
 
 
 def _decoded(content: bytes) -> Any:

@@ -15,6 +15,7 @@ from pstray.report.subject import Subject
 from pstray.report.wording.labels import branch_cell, letter
 from pstray.report.wording.numbers import figure, percent
 from pstray.report.wording.year import Year
+from pstray.study.running.proof import MOST_LEFT_OUT
 from pstray.study.settings.economics import HOURS_IN_YEAR
 
 _RARE = 0.01
@@ -111,4 +112,6 @@ def _table(year: Year, duties: list[_Duty]) -> Table:
 
 def _lost(year: Year, one: _Duty) -> str:
     lost = year.benefits["lost_without_each"][one.place]
+    if len(year.run["psts"]) > MOST_LEFT_OUT:
+        return "not worked out"
     return "some hours unsafe" if lost is None else year.terms.total(lost)

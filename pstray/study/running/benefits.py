@@ -31,7 +31,7 @@ def year_note(case: Case) -> list[str]:
 def yearly_benefits(
     case: Case, placement: Placement, without: Operation, built: Operation, less_one: Sequence[Operation]
 ) -> Record:
-    """`less_one` has the operation without each of the PSTs in turn. What is not known or not finite is None."""
+    """`less_one` has the operation without each of the PSTs in turn, or is empty. Unknown figures are None."""
     price = case.security.overload_price or 0.0
 
     def yearly(by_hour: Floats) -> float:
@@ -65,7 +65,7 @@ def yearly_benefits(
     return row | {
         "saving": saved(without.cost, built.cost),
         "redispatch_saving": saved(*real),
-        "lost_without_each": [saved(year.cost, built.cost) for year in less_one],
+        "lost_without_each": [saved(year.cost, built.cost) for year in less_one] or [None] * len(placement),
         "min_angle_deg": each(built.angle_deg.round(6), np.minimum),
         "max_angle_deg": each(built.angle_deg.round(6), np.maximum),
         "max_flow_mw": each(np.abs(built.flow_mw), np.maximum),

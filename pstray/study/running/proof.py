@@ -19,6 +19,9 @@ from pstray.study.running.operating import operated, operated_and_checked
 from pstray.verification.claim import Claim
 from pstray.verification.verdict import Verdict, hourly_verdict, verify_claim
 
+# Leaving out each PST in turn takes a year each.
+MOST_LEFT_OUT = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Proof:
@@ -45,6 +48,7 @@ def prove(store: Store, executor: JobExecutor[Inputs], found: Evaluation, placem
     hourly_cost, benefits = np.full(len(case.scenarios), np.nan), None
     if case.in_set.any():
         less_one = [tuple(other for other in placement if other != branch) for branch in placement]
+        less_one = less_one if len(placement) <= MOST_LEFT_OUT else []
         missing = [each for each in dict.fromkeys([(), placement, *less_one]) if each not in years]
         years |= dict(zip(missing, operated(problem, executor, missing), strict=True))
         hourly_cost[case.in_set] = years[placement].cost
