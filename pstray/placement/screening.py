@@ -7,13 +7,14 @@ import numpy as np
 from pstray.execution.budget import Budget
 from pstray.grid.sites import Placement
 from pstray.hourly.tasks import Costs
-from pstray.placement.hourly.aims import Aim, aim_for
+from pstray.placement.hourly.aims import Aim, Figure, aim_for
 from pstray.placement.hourly.ranking import Contest, Ranking, additions, cut_values
 from pstray.problem.case import mean_of
 from pstray.problem.problem import AS_STATED, Problem, View
 
 # The relative distance within which the duals must confirm a cost for it to count as exact.
 _EXACT = 1e-5
+_PEAKS = 50
 
 
 @dataclass(frozen=True)
@@ -71,36 +72,33 @@ def ranked_sites(aim: Aim, before: Placement, top: int) -> list[SiteRank]:
 
 
 def _ranked(aim: Aim, before: Placement, top: int) -> list[SiteRank]:
-    problem, sites = aim.problem, aim.problem.sites
-    branches = sites.next_sites(before)
-    classes = additions(sites, before)
-    ranking = Ranking(aim, Contest(classes, before, top=top))
-    ranking.run(
-        lambda still_open, _: aim.budget.tell(f"{len(branches) - still_open:,} of {len(branches):,} sites settled")
-    )
-    worst = np.max([cut_values(cut, classes) for cut in sorted(aim.peaks, key=lambda cut: -cut[0])[:50]], axis=0)
-    leaders, ceiling = [i for i in ranking.leaders[:top] if np.isfinite(ranking.settled[i])], aim.figures[before]
+    branches, classes = aim.problem.sites.next_sites(before), additions(aim.problem.sites, before)
+    ranking, count = Ranking(aim, Contest(classes, before, top=top)), len(branches)
+    ranking.run(lambda still_open, _: aim.budget.tell(f"{count - still_open:,} of {count:,} sites settled"))
+    highest = sorted(aim.peaks, key=lambda cut: -cut[0])[:_PEAKS]
+    at_worst = np.max([cut_values(cut, classes) for cut in highest], axis=0)
+    leaders = [index for index in ranking.leaders[:top] if np.isfinite(ranking.settled[index])]
     # A bound within rounding of the last leader must not seem to beat it.
-    others = sorted(set(range(len(branches))) - set(leaders), key=lambda i: (float(f"{ranking.bounds[i]:.9g}"), i))
+    others = sorted(set(range(count)) - set(leaders), key=lambda index: (float(f"{ranking.bounds[index]:.9g}"), index))
     ranks = []
     for index in (*leaders, *others):
-        bound = problem.cleaned(ranking.bounds[index])
-        figure = aim.figures.get(ranking.placement(index)) if index in ranking.settled else None
-        figure = figure or (ceiling if problem.proves(bound, ceiling.cost, 0) else None)
-        cost = figure.cost if figure else bound
-        exact = np.isinf(bound) or (figure is not None and problem.proves(figure.bound, cost, _EXACT))
-        cost = cost if exact or figure is None else figure.bound
-        year = aim.years.get(ranking.placement(index)) if exact and index in ranking.settled else None
-        at_worst = (
-            float(year.cost.max()) if year else problem.cleaned(max(cost, worst[index])) if aim.for_mean else cost
-        )
-        overload = figure.overload_mw if figure and np.isfinite(cost) else None
-        ranks.append(
-            SiteRank(
-                branches[index], cost, bool(exact), at_worst, cost if aim.for_mean or np.isinf(cost) else None, overload
-            )
-        )
+        bound = aim.problem.cleaned(ranking.bounds[index])
+        placement = ranking.placement(index) if index in ranking.settled else None
+        ranks.append(_rank(aim, branches[index], placement, bound, at_worst[index], aim.figures[before]))
     return ranks
+
+
+def _rank(aim: Aim, branch: int, settled: Placement | None, bound: float, at_worst: float, without: Figure) -> SiteRank:
+    """`bound` is on the cost that the ranking goes by, and `at_worst` on the worst cost."""
+    problem = aim.problem
+    figure = aim.figures[settled] if settled else without
+    exact = bool(np.isinf(bound)) or problem.proves(bound, figure.cost, _EXACT if settled else 0)
+    known = exact and bool(np.isfinite(bound))
+    cost, year = figure.cost if known else bound, aim.years.get(settled) if known and settled else None
+    if aim.for_mean:
+        worst, mean = float(year.cost.max()) if year else problem.cleaned(max(cost, at_worst)), cost
+        return SiteRank(branch, cost, exact, worst, mean, figure.overload_mw if known else None)
+    return SiteRank(branch, cost, exact, cost, cost if np.isinf(cost) else None, figure.overload_mw if known else None)
 
 
 def _by_overload(aim: Aim, before: Placement, top: int, ranks: list[SiteRank]) -> list[SiteRank]:

@@ -1,12 +1,15 @@
 """Among the affine policies with the least worst-case cost, the one that is cheapest on average."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from pstray.deadline import Deadline
-from pstray.problem.names import pst_name
+from pstray.errors import OutOfTime
+from pstray.problem.names import Wiring, pst_name
 from pstray.problem.policy import Policy
+from pstray.problem.problem import Problem
 from pstray.problem.shifters import working_psts
 from pstray.robust.evaluation import Evaluation, Footing, SolverSettings
 from pstray.robust.search import Search, Subject
@@ -16,7 +19,23 @@ from pstray.uncertainty.features import Features
 _WEIGHT = 0.02
 # The work is bounded by counts, not by the clock, so that the policy is the same on every machine.
 _MOST_GAINS = 2500
-_MOST_ROUNDS = 6
+_MOST_STEPS = 150
+# Any cheaper policy that holds will do, so the solver need not prove as much as it aims for.
+_ACCEPTED_GAP = 1e-3
+
+
+class _Steps(Deadline):
+    """Also passes after so many checks, of which the solver makes one for each step."""
+
+    def __init__(self, deadline: Deadline, steps: int) -> None:
+        super().__init__(deadline.remaining())
+        self._left = steps
+
+    def check(self) -> None:
+        self._left -= 1
+        if self._left < 0:
+            raise OutOfTime
+        super().check()
 
 
 def footing_for(subject: Subject, policy: Policy, features: Features, deadline: Deadline) -> Footing:
@@ -31,38 +50,43 @@ def cheaper_on_average(
     subject: Subject, first: Evaluation, footing: Footing, gap: float, deadline: Deadline
 ) -> Evaluation:
     """One more solve, on the rows that `first` ended with. It stands unless that finds a better one."""
-    problem = subject.problem
-    if not 0 < len(footing.active) * (len(footing.features.weights) + 1) <= _MOST_GAINS:
+    problem, second = subject.problem, None
+    if 0 < len(footing.active) * (len(footing.features.weights) + 1) <= _MOST_GAINS:
+        subject = replace(subject, resting=footing.resting)
+        with suppress(OutOfTime):
+            search = Search(subject, footing.features, SolverSettings(gap), deadline, footing)
+            second = _solve(search, first, _Steps(deadline, _MOST_STEPS))
+    if second is None or _mean_cost(problem, second) >= _mean_cost(problem, first):
+        return replace(first, timed_out=first.timed_out or deadline.passed)
+    as_cheap = second.cost <= first.cost + problem.tolerance(first.cost, 0)
+    if not as_cheap or (second.priced_overload_mw.any() and not first.overloads):
         return first
-    search = Search(replace(subject, resting=footing.resting), footing.features, SolverSettings(gap), deadline, footing)
-    mean_state = problem.shares @ problem.scenarios
-    mean_features = np.append(1, footing.features.weights @ (mean_state - problem.states.centre))
-    solver = StructuredSolver(problem.states, search.precision, None)
-    slack = problem.tolerance(first.cost, 0)
+    return replace(first, policy=second.policy, raised=second.raised, priced_overload_mw=second.priced_overload_mw)
+
+
+def _solve(search: Search, first: Evaluation, steps: Deadline) -> Evaluation | None:
+    problem, rows = search.problem, search.rows
+    mean_features = np.append(1, rows.features.weights @ (problem.shares @ problem.scenarios - problem.states.centre))
+    solver = StructuredSolver(problem.states, replace(search.precision, accept=_ACCEPTED_GAP), None)
     overload_cost = first.priced_overload_mw.sum() * (problem.security.overload_price or 0.0)
-
-    def mean_cost(policy: Policy | None, raised: Policy | None) -> float:
-        assert policy is not None
-        up, down = (dict(zip(problem.units.name, slopes, strict=True)) for slopes in problem.prices.T)
-        cost = sum(down.get(name, 0.0) * mw for name, mw in zip(policy.controls, policy(mean_state), strict=True))
-        parts = zip(raised.controls, raised(mean_state), strict=True) if raised else ()
-        return float(cost + sum((up[name] - down[name]) * mw for name, mw in parts))
-
-    for _ in range(_MOST_ROUNDS):
-        program = search.rows.program(footing.overload_price)
+    while True:
+        program = rows.program(search.overload_price)
         high = program.scalars.high.copy()
-        high[0] = (first.cost - overload_cost + slack / 2) / footing.scale
+        high[0] = (first.cost - overload_cost + problem.tolerance(first.cost, 0) / 2) / rows.scale
         gain_cost = _WEIGHT * np.outer(program.effect[0], mean_features)
         program = replace(program, gain_cost=gain_cost, scalars=replace(program.scalars, high=high))
-        for solution in solver.solutions(program, deadline):
+        for solution in solver.solutions(program, steps):
             if search.add_broken_limits(program, solution):
                 break
             if not solution.draft:
-                second = search.evaluation(program, solution)
-                as_safe = second.cost <= first.cost + slack and (first.overloads or not second.priced_overload_mw.any())
-                if as_safe and mean_cost(second.policy, second.raised) < mean_cost(first.policy, first.raised):
-                    overloads = second.priced_overload_mw
-                    return replace(first, policy=second.policy, raised=second.raised, priced_overload_mw=overloads)
+                return search.evaluation(program, solution)
         else:
-            break
-    return first
+            return None
+
+
+def _mean_cost(problem: Problem, found: Evaluation) -> float:
+    """Of the redispatch. It is affine, so its mean is its value at the mean state."""
+    state, (up, down) = (problem.shares @ problem.scenarios)[None], problem.prices.T
+    parts = ((found.policy, down), (found.raised, up - down))
+    moves = ((Wiring.of(problem.case, part.controls).redispatch(part(state)), slope) for part, slope in parts if part)
+    return float(sum(mw[0] @ slope for mw, slope in moves))
