@@ -77,6 +77,8 @@ class Counts:
         """The counts that were searched and the next; larger ones have a higher bound than that."""
         return range(min(len(self.bounds), self.sites.max_count) + 1)
 
-    def progress(self, ledger: Ledger, count: int) -> str:
-        best = min((ledger.total(placement, self.mu) for placement in self.best.values()), default=np.inf)
-        return f"{count} PST{'s' * (count != 1)}: best {best:.5g}, bound {min(self.bound(count, self.mu), best):.5g}"
+
+def progress(count: int, best: float, bound: float) -> str:
+    """The gap that a search is closing."""
+    found = f"best {best:.5g}, " if np.isfinite(best) else ""
+    return f"{count} PST{'s' * (count != 1)}: {found}bound {min(bound, best):.5g}"

@@ -8,7 +8,7 @@ import numpy as np
 from pstray.errors import OutOfTime
 from pstray.grid.sites import Placement
 from pstray.placement.affine.shortlist import FindFloor, FindShortlist
-from pstray.placement.ledger import Counts
+from pstray.placement.ledger import Counts, progress
 from pstray.robust.growth import Growth
 
 if TYPE_CHECKING:
@@ -83,7 +83,10 @@ class _ExactSearch:
             self._states, rest = shortlist.states, shortlist.rest
             bounds |= dict(zip(shortlist.placements, shortlist.bounds, strict=True))
             self._solve(count, bounds, list(shortlist.placements), rest)
-            self._evaluator.budget.tell(self.counts.progress(self._evaluator, count))
+            totals = [self._evaluator.total(placement, self._mu) for placement in self.counts.best.values()]
+            self._evaluator.budget.tell(
+                progress(count, min(totals, default=np.inf), self.counts.bound(count, self._mu))
+            )
             most = int(min(6 * most, self._most_tries - len(bounds)))
 
     def _solve(self, count: int, bounds: dict[Placement, float], waiting: list[Placement], rest: float) -> None:

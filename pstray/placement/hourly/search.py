@@ -15,7 +15,7 @@ from pstray.hourly.tasks import BoundAllPsts, OverloadsAt
 from pstray.placement.answer import Step
 from pstray.placement.hourly.aims import Aim, aim_for
 from pstray.placement.hourly.ranking import Contest, Ranking, additions, classes_of
-from pstray.placement.ledger import Counts, Ledger
+from pstray.placement.ledger import Counts, Ledger, progress
 from pstray.problem.case import mean_of
 from pstray.problem.problem import AS_STATED, Problem, View
 from pstray.robust.evaluation import ANY_POLICY, Evaluation
@@ -191,9 +191,7 @@ class HourlySearch(Ledger):
 
         def tell(still_open: int, bound: float) -> None:
             best = min([contest.to_beat, *ranking.settled.values()])
-            self._budget.tell(
-                f"{count} PST{'s' * (count > 1)}: {still_open:,} open, best {best:.5g}, bound {bound:.5g}"
-            )
+            self._budget.tell(f"{progress(count, best, bound)}, {still_open:,} open")
 
         try:
             ranking.run(tell)
