@@ -7,7 +7,18 @@ from typing import Literal
 from matplotlib.figure import Figure
 
 FigureName = Literal[
-    "grid", "screening", "sites", "months", "duration", "duty", "cost", "wind", "dispatch", "optimum", "loadings", "set"
+    "grid",
+    "screening",
+    "sites",
+    "months",
+    "duration",
+    "duty",
+    "cost",
+    "wind",
+    "dispatch",
+    "foresight",
+    "loadings",
+    "set",
 ]
 
 

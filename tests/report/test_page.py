@@ -62,7 +62,7 @@ def test_another_point_and_saved_figures_leave_matplotlib_alone(solved):
         assert all(matplotlib.rcParams[key] == before[key] for key in before if key != "backend")
     assert "build no PST" in page.text and "best for μ ≥ 3,000" in page.text
     saved = sorted((results.folder / "figures").glob("*.svg"))
-    assert [path.stem for path in saved] == sorted(page.figures) and "optimum" in page.figures
+    assert [path.stem for path in saved] == sorted(page.figures) and "foresight" in page.figures
     assert all(ElementTree.parse(path).getroot().tag.endswith("svg") for path in saved)
 
 
@@ -132,7 +132,7 @@ def test_priced_overloads_and_the_holdout_are_shown(tmp_path):
     _, page = three_bus(tmp_path, ONE_POINT | overrides)
     assert "Not verified" in page.text and "Verified:" not in page.text
     assert "of 8 held-out scenarios" in page.text and "Held out" in page.figures["set"]
-    assert "in every hour for its worst overloads" in page.text and "optimum" in page.figures
+    assert "in every hour for its worst overloads" in page.text and "foresight" in page.figures
 
 
 def test_a_screening_tells_bounds_from_exact_costs(tmp_path):

@@ -49,4 +49,6 @@ def _chart(run: Row, policy: Floats, optimum: Floats, shares: Floats) -> Chart:
     ]
     axes.set(xlabel="Share of the time, dearest first, %", ylabel=run["terms"].title(run["terms"].noun.capitalize()))
     canvas.legend(drawing, handles)
-    return Chart("optimum", drawing, f"{counted(len(policy), 'scenario')} in the set. Each curve is sorted on its own.")
+    return Chart(
+        "foresight", drawing, f"{counted(len(policy), 'scenario')} in the set. Each curve is sorted on its own."
+    )
