@@ -36,6 +36,15 @@ class Branches:
 
 
 @dataclass(frozen=True, eq=False)
+class Taps:
+    """The T taps of a PST that the file declares, in the order of their numbers."""
+
+    branch_number: int
+    first_tap: int  # the file's number of the first; the others count up from it
+    angle_deg: Floats  # (T,) what each adds to the branch's present `shift_deg`
+
+
+@dataclass(frozen=True, eq=False)
 class Generators:
     """Generators with Pmax > 0. Those out of service are kept, because a profile may switch them on."""
 
@@ -127,6 +136,7 @@ class Grid:
     links: Links = field(default_factory=Links.none)
     loads: Loads = field(default_factory=Loads.none)
     held_generators: Generators | None = None  # part of `Buses.fixed_load_mw`, unless a profile wakes them
+    taps: tuple[Taps, ...] = ()  # of the branches whose PST has taps in the file
 
     @property
     def n_buses(self) -> int:

@@ -7,6 +7,13 @@ from pydantic import Field
 from pstray.section import Section
 
 
+class LinkOptions(Section):
+    min_mw: float | None = None
+    """The least flow of this HVDC link, at its first bus, in place of the file's."""
+    max_mw: float | None = None
+    """Its greatest flow, in place of the file's."""
+
+
 class GridOptions(Section):
     file: str = ""
     """The grid file or folder, or `pglib:NAME`."""
@@ -22,6 +29,14 @@ class GridOptions(Section):
     """A table with a row for each unit: `name`, and any of `fuel`, `co2` and the keys of `[units.NAME]`."""
     honour_angle_limits: bool = False
     """The file's limits on the angle across a line tighten its rating. They do not bound a PST's angle."""
+    limit_set: str = ""
+    """The set of ratings that holds, where the file has several, such as "WINTER". Default: the tightest."""
+    links: dict[str, LinkOptions] = Field(default_factory=dict)
+    """Settings for single HVDC links, by link number."""
+
+    def __hash__(self) -> int:
+        # Grids are cached by their options, and a dictionary has no hash.
+        return hash(self.model_dump_json())
 
 
 class RedispatchBound(Section):

@@ -84,6 +84,8 @@ class ScenarioOptions(Section):
     """Tables in MW, with a column for some units: what a generator can give, or what a load draws."""
     snapshots: str = ""
     """Grid files of one topology, such as "days/*.uct". Each is a scenario with its own dispatch."""
+    other_topology: Literal["refuse", "reference"] = "refuse"
+    """For a snapshot whose network differs. With "reference" it gives its dispatch, and `grid.file` the network."""
     weights: str = ""
     """The column that says how many hours each row stands for. PyPSA's series bring their own."""
     grid_series: bool = False
