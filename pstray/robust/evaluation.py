@@ -19,6 +19,7 @@ ANY_POLICY = "any policy"
 class SolverSettings:
     gap: float = 1e-4
     lp_solver: Literal["structured", "highs"] = "structured"
+    needs_proof: bool = True  # that no cheaper policy exists on the same features
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,8 +30,9 @@ def grow_policy(subject: Subject, growth: Growth, settings: SolverSettings, dead
     grower = _Grower(subject, growth, Evaluation(np.inf, bound, ANY_POLICY, hardest[None]))
     budget = Deadline(min(growth.budget_s, deadline.remaining()))
     if np.isfinite(bound):
-        # Rough rounds are enough to steer the growth. Their policies hold everywhere all the same.
-        rough = replace(settings, gap=max(settings.gap, growth.target_gap))
+        # Rough rounds are enough to steer the growth. Their policies hold everywhere all the same, and they need no
+        # proof, as the bound is the hourly optimum's.
+        rough = replace(settings, gap=max(settings.gap, growth.target_gap), needs_proof=False)
         with suppress(OutOfTime):
             grower.run(rough, budget)
     timed_out = deadline.passed or (budget.passed and not grower.best.feasible and bound < np.inf)

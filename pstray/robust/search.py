@@ -85,7 +85,7 @@ class Search:
     def precision(self) -> Precision:
         gap = max(self.settings.gap, SMALLEST_GAP)
         floor = self.problem.case.dust / self.rows.scale / 4
-        return Precision(aim=max(gap / 200, SMALLEST_GAP / 4), accept=gap / 4, floor=floor)
+        return Precision(max(gap / 200, SMALLEST_GAP / 4), gap / 4, floor, self.settings.needs_proof)
 
     def _new_solver(self, precision: Precision) -> Solver:
         states = self.problem.states

@@ -8,10 +8,16 @@ from scipy import sparse
 from pstray.arrays import Floats, Ints
 from pstray.robust.certificate import scalar_breach
 from pstray.robust.program import Program
+from pstray.robust.structured.by_rows import SystemByRows
 from pstray.robust.structured.path import CentralPath, NewtonStep, Point, Shortfall
 
-_NEW_CUTS = 2
+_NEW_CUTS = 4
 _NEAR = 0.3
+# A start too near the boundary jams for dozens of steps. One too far costs only two or three.
+_START_FURTHER_IN = 300
+# New cuts need room. A gap that closes faster than this leaves them none, and the path then stalls.
+_LEAST_SHRINK_WHILE_GROWING = 0.2
+_ERROR_AS_SHARE_OF_GAP = 0.3
 
 
 class HullPath(CentralPath):
@@ -19,6 +25,7 @@ class HullPath(CentralPath):
 
     def __init__(self, program: Program, known: dict[Hashable, Ints]) -> None:
         super().__init__(program)
+        self.system = SystemByRows(program)
         self._known, self._by_scenario = known, np.ascontiguousarray(program.features.T)
         extremes = np.concatenate([program.features.argmax(axis=1), program.features.argmin(axis=1)])
         cuts = [
@@ -27,8 +34,7 @@ class HullPath(CentralPath):
         ]
         self._index(np.repeat(np.arange(len(cuts)), [len(some) for some in cuts]), np.concatenate(cuts))
         row_size, product = self.start_sizes(np.abs(program.state).max(axis=1))
-        # A row has far fewer cuts than a polytope has faces, so each carries more.
-        product *= 10
+        product *= _START_FURTHER_IN
         prices = np.concatenate([self.start_bound_prices(product), product / row_size[self._row]])
         self.point = Point(np.zeros(len(self.cost)), np.zeros(0), product / prices, prices)
 
@@ -49,6 +55,12 @@ class HullPath(CentralPath):
         self._worst = float(sides.max())
         self._add_cuts(sides)
 
+    def centring(self, guess: Point) -> tuple[float, float]:
+        """New cuts often block the predictor step, and its second-order term is then far too large."""
+        shrink, _ = super().centring(guess)
+        primal, dual = self._lengths(guess)
+        return max(shrink, _LEAST_SHRINK_WHILE_GROWING * self.growing), float(np.sqrt(primal * dual))
+
     def _add_cuts(self, sides: Floats) -> None:
         """Cut at scenarios that have come nearer to their row's limit than any cut, best before they pass it."""
         point, rows = self.point, np.arange(len(sides))
@@ -63,7 +75,8 @@ class HullPath(CentralPath):
             found.append((rows[wanted], scenario[wanted], np.maximum(least_slack, beyond)[wanted]))
             sides[rows, scenario] = -np.inf
         new_rows, new_scenarios, new_slacks = (np.concatenate(part) for part in zip(*found, strict=True))
-        if not len(new_rows):
+        self.growing = bool(len(new_rows))
+        if not self.growing:
             return
         row = np.concatenate([self._row, new_rows])
         order = np.argsort(row, kind="stable")
@@ -99,7 +112,7 @@ class HullPath(CentralPath):
         point = self.point
         weighted = self._features * np.sqrt(point.prices / point.slacks)[self.of_rows, None]
         blocks = np.array([part.T @ part for part in np.split(weighted, self._starts[1:-1])])
-        self.system.factorise(blocks, self.scalar_block())
+        self.system.factorise(blocks, self.scalar_block(), _ERROR_AS_SHARE_OF_GAP * point.gap)
 
         def step(short: Shortfall, products: Floats) -> Point:
             variables = self.system.solve(

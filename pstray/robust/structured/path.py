@@ -8,7 +8,6 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.robust.program import Program
-from pstray.robust.structured.newton import ReducedSystem
 
 _TO_BOUNDARY = 0.99
 _CORRECTORS = 4
@@ -53,10 +52,11 @@ class CentralPath(ABC):
     """The scalars obey `bounds @ scalars + slack = room`."""
 
     point: Point
+    growing = False
+    """The last step brought new constraints, so the path is not at its end, however small its gap."""
 
     def __init__(self, program: Program) -> None:
         self.program, scalars = program, program.scalars
-        self.system = ReducedSystem(program)
         identity = np.eye(len(scalars.cost))
         self.bounds = np.vstack([-identity, identity, scalars.counted])
         self.room = np.concatenate([-scalars.low, scalars.high, [scalars.most]])
@@ -119,11 +119,17 @@ class CentralPath(ABC):
         point, newton, shortfall = self.point, self.factorised(), self.shortfall(self.point)
         products = point.slacks * point.prices
         guess = newton(shortfall, -products)
-        target = products.mean() * (point.moved(guess, *self._lengths(guess)).gap / point.gap) ** 3
-        step = self._recentred(newton, newton(shortfall, target - products - guess.slacks * guess.prices), target)
+        shrink, trust = self.centring(guess)
+        target = shrink * products.mean()
+        change = target - products - trust * guess.slacks * guess.prices
+        step = self._recentred(newton, newton(shortfall, change), target)
         for _ in range(2 if careful else 0):
             step = step.moved(newton(self.shortfall(point.moved(step)), 0 * products))
         self.point = point.moved(step, *self._lengths(step, _TO_BOUNDARY))
+
+    def centring(self, guess: Point) -> tuple[float, float]:
+        """From the predictor step: the share of the gap to aim at, and the weight of its second-order term."""
+        return (self.point.moved(guess, *self._lengths(guess)).gap / self.point.gap) ** 3, 1.0
 
     def _recentred(self, newton: NewtonStep, step: Point, target: float) -> Point:
         """Pull the products that would block a longer step towards the target, while that lengthens it."""

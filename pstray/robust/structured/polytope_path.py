@@ -10,7 +10,7 @@ import numpy as np
 from pstray.arrays import Floats, Ints
 from pstray.robust.certificate import worst_breach
 from pstray.robust.program import Program
-from pstray.robust.structured.newton import inverse_root
+from pstray.robust.structured.newton import ReducedSystem, inverse_root
 from pstray.robust.structured.path import CentralPath, NewtonStep, Point, Shortfall
 from pstray.uncertainty.sets import Polytope
 
@@ -20,6 +20,7 @@ class PolytopePath(CentralPath):
 
     def __init__(self, program: Program, states: Polytope, earlier: tuple[CentralPath, Point] | None = None) -> None:
         super().__init__(program)
+        self.system = ReducedSystem(program)
         self._states, features = states, program.features
         self._all_features = features.shape[0] == features.shape[1] and np.allclose(features, np.eye(len(features)))
         if earlier is None:

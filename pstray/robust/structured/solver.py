@@ -28,6 +28,10 @@ class Precision:
     aim: float  # the relative gap at which the method stops
     accept: float  # the relative gap that must be proved
     floor: float  # an absolute gap that is always enough
+    needs_proof: bool = True  # else a policy that holds will do, with whatever bound was proved
+
+    def is_met(self, cost: float, bound: float) -> bool:
+        return bool(np.isfinite(cost)) and cost - bound <= self.accept * abs(cost) + self.floor
 
 
 class StructuredSolver:
@@ -62,6 +66,7 @@ class StructuredSolver:
         program, precision = path.program, self._precision
         primal, cost, duals, bound = None, np.inf, None, -np.inf
         drafts, stalled, share = list(_HULL_DRAFTS if isinstance(self._states, Hull) else _DRAFTS), 0, np.inf
+        first_draft = drafts[0]
         for _ in range(_MAX_ITERATIONS):
             deadline.check()
             try:
@@ -74,7 +79,7 @@ class StructuredSolver:
             objective = program.objective(gains, scalars)
             size = abs(objective) + precision.floor / precision.accept
             share = point.gap / size
-            if share > _DRAFTS[0]:
+            if share > max(first_draft, precision.accept):
                 continue
             now = path.duals()
             proved = dual_bound(program, self._states, now, path.count_price)
@@ -87,9 +92,11 @@ class StructuredSolver:
                 duals, bound = now, proved
             if objective < cost and path.breach() <= ROW_TOLERANCE / 20:
                 primal, cost = (gains, scalars), objective
-            stalled = stalled + 1 if share <= precision.accept and not cost - bound < 0.9 * proved_gap else 0
+            good_enough = precision.is_met(cost, bound) or (primal is not None and not precision.needs_proof)
+            at_its_end = share <= precision.accept and (good_enough or not path.growing)
+            stalled = stalled + 1 if at_its_end and not cost - bound < 0.9 * proved_gap else 0
             if cost - bound <= precision.aim * abs(objective) + precision.floor / 1000 or stalled == _STALL_ITERATIONS:
                 break
-        if primal is None or duals is None or cost - bound > precision.accept * abs(cost) + precision.floor:
+        if primal is None or duals is None or (precision.needs_proof and not precision.is_met(cost, bound)):
             return None
         return Solution(*primal, bound, duals, "structured")
