@@ -23,7 +23,7 @@ class Model:
     """A linear program, to be minimised, that grows by columns and rows."""
 
     def __init__(self, **options: Any) -> None:
-        self.highs = highspy.Highs()
+        self.highs, self._has_integers = highspy.Highs(), False
         self._options = {"solver": "simplex", "presolve": "off", "run_crossover": "on"} | options
         self._set({"output_flag": False, "threads": 1} | self._options)
 
@@ -68,6 +68,7 @@ class Model:
     def make_integer(self, columns: Sequence[int] | Ints) -> None:
         kinds = np.full(len(columns), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
         self.highs.changeColsIntegrality(len(columns), np.asarray(columns, dtype=np.int32), kinds)
+        self._has_integers |= len(columns) > 0
 
     def solve(self, deadline: Deadline = NEVER) -> bool:
         """True at an optimum and False where infeasible. Any other end is tried again from cold, then raises."""
@@ -85,8 +86,9 @@ class Model:
 
     def _run(self, deadline: Deadline) -> Any:
         if deadline is not NEVER:
-            # HiGHS counts its limit over all runs of one object.
-            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.remaining())
+            # HiGHS counts an LP's limit over all runs of one object, and a MIP's for each run.
+            spent = 0.0 if self._has_integers else self.highs.getRunTime()
+            self.highs.setOptionValue("time_limit", spent + deadline.remaining())
         # HiGHS gives each thread a pool, and refuses a model that asks for another size. The thread may be a caller's,
         # with solves of its own before and after. Starting a pool of one takes a microsecond.
         highspy.Highs.resetThreadScheduler(True)

@@ -1,4 +1,4 @@
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
-REVISION = 2
+REVISION = 3
 """Part of the name of all stored work. Raise it when a release corrects a result, so that none is handed back."""

@@ -1,9 +1,11 @@
 import subprocess
 import sys
 
+import highspy
 import numpy as np
 import pytest
 
+from pstray.deadline import Deadline
 from pstray.errors import SolverError
 from pstray.highs import Model
 
@@ -63,3 +65,14 @@ def test_an_unbounded_model_is_an_error_and_an_infeasible_one_is_not():
         model.solve()
     model.add_rows(-np.inf, 0, np.ones((1, 1)))
     assert not model.solve()
+
+
+@pytest.mark.parametrize(("whole", "limit"), [(False, 107), (True, 7)])
+def test_earlier_runs_count_towards_the_time_limit_of_an_lp_but_not_of_a_mip(monkeypatch, whole, limit):
+    monkeypatch.setattr(highspy.Highs, "getRunTime", lambda _: 100.0)
+    monkeypatch.setattr(Deadline, "remaining", lambda _: 7.0)
+    model = Model()
+    columns = model.add_columns([1.0], 0.5, 3)
+    model.make_integer(columns[: int(whole)])
+    assert model.solve(Deadline(7))
+    assert model.highs.getOptions().time_limit == limit

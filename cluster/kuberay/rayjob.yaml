@@ -50,7 +50,8 @@ spec:
         replicas: 4
         minReplicas: 4
         maxReplicas: 4
-        rayStartParams: {}
+        rayStartParams:
+          memory: "12025908428" # bytes for tasks: 70 % of the limit below. Change the two together
         template:
           spec:
             containers:

@@ -50,7 +50,7 @@ class UnitOptions(Section):
     cost: float | None = None
     """The cost of one more MW of generation, or of consumption."""
     renewable: bool | None = None
-    """Wind or solar, which moves down only. The grid file decides by default."""
+    """Wind or solar, which rises only to an availability that is known. The grid file decides by default."""
     fixed: bool | None = None
     """It is never redispatched. By default it may be, unless the unit table says so."""
     min_redispatch: RedispatchBound | None = None
@@ -83,15 +83,17 @@ class SiteOptions(Section):
     """Its greatest angle, counted from the file's own shift, in place of `pst.max_angle_deg`."""
     min_angle_deg: float | None = Field(default=None, le=0, ge=-180)
     """Its least angle; minus the greatest by default."""
+    tap_step_deg: float | None = Field(default=None, ge=0)
+    """Its step, in place of `pst.tap_step_deg` or the file's taps. 0 makes the angle continuous."""
 
 
 class PstOptions(Section):
-    max_angle_deg: float = Field(default=30.0, gt=0, le=180)
-    """A PST moves within plus and minus this angle."""
+    max_angle_deg: float | None = Field(default=None, gt=0, le=180)
+    """A PST moves within plus and minus this angle. Default: 30, and for an existing PST the range in the file."""
     candidates: list[int] | Literal["all"] = "all"
     """The branches that may get a PST."""
     existing: list[int] = Field(default_factory=list)
-    """Branches that have a PST, which is steered at no cost."""
+    """Branches that have a PST, which is steered at no cost, on the taps that the file gives it."""
     max_count: int | None = Field(default=None, ge=0)
     """The most new PSTs."""
     tap_step_deg: float | None = Field(default=None, gt=0)

@@ -29,16 +29,17 @@ def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bo
         listed = np.unique(grid.branch_indices(options.outages, "security.outages"))
     splits = series_classes(grid).label[listed] == BRIDGE if len(listed) else np.zeros(0, dtype=bool)
     normal = grid.branches.rating_mw[:, 0]
-    after_outage = grid.branches.rating_mw[:, "ABC".index(options.outage_rating)]
+    after_outage, lacking = _rating_or_the_one_before(grid, options.outage_rating)
     in_force = np.maximum(normal, after_outage) if len(listed) else normal
     by_angle, notes = _angle_ratings(grid, in_force, honour_angle_limits)
     normal, after_outage = np.minimum(normal, by_angle), np.minimum(after_outage, by_angle)
-    unrated = grid.branches.number[np.isinf(after_outage) & np.isfinite(normal)]
     if splits.any():
         skipped = listing(grid.branches.number[listed[splits]], 20)
         notes.append(f"Outages that split the grid are skipped: branch {skipped}.")
-    if len(listed) and len(unrated):
-        notes.append(f"Rate {options.outage_rating} is 0, so no limit after an outage, on branch {listing(unrated)}.")
+    if len(listed) and lacking:
+        notes.append(
+            f"Branch {lacking} has no rate {options.outage_rating}, so the rate before it holds after an outage."
+        )
     if np.isinf(normal).all():
         notes.append("No branch has a rating, so nothing can overload.")
     if options.margin:
@@ -49,6 +50,15 @@ def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bo
     return Security(
         normal, after_outage, listed[~splits], listed[splits], options.margin, options.overload_price, tuple(notes)
     )
+
+
+def _rating_or_the_one_before(grid: Grid, letter: str) -> tuple[Floats, str]:
+    """(L,) MW, and the branches that lack this rate. A line that has any rating is never unlimited."""
+    ratings = grid.branches.rating_mw[:, : "ABC".index(letter) + 1]
+    in_force = ratings[:, 0]
+    for rating in ratings.T:
+        in_force = np.where(np.isinf(rating), in_force, rating)
+    return in_force, listing(grid.branches.number[in_force != ratings[:, -1]])
 
 
 def _angle_ratings(grid: Grid, rating_mw: Floats, honoured: bool) -> tuple[Floats, list[str]]:

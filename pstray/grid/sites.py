@@ -1,14 +1,15 @@
 """Where PSTs stand or may be built, and which sites are interchangeable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pstray.arrays import Floats, Ints
 from pstray.errors import InputError, listing
-from pstray.grid.network import Grid
+from pstray.grid.network import Grid, Taps
 from pstray.grid.options import PstOptions
+from pstray.grid.pst_angles import angles_by_branch, declared_notes, site_options
 from pstray.grid.series_classes import BRIDGE, series_classes
 
 Placement = tuple[int, ...]
@@ -17,7 +18,7 @@ Placement = tuple[int, ...]
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """Branches are indices here. Those of one `kind` are in series, with the same angle range and cost."""
+    """Branches are indices here. Those of one `kind` are in series, with the same angles and cost."""
 
     low_deg: Floats  # (L,)
     high_deg: Floats  # (L,)
@@ -27,8 +28,16 @@ class Sites:
     candidates: Ints  # best rated first, the order in which a class is filled
     existing: Ints
     max_count: int
-    tap_step_deg: float  # 0 where angles are continuous
+    tap_step_deg: Floats  # (L,) the widest step between two taps; 0 where the angle is continuous
     notes: tuple[str, ...] = ()
+    file_taps: tuple[Taps, ...] = ()  # of the existing PSTs that keep them; other taps are multiples of the step
+
+    @property
+    def has_taps(self) -> bool:
+        return bool(self.tap_step_deg.any())
+
+    def without_taps(self) -> "Sites":
+        return replace(self, tap_step_deg=np.zeros(len(self.kind)), file_taps=())
 
     @cached_property
     def classes(self) -> tuple[tuple[int, ...], ...]:
@@ -67,29 +76,12 @@ class Sites:
         return len(set(self.cost_factor[self.candidates].tolist())) <= 1
 
 
-@dataclass(frozen=True)
-class DeclaredPst:
-    """A PST that the grid file declares. Its angles count from the present shift, as those of `[pst.sites.N]` do."""
-
-    number: int
-    label: str
-    min_angle_deg: float
-    max_angle_deg: float
-
-
-def declared_psts(grid: Grid) -> list[DeclaredPst]:
-    if grid.branches.pst_range_deg is None:
-        return []
-    ranges = np.clip(grid.branches.pst_range_deg, [-180, 0], [0, 180]).round(6) + 0.0
-    return [
-        DeclaredPst(int(grid.branches.number[branch]), grid.branch_label(branch), *ranges[branch].tolist())
-        for branch in np.flatnonzero(ranges.any(axis=1)).tolist()
-    ]
-
-
 def build_sites(grid: Grid, options: PstOptions) -> Sites:
-    low, high, cost_factor = _site_figures(grid, options)
-    series = series_classes(grid)
+    angles, series = angles_by_branch(grid, options), series_classes(grid)
+    low, high, step = np.array([(each.low_deg, each.high_deg, each.step_deg) for each in angles]).reshape(-1, 3).T
+    cost_factor = np.ones(grid.n_branches)
+    for number, site in site_options(grid, options).items():
+        cost_factor[grid.branch_indices([number])] = site.cost_factor
     existing = distinct_branches(grid, options.existing, "pst.existing")
     if options.candidates == "all":
         listed = np.setdiff1d(np.arange(grid.n_branches), existing)
@@ -98,30 +90,38 @@ def build_sites(grid: Grid, options: PstOptions) -> Sites:
         refuse_existing(grid, listed, existing, "pst.candidates")
     idle = (series.label == BRIDGE) | (low == high)
     oriented = np.sort(np.column_stack([low, high]) * series.orientation[:, None], axis=1) + 0.0
-    _, kind = np.unique(np.column_stack([series.label, oriented, cost_factor]), axis=0, return_inverse=True)
+    # A PST on the file's own taps is like no other.
+    own_taps = [each.taps.branch_number if each.taps else 0 for each in angles]
+    traits = np.column_stack([series.label, oriented, cost_factor, step, own_taps])
     useful = listed[~idle[listed]]
     named = existing if options.candidates == "all" else np.union1d(existing, listed)
-    useless = grid.branches.number[named[idle[named]]]
-    notes = _declared_notes(grid, options.existing, low, high)
-    if len(useless):
-        notes.append(f"A PST on branch {listing(useless)} moves no flow: it lies on no loop, or has no range.")
-    if options.tap_step_deg:
+    notes = list(declared_notes(grid, options, angles))
+    if useless := listing(grid.branches.number[named[idle[named]]]):
+        notes.append(f"A PST on branch {useless} moves no flow: it lies on no loop, or has no range.")
+    if step.any():
         notes.append(
-            f"Lines keep a margin for rounding each steered PST to taps of {options.tap_step_deg:g}°; one that stays "
+            f"Lines keep a margin for rounding each steered PST to taps of {steps_text(step)}; one that stays "
             "at rest needs none. Costs and bounds hold with that margin, so the best orders on taps may cost less."
         )
     return Sites(
         low_deg=low,
         high_deg=high,
         cost_factor=cost_factor,
-        kind=np.where(idle, BRIDGE, kind),
+        kind=np.where(idle, BRIDGE, np.unique(traits, axis=0, return_inverse=True)[1]),
         orientation=series.orientation,
         candidates=useful[np.argsort(-grid.branches.rating_mw[useful, 0], kind="stable")],
         existing=existing,
         max_count=len(useful) if options.max_count is None else min(options.max_count, len(useful)),
-        tap_step_deg=options.tap_step_deg or 0.0,
+        tap_step_deg=step,
         notes=tuple(notes),
+        file_taps=tuple(each.taps for each in angles if each.taps),
     )
+
+
+def steps_text(tap_step_deg: Floats) -> str:
+    """As in "taps of 0.5°"."""
+    steps = tap_step_deg[tap_step_deg > 0]
+    return f"{'' if np.ptp(steps) == 0 else 'up to '}{steps.max():.3g}°"
 
 
 def distinct_branches(grid: Grid, numbers: list[int], key: str) -> Ints:
@@ -136,37 +136,3 @@ def refuse_existing(grid: Grid, branches: Ints, existing: Ints, key: str) -> Non
     taken = grid.branches.number[np.intersect1d(branches, existing)]
     if len(taken):
         raise InputError(f"{key}: branch {listing(taken)} has a PST already (pst.existing). List it in one place.")
-
-
-def _declared_notes(grid: Grid, existing: list[int], low: Floats, high: Floats) -> list[str]:
-    declared, notes = declared_psts(grid), []
-    if held := listing(pst.number for pst in declared if pst.number not in existing):
-        notes.append(
-            f"The file's PST on branch {held} stays at its present angle. List it in pst.existing to steer it."
-        )
-    overrun = listing(
-        f"{pst.number} ({pst.min_angle_deg:g}° to {pst.max_angle_deg:g}°)"
-        for pst, branch in zip(declared, grid.branch_indices([pst.number for pst in declared]), strict=True)
-        if pst.number in existing and max(pst.min_angle_deg - low[branch], high[branch] - pst.max_angle_deg) > 0.01
-    )
-    if overrun:
-        notes.append(f"The PST on branch {overrun} may move beyond the file's range. Set that under [pst.sites.N].")
-    return notes
-
-
-def _site_figures(grid: Grid, options: PstOptions) -> tuple[Floats, Floats, Floats]:
-    high = np.full(grid.n_branches, options.max_angle_deg)
-    low, cost_factor = -high, np.ones(grid.n_branches)
-    for number, site in options.sites.items():
-        if not number.isdecimal():
-            raise InputError(f"pst.sites.{number}: name a site by its branch number, as in [pst.sites.7].")
-        (branch,) = grid.branch_indices([int(number)], f"pst.sites.{number}")
-        high[branch] = options.max_angle_deg if site.max_angle_deg is None else site.max_angle_deg
-        low[branch] = -high[branch] if site.min_angle_deg is None else site.min_angle_deg
-        cost_factor[branch] = site.cost_factor
-    if step := options.tap_step_deg:
-        # Ranges end on a tap, so that rounding never leaves them.
-        low, high = np.ceil(low / step - 1e-9) * step, np.floor(high / step + 1e-9) * step
-        if not (high - low).any():
-            raise InputError(f"pst.tap_step_deg: a step of {step:g}° leaves no tap within any PST's range. Lower it.")
-    return low, high, cost_factor

@@ -36,6 +36,8 @@ class Units:
     limited: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     """(K,) ascending: the units that may rise to each hour's availability, which takes the place of `upper`."""
     priced: bool = True  # False where costs are missing, and stand as 0
+    lacking_cost: tuple[str, ...] = ()  # the names of those units, and of loads that may move and have no cost
+    may_follow_weather: Bools | None = None  # (P,) wind and solar with no bound of their own on rising
 
     def __len__(self) -> int:
         return len(self.name)
@@ -49,6 +51,16 @@ class Units:
     def state_sign(self) -> Floats:
         """(D,) what each coordinate feeds in."""
         return np.concatenate([self.sign, np.zeros(len(self.limited))])
+
+    @property
+    def wind_and_solar(self) -> Bools:
+        return self.renewable & (self.sign > 0)
+
+    @property
+    def emissions(self) -> Floats:
+        """(P,) tonnes for each MWh. Wind, solar and loads have none unless stated; else nan where it is not known."""
+        co2 = np.full(len(self), np.nan) if self.co2 is None else self.co2
+        return np.where(np.isnan(co2) & (self.renewable | (self.sign < 0)), 0.0, co2)
 
     @cached_property
     def movable(self) -> Ints:
@@ -119,12 +131,15 @@ def build_units(
         settings[index] = merged(units.name[index], places).over(settings[index])
     renewable = units.renewable.copy()
     for index, generator in enumerate(live.tolist()):
-        renewable[index] = _moves_down_only(grid, generator, settings[index].fuel, bool(has_profile[generator]))
+        renewable[index] = _follows_weather(grid, generator, settings[index].fuel, bool(has_profile[generator]))
     units = _with_settings(replace(units, renewable=renewable), settings)
     units = with_availability(units, np.flatnonzero(has_profile[live]).tolist())
+    moving_loads = [unit for unit in units.movable if units.sign[unit] < 0 and settings[unit].cost is None]
+    lacking = tuple(units.name[unit] for unit in (*moving_loads, *np.flatnonzero(np.isnan(units.cost))))
+    units = replace(units, cost=np.nan_to_num(units.cost), priced=not np.isnan(units.cost).any(), lacking_cost=lacking)
     if costs_needed:
-        _require_costs(grid, units, settings)
-    return replace(units, cost=np.nan_to_num(units.cost), priced=not np.isnan(units.cost).any())
+        require_costs(grid, units)
+    return units
 
 
 def with_availability(units: Units, generators: Collection[int]) -> Units:
@@ -132,12 +147,22 @@ def with_availability(units: Units, generators: Collection[int]) -> Units:
     rising = np.intersect1d(units.may_rise, np.array(list(generators), dtype=np.int64))
     for unit in rising.tolist():
         if units.renewable[unit] or units.upper[unit].tolist() != [units.max_mw[unit], -1.0]:
-            fix = " With renewable = false, it may rise to its availability." if units.renewable[unit] else ""
             raise InputError(
                 f"units.{units.name[unit]}: max_redispatch could raise it above an hour's availability. "
-                f"Remove that bound.{fix}"
+                "Remove that bound: the plant may then rise to its availability."
             )
     return replace(units, limited=np.union1d(units.limited, rising))
+
+
+def with_idle_wind(units: Units, idle: Ints) -> Units:
+    """The units, where these wind and solar plants run below their availability in some hour, and may rise to it.
+
+    The others never have room to rise, so their availability need not be part of the state.
+    """
+    rising = idle[:0] if units.may_follow_weather is None else idle[units.may_follow_weather[idle]]
+    upper = units.upper.copy()
+    upper[rising] = np.column_stack([units.max_mw, -units.sign])[rising]
+    return replace(units, upper=upper, limited=np.union1d(units.limited, rising))
 
 
 def _default_units(grid: Grid, options: GridOptions, live: Ints, loads: Ints) -> Units:
@@ -189,7 +214,7 @@ def _by_unit(grid: Grid, units: Units, overrides: Mapping[str, UnitOptions]) -> 
     return found
 
 
-def _moves_down_only(grid: Grid, generator: int, table_fuel: str | None, has_profile: bool) -> bool:
+def _follows_weather(grid: Grid, generator: int, table_fuel: str | None, has_profile: bool) -> bool:
     """Wind, solar and woken generators do. So does one with a profile and no known fuel, which may be either."""
     file_fuel = grid.generators.fuel[generator] if grid.generators.fuel else ""
     known = [fuel for fuel in (table_fuel or "", file_fuel) if fuel.strip().casefold() not in _NO_FUEL]
@@ -224,18 +249,17 @@ def _with_settings(units: Units, settings: list[UnitSettings]) -> Units:
         upper=upper,
         surcharge=np.column_stack([column("surcharge_up"), column("surcharge_down")]),
         co2=column("co2", units.co2),
+        may_follow_weather=renewable & generates & [not one.fixed and not one.max_redispatch for one in settings],
     )
 
 
-def _require_costs(grid: Grid, units: Units, settings: list[UnitSettings]) -> None:
-    for index in units.movable.tolist():
-        if units.sign[index] < 0 and settings[index].cost is None:
-            raise InputError(
-                f"units.{units.name[index]}: a load that may move needs a cost. "
-                "Give cost = -300, say, where shedding a MWh costs 300."
-            )
-    if costless := [units.name[index] for index in np.flatnonzero(np.isnan(units.cost))]:
+def require_costs(grid: Grid, units: Units) -> None:
+    for load in (name for name in units.lacking_cost if name.startswith("load_")):
         raise InputError(
-            f"{grid.name}: no cost is given for {listing(costless)}. "
+            f"units.{load}: a load that may move needs a cost. Give cost = -300, say, where shedding a MWh costs 300."
+        )
+    if units.lacking_cost:
+        raise InputError(
+            f"{grid.name}: no cost is given for {listing(units.lacking_cost)}. "
             'Set grid.costs = "inverse-capacity", or give costs in grid.unit_table or under [units.NAME].'
         )

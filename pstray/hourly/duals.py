@@ -10,7 +10,7 @@ import numpy as np
 
 from pstray.arrays import Floats, Ints
 from pstray.problem.controls import Controls, controls_for, pst_controls
-from pstray.problem.limits import Limits
+from pstray.problem.limits import Limits, identity
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import Shifter, working_psts
 
@@ -26,6 +26,17 @@ class Duals:
     def part(self, rows: Ints | slice) -> "Duals":
         used = np.flatnonzero(self.prices[rows].any(axis=0))
         return Duals(self.limits.part(used), self.prices[rows][:, used], self.balance[rows])
+
+    def with_rows(self, rows: Ints, other: "Duals") -> "Duals":
+        """These duals, with the other's in place of those rows."""
+        limits = Limits.of(list({identity(limit): limit for limit in (*self.limits, *other.limits)}.values()))
+        column_of = {identity(limit): column for column, limit in enumerate(limits)}
+        prices, balance = np.zeros((len(self.balance), len(column_of))), self.balance.copy()
+        prices[:, : self.prices.shape[1]] = self.prices
+        prices[rows], balance[rows] = 0, other.balance
+        columns = np.array([column_of[identity(limit)] for limit in other.limits], dtype=np.int64)
+        prices[rows[:, None], columns] = other.prices
+        return Duals(limits, prices, balance).part(slice(None))
 
     def distinct(self) -> tuple["Duals", Ints]:
         """Each set of prices once, and which of those each row is."""
@@ -49,7 +60,7 @@ class Lagrangians:
         effects = psts.effects(by_bus, by_shift)
         gains = duals.prices @ effects
         gains *= np.where(gains > 0, -low, -high)
-        if problem.sites.tap_step_deg:
+        if problem.sites.has_taps:
             # A PST pays for its margin, or rests and earns nothing.
             gains = np.maximum(gains - duals.prices @ psts.margins(effects), 0)
         classes = len(problem.sites.classes)

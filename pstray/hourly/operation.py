@@ -50,8 +50,7 @@ def operation(
     moves, angles = wiring.redispatch(orders), wiring.on_taps(orders)[:, wiring.psts.columns]
     cost = case.cost_of(moves) + (case.security.overload_price or 0.0) * optima.overload_mw
     moves[np.abs(moves) < 1e-6] = 0
-    co2 = np.full(len(units), np.nan) if units.co2 is None else units.co2
-    co2 = np.where(np.isnan(co2) & (units.renewable | (units.sign < 0)), 0.0, co2)
+    co2 = units.emissions
     unknown = moves[:, np.isnan(co2)].any(axis=1) | np.isnan(co2[(units.sign > 0) & ~units.renewable]).all()
     binding, price, overload, peak = np.zeros((4, case.grid.n_branches))
     lines = optima.duals.limits.line
@@ -63,7 +62,7 @@ def operation(
         cost=np.where(np.isinf(optima.cost), np.inf, np.where(np.abs(cost) <= case.dust, 0.0, cost)),
         overload_mw=optima.overload_mw,
         raised_mw=np.maximum(moves * units.sign, 0).sum(axis=1),
-        curtailed_mw=np.maximum(-moves[:, units.renewable & (units.sign > 0)], 0).sum(axis=1),
+        curtailed_mw=np.maximum(-moves[:, units.wind_and_solar], 0).sum(axis=1),
         co2_t=np.where(unknown, np.nan, moves @ np.nan_to_num(co2)),
         psts=wiring.psts.targets,
         angle_deg=angles,

@@ -8,40 +8,41 @@ from numpy.typing import ArrayLike
 
 from pstray.arrays import Floats
 from pstray.deadline import NEVER, Deadline
-from pstray.grid.sites import Placement
+from pstray.grid.sites import Placement, Sites
 from pstray.hourly.lp import HourlyLp, Optima
+from pstray.hourly.ties import with_ties_broken
 from pstray.problem.controls import controls_for
 from pstray.problem.problem import Problem
-from pstray.problem.shifters import Shifter, resting_patterns, shifters_for, working_psts
+from pstray.problem.shifters import Shifter, resting_patterns, shifters_for, tapped_psts, working_psts
+from pstray.problem.tolerances import OVERLOAD_MW
 
-# Prices, as shares of the cost scale, that decide only between orders of equal cost. On 15,000 MW moved, they can
-# cost no more than verification allows.
-_NUDGE_FOR_EACH_MW = 3e-7
-_NUDGE_FOR_EACH_FREE_MOVE = 1e-8
-# With no more existing PSTs than this, every choice of those at rest is tried.
-_MOST_EXISTING = 5
+# With no more existing PSTs on taps than this, and no more new ones, every choice of those at rest is tried.
+MOST_FOR_EVERY_CHOICE = 5
+
+
+def building_never_costs(sites: Sites, placement: Placement) -> bool:
+    """Whether the placement costs no more, in any hour, than any part of it. It does where any new PSTs may rest."""
+    return len(tapped_psts(sites, placement)) <= MOST_FOR_EVERY_CHOICE
 
 
 class HourlyOptimum:
     """For one placement. With taps, each state has the choice of steering a PST or leaving it at rest.
 
-    With `least_movement`, ties go to the orders that move the fewest MW, and then the fewest degrees.
+    With `break_ties`, one rule decides between orders of equal cost: see `ties.py`.
     """
 
     def __init__(
-        self, problem: Problem, placement: Placement, deadline: Deadline = NEVER, *, least_movement: bool = False
+        self, problem: Problem, placement: Placement, deadline: Deadline = NEVER, *, break_ties: bool = False
     ) -> None:
         sites, psts = problem.sites, working_psts(problem.sites, placement)
-        self._patterns, self._complete = resting_patterns(sites, psts, _MOST_EXISTING)
-        shifters = [Shifter((branch,)) for branch in psts] if sites.tap_step_deg else shifters_for(sites, placement)
+        self._patterns, self._complete = resting_patterns(sites, psts, MOST_FOR_EVERY_CHOICE)
+        shifters = [Shifter((branch,)) for branch in psts] if sites.has_taps else shifters_for(sites, placement)
         controls = controls_for(problem, shifters)
-        if least_movement:
-            nudges = np.where(np.abs(controls.balance) == 1, _NUDGE_FOR_EACH_MW, _NUDGE_FOR_EACH_FREE_MOVE)
-            controls = controls.with_nudge(nudges * problem.cost_scale)
-        self.controls, self.lp = controls, HourlyLp(problem, controls, deadline)
+        self.controls = with_ties_broken(problem, controls) if break_ties else controls
+        self.lp = HourlyLp(problem, self.controls, deadline)
 
     def solve(self, states: Floats) -> Optima:
-        """At states (n, D). The duals are those with every PST steered."""
+        """At states (n, D). Each state's orders, cost and duals are those of its cheapest choice."""
         controls = self.controls
         best = self.lp.steer(controls.built).solve(states)
         # Where no limit has a price, no margin costs anything.
@@ -71,7 +72,8 @@ def _with_cheaper(best: Optima, rows: np.ndarray, rival: Optima) -> Optima:
     for kept, other in ((best.cost, rival.cost), (best.values, rival.values), (overloads, rival.overloads)):
         kept[rows[cheaper]] = other[cheaper]
     best.bound[rows] = np.minimum(best.bound[rows], rival.bound)
-    return replace(best, overloads=overloads, lines=rival.lines)
+    duals = best.duals.with_rows(rows[cheaper], rival.duals.part(np.flatnonzero(cheaper)))
+    return replace(best, overloads=overloads, lines=rival.lines, duals=duals)
 
 
 class HourlyPolicy:
@@ -82,21 +84,30 @@ class HourlyPolicy:
 
     def __init__(self, problem: Problem, placement: Placement, deadline: Deadline = NEVER) -> None:
         self._problem, self._placement, self._deadline = problem, placement, deadline
-        self.optimum = HourlyOptimum(problem, placement, deadline, least_movement=True)
+        self.optimum = HourlyOptimum(problem, placement, deadline, break_ties=True)
         self.controls: tuple[str, ...] = self.optimum.controls.names
         self.inputs: tuple[str, ...] = problem.units.state_names
-
-    @cached_property
-    def _last_resort(self) -> HourlyOptimum:
-        return HourlyOptimum(self._problem.elastic, self._placement, self._deadline, least_movement=True)
 
     def orders(self, states: Floats) -> tuple[Floats, Optima]:
         """(n, controls) at states (n, D), and the optima that they come from."""
         optima = self.optimum.solve(states)
-        values, unsafe = optima.values.copy(), np.flatnonzero(np.isinf(optima.cost))
+        orders, unsafe = self.optimum.controls.orders(optima.values), np.flatnonzero(np.isinf(optima.cost))
         if len(unsafe):
-            values[unsafe] = self._last_resort.solve(states[unsafe]).values
-        return self.optimum.controls.orders(values), optima
+            orders[unsafe] = self._least_overloading(states[unsafe])
+        return orders, optima
+
+    def _least_overloading(self, states: Floats) -> Floats:
+        """The cheapest such orders, unless relief is dearer than even a prohibitive price on overload."""
+        at_a_price, at_any_cost = self._last_resorts
+        cheap, least = at_a_price.solve(states), at_any_cost.solve(states)
+        is_least = cheap.overload_mw <= least.overload_mw + OVERLOAD_MW
+        choices = at_a_price.controls.orders(cheap.values), at_any_cost.controls.orders(least.values)
+        return np.where(is_least[:, None], *choices)
+
+    @cached_property
+    def _last_resorts(self) -> list[HourlyOptimum]:
+        variants = (self._problem.elastic, self._problem.overload_only)
+        return [HourlyOptimum(variant, self._placement, self._deadline, break_ties=True) for variant in variants]
 
     def __call__(self, set_points: ArrayLike) -> Floats:
         """The controls (..., m) for set points (..., inputs) in MW, before any rounding to taps."""

@@ -133,8 +133,8 @@ class SolveCentres:
 class SolveDearest:
     """The hours in turn, until the worst cost is known or reaches the `cutoff`.
 
-    A PST can rest, so no hour costs more than its `ceiling`, which must not rise from one hour to the next. One
-    more ceiling than there are hours speaks for those that are left out.
+    No hour may cost more than its `ceiling`, which must not rise from one hour to the next. One more
+    ceiling than there are hours speaks for those that are left out.
     """
 
     view: View

@@ -41,7 +41,7 @@ def _true_cause(ledger: Ledger, ended: str, only: Placement | None, least_overlo
     """The grid is not to blame for the margin that taps are given, for the cap on PSTs, or for rounding."""
     sites = ledger.problem.sites
     try:
-        if sites.tap_step_deg:
+        if sites.has_taps:
             smooth = ledger.least_overload(View(overload_only=True, no_taps=True), only)
             if smooth.lower_bound <= INFEASIBLE_MW:
                 return "tap_margin"

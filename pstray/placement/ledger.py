@@ -38,7 +38,7 @@ class Ledger(ABC):
     def nothing_found(self) -> str:
         """The termination of a search that ran to its end with neither a policy nor a proof that there is none."""
         margin_alone = any(not each.feasible and each.lower_bound < np.inf for each in self.solved.values())
-        return "tap_margin" if margin_alone and self.problem.sites.tap_step_deg else "no_placement_found"
+        return "tap_margin" if margin_alone and self.problem.sites.has_taps else "no_placement_found"
 
     def total(self, placement: Placement, mu: float) -> float:
         """The objective of (7) for a solved placement."""

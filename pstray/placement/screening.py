@@ -6,6 +6,7 @@ import numpy as np
 
 from pstray.execution.budget import Budget
 from pstray.grid.sites import Placement
+from pstray.hourly.policy import building_never_costs
 from pstray.hourly.tasks import Costs
 from pstray.placement.hourly.aims import Aim, Figure, aim_for
 from pstray.placement.hourly.ranking import Contest, Ranking, additions, cut_values
@@ -83,22 +84,35 @@ def _ranked(aim: Aim, before: Placement, top: int) -> list[SiteRank]:
     ranks = []
     for index in (*leaders, *others):
         bound = aim.problem.cleaned(ranking.bounds[index])
-        placement = ranking.placement(index) if index in ranking.settled else None
-        ranks.append(_rank(aim, branches[index], placement, bound, at_worst[index], aim.figures[before]))
+        placement = ranking.placement(index)
+        figure: Figure | None
+        if index in ranking.settled:
+            figure, tolerance = aim.figures[placement], _EXACT
+        else:
+            # A site whose bound meets the cost without it has that very cost, if its PST can rest.
+            figure, tolerance = aim.figures[before] if building_never_costs(aim.problem.sites, placement) else None, 0.0
+        exact = bool(np.isinf(bound)) or bool(figure and aim.problem.proves(bound, figure.cost, tolerance))
+        if figure and exact and np.isfinite(bound):
+            ranks.append(_known(aim, branches[index], figure, aim.years.get(placement), at_worst[index]))
+        else:
+            ranks.append(_bounded(aim, branches[index], bound, at_worst[index]))
     return ranks
 
 
-def _rank(aim: Aim, branch: int, settled: Placement | None, bound: float, at_worst: float, without: Figure) -> SiteRank:
-    """`bound` is on the cost that the ranking goes by, and `at_worst` on the worst cost."""
-    problem = aim.problem
-    figure = aim.figures[settled] if settled else without
-    exact = bool(np.isinf(bound)) or problem.proves(bound, figure.cost, _EXACT if settled else 0)
-    known = exact and bool(np.isfinite(bound))
-    cost, year = figure.cost if known else bound, aim.years.get(settled) if known and settled else None
+def _known(aim: Aim, branch: int, figure: Figure, year: Costs | None, at_worst: float) -> SiteRank:
+    """`at_worst` is a bound on the worst cost, for a site whose year was not solved."""
+    if not aim.for_mean:
+        return SiteRank(branch, figure.cost, True, figure.cost, None, figure.overload_mw)
+    worst = float(year.cost.max()) if year else aim.problem.cleaned(max(figure.cost, at_worst))
+    return SiteRank(branch, figure.cost, True, worst, figure.cost, figure.overload_mw)
+
+
+def _bounded(aim: Aim, branch: int, bound: float, at_worst: float) -> SiteRank:
+    """`bound` is on the cost that the ranking goes by. An infinite one is exact."""
+    exact = bool(np.isinf(bound))
     if aim.for_mean:
-        worst, mean = float(year.cost.max()) if year else problem.cleaned(max(cost, at_worst)), cost
-        return SiteRank(branch, cost, exact, worst, mean, figure.overload_mw if known else None)
-    return SiteRank(branch, cost, exact, cost, cost if np.isinf(cost) else None, figure.overload_mw if known else None)
+        return SiteRank(branch, bound, exact, aim.problem.cleaned(max(bound, at_worst)), bound, None)
+    return SiteRank(branch, bound, exact, bound, bound if exact else None, None)
 
 
 def _by_overload(aim: Aim, before: Placement, top: int, ranks: list[SiteRank]) -> list[SiteRank]:

@@ -54,7 +54,7 @@ class Case:
 
     @cached_property
     def shares(self) -> Floats:
-        """Each covered scenario's share in a mean."""
+        """Each covered scenario's share in a mean. Only folders of format 2 can lack any weight."""
         hours = self.hours[self.in_set]
         return hours / hours.sum() if hours.any() else np.full(len(hours), 1 / max(len(hours), 1))
 

@@ -124,8 +124,8 @@ class Controls:
         upward = named(raised, 0 * self.at_rest, raised.any(axis=1)) if self.dearer_side.any() else None
         return named(whole, self.at_rest, whole.any(axis=1) | no_unit), upward
 
-    def with_nudge(self, nudge: Floats) -> "Controls":
-        """Each control pays `nudge` (m,) for moving either way, so that ties go to the least movement."""
+    def with_move_prices(self, for_rising: Floats, for_falling: Floats) -> "Controls":
+        """Each control becomes one for each direction, which pays that price (m,) for moving, on top of its own."""
         rises, falls = (np.flatnonzero(abs(bound).sum(axis=1)) for bound in (self.high, self.low))
         forced, barred = self.cannot_rest
         rises, falls = rises[~barred[rises]], falls[~forced[falls]]
@@ -133,7 +133,7 @@ class Controls:
         parts = {name: getattr(self, name)[rows] for name in _BY_CONTROL}
         parts["low"] = _scaled(parts["low"], ~up | forced[rows])
         parts["high"] = _scaled(parts["high"], up | barred[rows])
-        parts["price"] = parts["price"] + np.where(up, 1, -1) * nudge[rows]
+        parts["price"] = parts["price"] + np.where(up, for_rising[rows], -for_falling[rows])
         # Both directions of a PST are rounded as one.
         parts["half_tap"] = parts["half_tap"] * (up | ~np.isin(rows, rises))
         return replace(self, **parts)
@@ -220,7 +220,7 @@ def pst_controls(problem: Problem, shifters: Sequence[Shifter]) -> Controls:
         built=built.astype(float),
         spare=np.array([len(shifter.free) for shifter in shifters], dtype=float),
         site_cost=sites.cost_factor[leads],
-        half_tap=np.full(count, sites.tap_step_deg / 2),
+        half_tap=sites.tap_step_deg[leads] / 2,
         shares=_matrix(shares, owner, np.arange(len(branches)), count, len(branches)),
     )
 

@@ -8,11 +8,17 @@ import numpy as np
 
 from pstray.arrays import Floats, Ints
 from pstray.errors import InputError, listing
+from pstray.grid.network import Taps
+from pstray.grid.pst_angles import nearest_taps
 from pstray.problem.case import Case
 
 
 def pst_name(branch_number: int) -> str:
     return f"pst_{branch_number}"
+
+
+def tap_name(branch_number: int) -> str:
+    return f"tap_{branch_number}"
 
 
 def link_name(link_number: int) -> str:
@@ -73,9 +79,18 @@ class Wiring:
         changes[:, self.links.targets] = orders[:, self.links.columns] - held * links.flow_mw[self.links.targets]
         return changes
 
+    @property
+    def file_taps(self) -> dict[int, Taps]:
+        """For the orders of PSTs that keep the file's taps, by their places among the names."""
+        by_name = {pst_name(taps.branch_number): taps for taps in self.case.sites.file_taps}
+        return {column: by_name[name] for column, name in enumerate(self.names) if name in by_name}
+
     def on_taps(self, orders: Floats) -> Floats:
         """The orders with each angle rounded to the nearest tap."""
-        rounded, step = orders.copy(), self.case.sites.tap_step_deg
-        if step:
-            rounded[:, self.psts.columns] = np.round(orders[:, self.psts.columns] / step) * step + 0.0
+        rounded, file_taps = orders.copy(), self.file_taps
+        for column, branch in zip(*self.psts, strict=True):
+            if column in file_taps:
+                rounded[:, column] = nearest_taps(file_taps[column], orders[:, column]) + 0.0
+            elif step := self.case.sites.tap_step_deg[branch]:
+                rounded[:, column] = np.round(orders[:, column] / step) * step + 0.0
         return rounded

@@ -149,7 +149,7 @@ class Problem:
         if view not in self.memo:
             case, price = self.case, self.security.overload_price
             price = 1.0 if view.overload_only else price or (self.prohibitive_price if view.elastic else None)
-            sites = replace(self.sites, tap_step_deg=0.0) if view.no_taps else self.sites
+            sites = self.sites.without_taps() if view.no_taps else self.sites
             case = replace(
                 case,
                 security=replace(case.security, overload_price=price),

@@ -1,13 +1,11 @@
 """PSTs of one kind add up, so solvers steer them as one."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import combinations
 
 from pstray.grid.series_classes import BRIDGE
 from pstray.grid.sites import Placement, Sites
-
-_MOST_NEW = 3
 
 
 @dataclass(frozen=True)
@@ -43,18 +41,22 @@ def working_psts(sites: Sites, placement: Placement) -> tuple[int, ...]:
     return tuple(branch for branch in (*sites.existing.tolist(), *placement) if sites.kind[branch] != BRIDGE)
 
 
-def resting_patterns(sites: Sites, psts: tuple[int, ...], most_existing: int) -> tuple[list[tuple[int, ...]], bool]:
+def tapped_psts(sites: Sites, psts: Iterable[int]) -> tuple[int, ...]:
+    return tuple(branch for branch in psts if sites.tap_step_deg[branch])
+
+
+def resting_patterns(sites: Sites, psts: tuple[int, ...], most: int) -> tuple[list[tuple[int, ...]], bool]:
     """Which of these PSTs to try leaving at rest, and whether those are all the choices there are.
 
     A PST at rest needs no margin for its taps, which can be the cheaper choice. The first pattern steers them all.
-    The existing PSTs get the same choices with any new ones, so that building never makes a cost higher.
+    Every choice is tried for up to `most` new PSTs, and apart from that for up to `most` existing ones. So building
+    never makes a cost higher, as long as no more than `most` are new.
     """
-    if not sites.tap_step_deg:
-        return [()], True
-    existing = tuple(branch for branch in psts if branch in sites.existing)
-    new = tuple(branch for branch in psts if branch not in existing)
-    patterns = [(*old, *added) for added in _choices(new, _MOST_NEW) for old in _choices(existing, most_existing)]
-    return sorted(patterns, key=len), len(patterns) == 2 ** len(psts)
+    tapped = tapped_psts(sites, psts)
+    existing = tuple(branch for branch in tapped if branch in sites.existing)
+    new = tuple(branch for branch in tapped if branch not in existing)
+    patterns = [(*old, *added) for added in _choices(new, most) for old in _choices(existing, most)]
+    return sorted(patterns, key=len), len(patterns) == 2 ** len(tapped)
 
 
 def _choices(psts: tuple[int, ...], most: int) -> list[tuple[int, ...]]:

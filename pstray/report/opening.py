@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pstray.errors import listing
+from pstray.grid.sites import steps_text
 from pstray.problem.case import Case
 from pstray.report.blocks import Block, Bullets, Caution, Section, Tiles
 from pstray.report.subject import Subject
@@ -39,7 +40,7 @@ def _opening(subject: Subject) -> Iterator[Block | None]:
     yield from map(Caution, subject.folder.results.notes)
     if summary := subject.screening:
         yield screening.mean_and_worst(summary, subject.ranks)
-        yield screening.price_of_a_pst(summary)
+        yield screening.price_of_a_pst(summary, subject.ranks)
         yield screening.standing(summary)
         yield _caution(screening.priced_overloads(summary))
         if subject.run:
@@ -154,5 +155,5 @@ def _scope(case: Case) -> Iterator[str]:
         yield f"The orders also steer {counted(links, 'HVDC link')}, at no cost, with or without new PSTs."
     if case.redispatch.surcharge and not case.redispatch.by_volume:
         yield f"Each MW moved has a surcharge of {case.redispatch.surcharge:g}, unless the unit has its own."
-    if case.sites.tap_step_deg:
-        yield f"Angles are rounded to taps of {case.sites.tap_step_deg:g}°."
+    if case.sites.has_taps:
+        yield f"Angles are rounded to taps of {steps_text(case.sites.tap_step_deg)}."

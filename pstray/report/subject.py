@@ -99,7 +99,7 @@ class Subject:
             # The cost that does not decide the rank is worked out for the top sites only.
             on_top = row["rank"] <= max(options["top"], options["policies"])
             worst, mean = (on_top, row["exact"]) if by_mean else (row["exact"], True)
-            ranks.append(_without_dust(row, self.inputs.case) | {"worst_is_exact": worst, "mean_is_exact": mean})
+            ranks.append(self._site(row) | {"worst_is_exact": worst, "mean_is_exact": mean})
         return ranks
 
     @cached_property
@@ -115,8 +115,13 @@ class Subject:
                 ("mean_saving", run["no_pst_mean_cost"], site["mean_cost"]),
             ):
                 row[saving] = None if before is None else before - after if before - after > 1e-9 * abs(before) else 0.0
-            sites.append(_without_dust(row, self.inputs.case))
+            sites.append(self._site(row))
         return sites
+
+    def _site(self, row: Row) -> dict[str, Any]:
+        case = self.inputs.case
+        (branch,) = case.grid.branch_indices([row["branch"]])
+        return _without_dust(row, case) | {"cost_factor": float(case.sites.cost_factor[branch])}
 
     @cached_property
     def year(self) -> Year | None:
@@ -196,7 +201,7 @@ def _terms(case: Case, objective_cost: str, policy_kind: str, notes: Iterable[st
         by_mean=objective_cost == "mean",
         hourly=policy_kind == "hourly",
         by_volume=case.redispatch.by_volume,
-        taps=bool(case.sites.tap_step_deg),
+        taps=case.sites.has_taps,
         priced=bool(case.security.overload_price),
         free=any(FREE_REDISPATCH in note for note in notes),
     )

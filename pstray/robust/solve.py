@@ -15,8 +15,8 @@ from pstray.robust.evaluation import ANY_POLICY, Evaluation, SolverSettings
 from pstray.robust.search import Search, Subject
 from pstray.uncertainty.features import Features
 
-# With no more existing PSTs than this, every choice of those at rest is tried.
-_MOST_EXISTING = 3
+# With no more existing PSTs than this, and no more new ones, every choice of those at rest is tried.
+_MOST_FOR_EVERY_CHOICE = 3
 
 
 def solve_placement(
@@ -45,7 +45,7 @@ def with_best_resting(
 ) -> Evaluation:
     """The best of steering all PSTs and leaving some of `may_rest` on their zero tap, where they need no margin."""
     problem = subject.problem
-    patterns, complete = resting_patterns(problem.sites, may_rest, _MOST_EXISTING)
+    patterns, complete = resting_patterns(problem.sites, may_rest, _MOST_FOR_EVERY_CHOICE)
     found = [solve(subject)]
     best, hard, bound = found[0], found[0].hard_states, found[0].lower_bound
     for resting in patterns[1:]:

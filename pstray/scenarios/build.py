@@ -88,7 +88,7 @@ def _fitted(grid: Grid, profiles: Profiles, honour_pmin: bool) -> tuple[Grid, li
     lowest = np.array([profiles.generators[at].mw.min() if at in profiles.generators else np.inf for at in numbers])
     least = np.minimum(generators.min_mw, lowest.clip(min=0))
     cases = (
-        (np.isnan(former_max), "Held generators that their profile wakes, and that move down only by default"),
+        (np.isnan(former_max), "Held generators that their profile wakes, and that count as wind or solar"),
         (generators.max_mw > former_max, "Generators whose Pmax was only a set point, and is their profile's peak"),
         (
             (least < generators.min_mw) & ~generators.renewable & honour_pmin,

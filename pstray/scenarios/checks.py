@@ -26,6 +26,18 @@ class Availability:
     units: Ints  # (K,) index into the units, ascending
     mw: Floats  # (S, K) within the units' limits
 
+    def idle(self, set_points: Floats) -> Ints:
+        """The units that run below their availability in some of the scenarios (S, P)."""
+        most_idle_mw = (self.mw - set_points[:, self.units]).max(axis=0)
+        return np.compress(most_idle_mw > DEFAULT_TOLERANCE_MW, self.units)
+
+    def with_columns(self, units: Ints, mw: Floats) -> "Availability":
+        """With the availabilities (S, len(units)) of further units."""
+        if not len(units):
+            return self
+        order = np.argsort(every := np.append(self.units, units))
+        return Availability(every[order], np.hstack([self.mw, mw])[:, order])
+
     def of_limited(self, units: Units) -> Floats | None:
         """The columns that are part of the state."""
         return self.mw[:, np.searchsorted(self.units, units.limited)] if len(units.limited) else None

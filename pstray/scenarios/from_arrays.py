@@ -13,7 +13,7 @@ from pstray.errors import InputError, listing, suggestion
 from pstray.grid.network import Grid
 from pstray.grid.units import Units
 from pstray.scenarios.checks import DEFAULT_TOLERANCE_MW, numbered, unit_label
-from pstray.scenarios.given_states import scenarios_from_columns, units_limited_by
+from pstray.scenarios.given_states import scenarios_from_columns
 from pstray.scenarios.memory import require_memory
 from pstray.scenarios.names import Names, state_names
 from pstray.scenarios.options import ScenarioOptions
@@ -38,12 +38,11 @@ def scenarios_from_arrays(
     if hasattr(set_points, "items"):
         values, targets = _by_name(names, cast("Mapping[str, ArrayLike]", set_points))
     else:
-        values, targets = _by_position(units, set_points), [*range(len(units)), *(len(units) + units.limited).tolist()]
+        values, targets = _by_position(units, set_points)
     for scenario, column in np.argwhere(~np.isfinite(values))[:1].tolist():
         name = _label(units, names, targets[column])
         raise InputError(f"{numbered(scenario)}: {name} is {values[scenario, column]}. Give a number.")
-    units = units_limited_by(units, targets) if of_study else units
-    return scenarios_from_columns(grid, units, values, targets, tolerance_mw, "set_points", numbered)
+    return scenarios_from_columns(grid, units, values, targets, tolerance_mw, "set_points", numbered, of_study=of_study)
 
 
 def with_weights(scenarios: Scenarios, weights: ArrayLike) -> Scenarios:
@@ -78,15 +77,19 @@ def scenarios_from_profile(
     return scenarios_from_profiles(grid, units, Profiles(len(curve), curve=curve), options)
 
 
-def _by_position(units: Units, set_points: object) -> Floats:
-    values, width = np.atleast_2d(_floats(cast(ArrayLike, set_points), "set_points")), len(units.state_names)
+def _by_position(units: Units, set_points: object) -> tuple[Floats, list[int]]:
+    """The availabilities of wind and solar may be left out, all together."""
+    values = np.atleast_2d(_floats(cast(ArrayLike, set_points), "set_points"))
+    needed = units.limited[~units.renewable[units.limited]]
+    limited = needed if values.shape[-1] == len(units) + len(needed) else units.limited
+    width = len(units) + len(limited)
     if values.ndim != 2 or values.shape[1] != width:
         then = f", and then {listing(units.state_names[len(units) :])}" if len(units.limited) else ""
         raise InputError(
             f"set_points: the shape is {values.shape}. Give (scenarios, {width}), a column for each unit{then}."
         )
     _require_count(len(values), width, "set_points")
-    return values.copy()
+    return values.copy(), [*range(len(units)), *(len(units) + limited).tolist()]
 
 
 def _by_name(names: Names, set_points: Mapping[str, ArrayLike]) -> tuple[Floats, list[int]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from pstray.grid.network import Grid
 from pstray.grid.units import Units
 from pstray.scenarios.columns import select_named
-from pstray.scenarios.given_states import scenarios_from_columns, units_limited_by
+from pstray.scenarios.given_states import scenarios_from_columns
 from pstray.scenarios.names import state_names
 from pstray.scenarios.options import ScenarioOptions
 from pstray.scenarios.set_points import Scenarios
@@ -34,8 +34,7 @@ def _read(table: Table, grid: Grid, units: Units, options: ScenarioOptions, of_s
     table = filter_rows(table, options.format)
     selection, targets = select_named(table, state_names(grid, units), options.format, options.weights)
     joined = join([selection], options.format, options.hours if of_study else None, snapshots=not of_study)
-    units = units_limited_by(units, targets) if of_study else units
     scenarios = scenarios_from_columns(
-        grid, units, joined.values[0], targets, options.tolerance_mw, str(table.path), joined.place
+        grid, units, joined.values[0], targets, options.tolerance_mw, str(table.path), joined.place, of_study=of_study
     )
     return replace(scenarios, time=joined.time, notes=(*joined.notes, *scenarios.notes), weights=joined.weights)

@@ -1,36 +1,56 @@
 """Scenarios from set points and availabilities that are given as named columns, in a table or in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pstray.arrays import Floats
+from pstray.arrays import Floats, Ints
 from pstray.errors import InputError, listing
 from pstray.grid.network import Grid
-from pstray.grid.units import Units, with_availability
+from pstray.grid.units import Units, with_availability, with_idle_wind
 from pstray.scenarios.checks import Place, checked_availability, settle, unit_label
 from pstray.scenarios.memory import row_blocks
 from pstray.scenarios.names import loads_by_bus
 from pstray.scenarios.set_points import Scenarios
 
 
-def units_limited_by(units: Units, targets: Sequence[int]) -> Units:
-    """A new study's units, with the availabilities that its columns bring. `targets` index `state_names`."""
-    return with_availability(units, list(_availabilities(units, targets)))
-
-
 def scenarios_from_columns(
-    grid: Grid, units: Units, values: Floats, targets: Sequence[int], tolerance_mw: float, source: str, place: Place
+    grid: Grid,
+    units: Units,
+    values: Floats,
+    targets: Sequence[int],
+    tolerance_mw: float,
+    source: str,
+    place: Place,
+    *,
+    of_study: bool,
 ) -> Scenarios:
-    """From (S, C) MW, which may be overwritten. `targets` index `state_names`, and `source` starts a message."""
+    """From (S, C) MW, which may be overwritten. `targets` index `state_names`, and `source` starts a message.
+
+    Scenarios `of_study` decide which units have an availability. Others must have the same as the units.
+    """
     notes: list[str] = []
     columns = _availabilities(units, targets)
+    units = with_availability(units, list(columns)) if of_study else units
     _require_availabilities(units, list(columns), source)
     mw = values[:, list(columns.values())]
     set_points = _set_points(grid, units, values, targets, source, notes)
     available = checked_availability(units, list(columns), mw, tolerance_mw, [place] * len(columns), notes)
     notes += settle(grid, units, set_points, tolerance_mw, place, available)
+    if of_study:
+        units = with_idle_wind(units, available.idle(set_points))
+    unknown = np.setdiff1d(units.limited, available.units)
+    notes += _wind_notes(units, unknown, available.idle(set_points))
+    available = available.with_columns(unknown, set_points[:, unknown])
     return Scenarios(units, set_points, notes=tuple(notes), available_mw=available.of_limited(units))
+
+
+def _wind_notes(units: Units, unknown: Ints, idle: Ints) -> Iterator[str]:
+    if names := listing(unit_label(units, unit) for unit in unknown):
+        yield f"No availability is given for {names}, so each is taken to give all that it can."
+    not_raised = np.setdiff1d(idle[units.wind_and_solar[idle]], units.limited)
+    if names := listing(unit_label(units, unit) for unit in not_raised):
+        yield f"The orders leave idle wind and solar at {names}, as the study had none to raise there."
 
 
 def _availabilities(units: Units, targets: Sequence[int]) -> dict[int, int]:
@@ -40,7 +60,8 @@ def _availabilities(units: Units, targets: Sequence[int]) -> dict[int, int]:
 
 
 def _require_availabilities(units: Units, given: list[int], source: str) -> None:
-    missing = [f"available_{unit_label(units, unit)}" for unit in np.setdiff1d(units.limited, given)]
+    needed = units.limited[~units.renewable[units.limited]]
+    missing = [f"available_{unit_label(units, unit)}" for unit in np.setdiff1d(needed, given)]
     if missing:
         raise InputError(
             f"{source}: there is no column {listing(missing)}. The study raises these plants only as far as each "

@@ -42,10 +42,11 @@ def _has_scenarios(store: Store, key: str) -> bool:
 
 def load_inputs(store: Store, key: str) -> StoredInputs:
     stored: StoredInputs = _required(store, f"inputs/{key}.npz", _decoded)
-    if stored.case.cost_scale:
-        return stored
+    case = stored.case
+    # Formats 1 and 2 have one tap step for all branches.
+    sites = replace(case.sites, tap_step_deg=np.broadcast_to(case.sites.tap_step_deg, case.grid.n_branches))
     # Format 1 has no cost scale. Its solvers counted in the median price.
-    return replace(stored, case=replace(stored.case, cost_scale=stored.case.units.typical_cost))
+    return replace(stored, case=replace(case, sites=sites, cost_scale=case.cost_scale or case.units.typical_cost))
 
 
 def load_case(store: Store, key: str) -> Case:

@@ -21,14 +21,19 @@ from pstray.storage.artefacts import load_case, load_inputs, load_solution
 from pstray.storage.columns import SCHEMAS
 from pstray.storage.store import Record, Store, read_record
 from pstray.verification.claim import Claim
-from pstray.version import REVISION
 
 _IN_FORMAT_1 = {"objective_cost": "worst", "policy_kind": "affine"}
-_OUTDATED = (
-    "pstray 0.1 wrote these results. Its claims may be affected where prices differ by a factor of 100 or more, set "
-    "points are rounded, PSTs have taps, plants have availabilities, a polytope was screened, a unit is named twice, "
-    "or the grid is from PyPSA or has angle limits. Run the study again: these tables are kept under earlier/."
-)
+# By the revision that corrected them.
+_CORRECTED = {
+    2: (
+        "prices differ by a factor of 100 or more, set points are rounded, PSTs have taps, plants have availabilities, "
+        "a polytope was screened, a unit is named twice, or the grid is from PyPSA or has angle limits"
+    ),
+    3: (
+        "wind or solar was left idle, CO2 or curtailment is stated, PSTs have taps or are the file's own, an hour has "
+        "no safe orders, a hold-out has weights, or the grid is from PSS/E, UCTE, CGMES, XIIDM or pandapower"
+    ),
+}
 
 
 class Results:
@@ -66,7 +71,13 @@ class Results:
     @property
     def notes(self) -> list[str]:
         """What a reader of the folder should know, beside the notes of each point."""
-        return [] if self._manifest.get("revision", 1) >= REVISION else [_OUTDATED]
+        revision = self._manifest.get("revision", 1)
+        if not (cases := [text for corrected_in, text in _CORRECTED.items() if corrected_in > revision]):
+            return []
+        return [
+            f"pstray 0.{revision} wrote these results. Its claims may be affected where {'; or where '.join(cases)}. "
+            "Run the study again: these tables are kept under earlier/."
+        ]
 
     def policy(self, run_id: str | None = None) -> Policy | HourlyPolicy:
         """The policy of a point: as `policies.parquet` has it, or the hourly one, which is called in the same way.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pstray.arrays import Floats
 from pstray.execution.codec import Shape
-from pstray.grid.network import Branches, Buses, Generators, Grid, Links, Loads
+from pstray.grid.network import Branches, Buses, Generators, Grid, Links, Loads, Taps
 from pstray.grid.security import Security
 from pstray.grid.sites import Sites
 from pstray.grid.units import Units
@@ -60,8 +60,11 @@ SHAPES = (
     _shape("Links", Links, "number name from_bus to_bus flow_mw min_mw max_mw efficiency"),
     _shape("Units", Units, "name label bus sign min_mw max_mw cost renewable lower upper surcharge co2 limited priced"),
     _shape(
-        "Sites", Sites, "low_deg high_deg cost_factor kind orientation candidates existing max_count tap_step_deg notes"
+        "Sites",
+        Sites,
+        "low_deg high_deg cost_factor kind orientation candidates existing max_count tap_step_deg notes file_taps",
     ),
+    _shape("Taps", Taps, "branch_number first_tap angle_deg"),
     _shape("Security", Security, "normal_mw after_outage_mw outages skipped_outages margin overload_price notes"),
     _shape("Inequalities", Inequalities, "matrix low high"),
     _shape("Lines", Lines, "min_flow_mw max_flow_mw overloaded_scenarios outage_overload_mw"),

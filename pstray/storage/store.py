@@ -23,7 +23,7 @@ from filelock import FileLock, Timeout
 
 from pstray.errors import InputError, StorageError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "pstray.json"
 TABLES = ("runs", "policies", "verification", "lines", "loadings", "frontier", "trace", "screening", "benefits")
 PUBLISHED = (*(f"{name}.parquet" for name in TABLES), "report.html")

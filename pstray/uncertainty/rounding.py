@@ -84,6 +84,8 @@ class Rounding:
         """
         points, spent = self.points, np.zeros(len(self.points))
         plants = np.flatnonzero(self.units.renewable & (np.ptp(self._ends, axis=0)[: len(self.units)] > 0))
+        # Moving a set point could take it above its availability.
+        plants = np.setdiff1d(plants, self.units.limited)
         shapes = self._sample[:, plants] / np.linalg.norm(self._sample[:, plants], axis=0).clip(min=1e-300)
         leaders = (shapes.T @ shapes > 1 - _UNLIKE).argmax(axis=1) if len(plants) else plants
         for leader in np.flatnonzero(np.bincount(leaders) > 1):

@@ -28,7 +28,7 @@ class SetCheck:
 
 def needs_set_check(case: Case) -> bool:
     """A convex limit peaks at a corner, and a hull's corners are its scenarios. Rounding to taps is not affine."""
-    return case.definition is not None or bool(case.sites.tap_step_deg)
+    return case.definition is not None or case.sites.has_taps
 
 
 def check_set(case: Case, claim: Claim, losses: Sequence[int | None]) -> SetCheck:
@@ -53,7 +53,7 @@ def check_set(case: Case, claim: Claim, losses: Sequence[int | None]) -> SetChec
     low_deg, high_deg = claim.angle_range(wiring)
     by_angles = excess(np.vstack([angles, -angles]), np.concatenate([high_deg, -low_deg])).max(initial=0.0)
     at_buses, psts = injections(case, (set_points + redispatch).T, by_links.T), wiring.psts.targets
-    half_steps = np.eye(len(angles)) * case.sites.tap_step_deg / 2
+    half_steps = np.diag(case.sites.tap_step_deg[psts] / 2)
     for network, rating in networks(case, losses):
         flows = network.flows(at_buses, psts, angles, constant[0])
         rounding = network.flows(np.zeros((case.grid.n_buses, len(angles))), psts, half_steps, 0.0)

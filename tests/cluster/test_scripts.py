@@ -6,6 +6,7 @@ import sys
 import pytest
 import yaml
 
+from pstray.execution.ray_session import _TASKS_SHARE
 from tests.cluster.rig import CHECKOUT, PROMPT, assert_short_error
 
 SILENT = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "off"}
@@ -89,3 +90,10 @@ def test_a_head_on_kubernetes_reports_to_nobody():
     environment = dict(word.split("=") for word in words)
     assert SILENT.items() <= environment.items()
     assert f"echo '{{}}' > {environment['HOME']}/ray_bootstrap_config.yaml" in image
+
+
+def test_workers_on_kubernetes_offer_tasks_the_same_share_of_memory_as_others():
+    cluster = yaml.safe_load((CHECKOUT / "cluster/kuberay/rayjob.yaml").read_text())["spec"]["rayClusterSpec"]
+    (workers,) = cluster["workerGroupSpecs"]
+    limit = workers["template"]["spec"]["containers"][0]["resources"]["limits"]["memory"]
+    assert int(workers["rayStartParams"]["memory"]) == int(_TASKS_SHARE * int(limit.removesuffix("Gi")) * 2**30)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from pstray.grid.options import GridOptions, PstOptions, SiteOptions
+from pstray.grid.pst_angles import DeclaredPst, declared_psts
 from pstray.grid.readers import grid_from_matpower
-from pstray.grid.sites import DeclaredPst, build_sites, declared_psts
+from pstray.grid.sites import build_sites
 from tests.grid.readers.helpers import noted, small_case
 
 
@@ -29,6 +30,6 @@ def test_declared_psts_can_be_written_into_a_study(grid):
 
 
 def test_a_declared_pst_that_is_held_or_moved_too_far_is_named(grid):
-    sites = build_sites(grid, PstOptions(existing=[3]))
+    sites = build_sites(grid, PstOptions(existing=[3], sites={"3": SiteOptions(max_angle_deg=5.0)}))
     assert noted(sites, "PST on branch 5 stays at its present angle")
     assert noted(sites, "PST on branch 3 (-12.5° to 0°) may move beyond")

@@ -12,7 +12,10 @@ from pstray.execution.tasks import Done
 from pstray.hourly import groups
 from pstray.placement.hourly import aims, search
 from pstray.placement.methods import answers
+from pstray.problem.problem import Problem
+from pstray.storage.results import Folder
 from tests.operated_grids import operated
+from tests.plain_cases import fed_from_bus_1, studied, triangles, two_lines
 from tests.random_grids import Direct, live_branches
 
 MIXES = [
@@ -130,7 +133,7 @@ def test_sites_that_leave_hours_infeasible_are_ranked_by_the_overload_they_remov
 
 @pytest.mark.parametrize("most_existing", [5, 1])
 def test_with_many_psts_on_taps_building_never_costs_more_and_bounds_stay_true(monkeypatch, most_existing):
-    monkeypatch.setattr("pstray.hourly.policy._MOST_EXISTING", most_existing)
+    monkeypatch.setattr("pstray.hourly.policy.MOST_FOR_EVERY_CHOICE", most_existing)
     grid = operated(9, ["taps"], hours=3, buses=7, loops=5, tightness=0.7)
     grid.plain.existing, study = (13, 5, 11), grid.study
     keys = grid.keys | AIMS["mean"] | {"pst.existing": [13, 5, 11], "pst.candidates": [12, 1]}
@@ -153,3 +156,42 @@ def test_hours_that_tie_end_the_search_for_the_worst():
     keys = {"pst.max_angle_deg": 4.0, "security.overload_price": 200.0, "pst.max_count": 2, "solve.mu": 0}
     (run,) = study.solve(keys | AIMS["worst"] | {"solve.time_limit_s": 20}).runs
     assert (run["status"], run["objective"] < 0) == ("optimal", True)
+
+
+@pytest.mark.parametrize("aim", AIMS)
+def test_a_dear_site_loses_to_a_cheap_one_that_saves_less(aim):
+    keys = AIMS[aim] | {"pst.max_count": 1, "solve.mu": 400, "pst.max_angle_deg": 2}
+    keys |= {"pst.sites.1": {"max_angle_deg": 3, "cost_factor": 3}}
+    (run,) = studied(two_lines(), [[300, 0, 300]], keys).runs
+    assert (run["psts"], run["status"]) == ([2], "optimal")
+    assert run["objective"] == pytest.approx(400 + 3000 - 2 * 30 * 17.4533)
+
+
+@pytest.mark.parametrize("aim", AIMS)
+def test_two_psts_in_series_can_be_the_best_pair(aim):
+    """Each triangle is a class. A degree saves 262 in the first, and a tenth of that in the second."""
+    case = triangles(2)
+    for cost in case["gencost"][3:]:
+        cost[4] = 23
+    keys = AIMS[aim] | {"pst.max_count": 2, "solve.mu": 1, "pst.max_angle_deg": 0.5}
+    states = fed_from_bus_1([[170, 0, 170, 0]])
+    best = 2 + (30 + 3) * 20 - 30 * 1000 * np.radians(1) / 2
+    (run,) = studied(case, states, keys).runs
+    assert (run["status"], run["objective"]) == ("optimal", pytest.approx(best))
+    # With no guess to start from, the list of all pairs must hold it.
+    guesses = search.HourlySearch._guesses
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search.HourlySearch, "_guesses", lambda *all: guesses(*all) if all[2] == 1 else all[3])
+        (run,) = studied(case, states, keys).runs
+    assert (run["status"], run["objective"]) == ("optimal", pytest.approx(best))
+
+
+@pytest.mark.parametrize("aim", AIMS)
+def test_the_bound_on_a_count_allows_for_several_psts_in_one_class(aim):
+    keys = AIMS[aim] | {"pst.max_count": 2, "solve.mu": 1, "pst.max_angle_deg": 0.5, "solve.method": "greedy"}
+    results = studied(triangles(1), fed_from_bus_1([[170, 0]]), keys)
+    least = 30 * (20 - 1000 * np.radians(1) / 2)
+    assert results.runs[0]["objective"] == pytest.approx(2 + least)
+    problem = Problem.on_hull(Folder(results).case(results.runs[0]))
+    searching = search.HourlySearch(problem, Budget(Direct(problem), None), 1e-4, by_mean=aim == "mean")
+    assert searching.by_counts(1.0, prove=False).bounds[2] == pytest.approx(2 + least)

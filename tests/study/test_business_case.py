@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import pstray
+from tests.plain_cases import studied, two_lines
 
 CASE = {
     "baseMVA": 100,
@@ -130,3 +131,40 @@ def test_a_point_is_the_same_wherever_it_stands_in_a_sweep(solve):
     first, second = (solve(keys | {"sweep.policy.kind": order}).runs for order in (kinds, kinds[::-1]))
     assert [(run["run_id"], run["notes"]) for run in first] == [(run["run_id"], run["notes"]) for run in second[::-1]]
     assert first[0]["notes"] != first[1]["notes"]
+
+
+def test_a_section_of_defaults_is_not_the_same_as_none(tmp_path):
+    (with_section,) = studied(two_lines(), [[300, 0, 300]], MEAN | {"economics": {}}).runs
+    studied(two_lines(), [[300, 0, 300]], MEAN | {"solve.mu": with_section["mu"]}, out=tmp_path, report=False)
+    results = studied(two_lines(), [[300, 0, 300]], MEAN | {"economics": {}}, out=tmp_path, report=False)
+    assert results.table("benefits")["investment"].to_pylist() == [18.5e6]
+
+
+@pytest.mark.parametrize("function", [pstray.solve, pstray.screen])
+def test_a_saving_is_held_against_the_price_of_its_own_site(tmp_path, function):
+    keys = MEAN | {"economics.investment": 150e6, "pst.candidates": [2], "pst.sites.2.cost_factor": 4}
+    studied(two_lines(), [[300, 0, 300]], keys, function, out=tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "26.28 million a year" in page
+    assert "a PST there costs 38.41 million a year, at that site&#39;s cost_factor of 4" in page
+
+
+@pytest.mark.parametrize(
+    ("units", "message"),
+    [
+        ({"units.gen_1.cost": 20}, "no cost is given for gen_2"),
+        ({"grid.costs": "inverse-capacity", "units.load_2.min_redispatch.slope": -0.1}, "load that may move needs"),
+    ],
+)
+def test_scenarios_that_lack_a_cost_serve_no_study_by_cost(units, message):
+    costless = {name: table for name, table in two_lines().items() if name != "gencost"}
+    with pytest.raises(pstray.InputError, match=message):
+        studied(costless, [[300, 0, 300]], MEAN, units=units | {"redispatch.minimise": "volume"})
+
+
+def test_a_set_with_no_weight_is_refused(tmp_path):
+    (tmp_path / "set.csv").write_text("gen_1,gen_2,b\n1,0,310\n-1,0,-290\n0,1,0\n0,-1,0\n")
+    holdout = MEAN | {"uncertainty.holdout": 0.5, "uncertainty.holdout_by": "last"}
+    for keys in (holdout, {"uncertainty.set": "polytope", "uncertainty.file": tmp_path / "set.csv"}):
+        with pytest.raises(pstray.InputError, match="has a weight of 0"):
+            studied(two_lines(), [[300, 0, 300], [190, 0, 190]], keys, weights=[0, 5])

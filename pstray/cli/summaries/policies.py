@@ -49,7 +49,8 @@ def of_verification(found: Verification) -> Iterator[str]:
 
 def of_orders(orders: Orders, *, all_rows: bool) -> Iterator[str]:
     rows, controls = orders.table.to_pylist(), list(orders.names)
-    header = ["scenario", *["time"] * ("time" in rows[0]), "in set", "limits hold", *controls]
+    taps = [name for name in orders.table.column_names if name.startswith("tap_")]
+    header = ["scenario", *["time"] * ("time" in rows[0]), "in set", "limits hold", *controls, *taps]
     cells = [
         [
             str(row["scenario"]),
@@ -58,11 +59,14 @@ def of_orders(orders: Orders, *, all_rows: bool) -> Iterator[str]:
             "priced overload" if row.get("priced_overload") else yes(row["within_limits"]),
         ]
         + [f"{round(row[name], 2) + 0.0:.2f}" for name in controls]
+        + ["–" if row[name] is None else str(row[name]) for name in taps]
         for row in rows
     ]
     yield (
         f"Orders of {orders.run_id}: a unit's redispatch and an HVDC link's flow in MW, "
         "and a PST's angle in degrees, to be added to its branch's shift."
+        + " A tap is the file's number for that angle."
+        * bool(taps)
     )
     yield from table(header, cells, "in the file", len(cells) if all_rows else 10)
     if named := [f"{control} is {name}" for control, name in orders.names.items() if name]:

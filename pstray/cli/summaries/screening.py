@@ -20,7 +20,7 @@ def of_screening(subject: Subject) -> Iterator[str]:
     yield screening.best_site(summary, ranks)
     if screening.nothing_to_save(summary):
         return
-    yield from indented(screening.mean_and_worst(summary, ranks), screening.price_of_a_pst(summary))
+    yield from indented(screening.mean_and_worst(summary, ranks), screening.price_of_a_pst(summary, ranks))
     yield from indented(screening.standing(summary), screening.priced_overloads(summary))
     for _, group in groupby(ranks, lambda row: row["round"]):
         rows = list(group)

@@ -71,7 +71,7 @@ class Evaluator(Ledger):
         if view.no_cap and self.why_no_policy() == "overload_unavoidable":
             floor = self.budget.run(FindFloor(view))
             return Evaluation(floor.cost, floor.cost, ANY_POLICY, floor.states)
-        if sites.max_count == len(sites.candidates) and not sites.tap_step_deg:
+        if sites.max_count == len(sites.candidates) and not sites.has_taps:
             return other.relaxed((), 0.0)
         counts = search_counts(other, 0.0)
         best = other.best(list(counts.best.values()), 0.0)

@@ -13,6 +13,7 @@ from pstray.execution.tasks import Task
 from pstray.grid.sites import Placement
 from pstray.hourly.cuts import Cuts
 from pstray.hourly.groups import blocks, group_hours
+from pstray.hourly.policy import building_never_costs
 from pstray.hourly.tasks import Costs, Findings, SolveBlock, SolveCentres, SolveDearest
 from pstray.problem.case import mean_of
 from pstray.problem.limits import Limit, Limits, identity
@@ -146,7 +147,9 @@ class WorstAim(Aim):
         dearest = np.lexsort((year.overload_mw, year.cost))[::-1]
         hard = list(dict.fromkeys([*reversed(self._hard_hours), int(dearest[0])]))[:_HARD_HOURS]
         others = dearest[~np.isin(dearest, hard)]
-        ceilings = np.append(np.full(len(hard), np.inf), year.cost[others])
+        ceilings = np.full(len(dearest), np.inf)
+        if building_never_costs(self.problem.sites, placement):
+            ceilings[len(hard) :] = year.cost[others]
         hours = np.append(hard, others) if placement in self._visited else np.array(hard)
         likely = Limits.of(list(self._hard_limits.values()))
         task = SolveDearest(self.view, placement, hours, ceilings[: len(hours) + 1], cutoff, likely)

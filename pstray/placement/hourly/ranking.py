@@ -7,6 +7,7 @@ import numpy as np
 
 from pstray.arrays import Floats, Ints
 from pstray.grid.sites import Placement, Sites
+from pstray.hourly.policy import building_never_costs
 from pstray.placement.hourly.aims import Aim, Cut
 from pstray.problem.tolerances import INFEASIBLE_MW
 
@@ -103,7 +104,8 @@ class Ranking:
         self.bounds[index] = max(self.bounds[index], aim.proved.get(placement, -np.inf) + price)
         ceiling = aim.figures[self._contest.base]
         # A PST can rest, so where it provably gains nothing, the cost is that of the base.
-        if placement not in aim.figures and aim.problem.proves(self.bounds[index] - price, ceiling.cost, 0):
+        gains_nothing = aim.problem.proves(self.bounds[index] - price, ceiling.cost, 0)
+        if gains_nothing and placement not in aim.figures and building_never_costs(self._sites, placement):
             aim.figures[placement] = replace(ceiling, bound=min(float(self.bounds[index] - price), ceiling.cost))
         if figure := aim.figures.get(placement):
             self.settled[index], self.bounds[index] = figure.cost + price, figure.bound + price

@@ -67,12 +67,17 @@ def mean_and_worst(summary: Row, ranks: Sequence[Row]) -> str | None:
     return f'{text}. To rank by the mean, set objective.cost = "mean".'
 
 
-def price_of_a_pst(summary: Row) -> str | None:
-    """To hold against a year's saving."""
+def price_of_a_pst(summary: Row, ranks: Sequence[Row]) -> str | None:
+    """At the best site, to hold against its saving in a year."""
     terms, settings = summary["terms"], summary["settings"]
-    if not (terms.by_mean and settings["economics"]):
+    if not (terms.by_mean and settings["economics"] and ranks):
         return None
-    return f"By [economics], one PST costs {terms.yearly(settings['solve']['mu'])} a year, with interest and upkeep."
+    price = terms.yearly(settings["solve"]["mu"] * ranks[0]["cost_factor"])
+    return f"By [economics], a PST there costs {price} a year{cost_factor(ranks[0])}, with interest and upkeep."
+
+
+def cost_factor(site: Row) -> str:
+    return "" if site["cost_factor"] == 1 else f", at that site's cost_factor of {site['cost_factor']:g}"
 
 
 def standing(summary: Row) -> str:
@@ -118,9 +123,11 @@ def cost_columns(terms: Terms, rows: Sequence[Row]) -> dict[str, list[str]]:
         f"Saving at worst{unit}": cells("saving", "worst_is_exact", "≤"),
     }
     mean = {f"Mean {noun}{unit}": cells("mean_cost", "mean_is_exact", "≥")}
+    differ = any(row["cost_factor"] != 1 for row in rows)
+    factors = {"Cost factor": [f"{row['cost_factor']:g}" for row in rows]} if differ else {}
     if not terms.by_mean:
-        return worst | mean | {f"Mean saving{unit}": cells("mean_saving", "mean_is_exact", "≤")}
-    return {"Saving a year": cells("mean_saving", "mean_is_exact", "≤", terms.yearly)} | mean | worst
+        return worst | mean | {f"Mean saving{unit}": cells("mean_saving", "mean_is_exact", "≤")} | factors
+    return {"Saving a year": cells("mean_saving", "mean_is_exact", "≤", terms.yearly)} | mean | worst | factors
 
 
 def _cell(value: float | None, sign: str, text: Callable[[float], str]) -> str:

@@ -8,6 +8,7 @@ from pstray.problem.case import Case
 from pstray.report.wording import points
 from pstray.report.wording.labels import Row, in_prose, site_label
 from pstray.report.wording.numbers import figure, large, period
+from pstray.report.wording.screening import cost_factor
 from pstray.report.wording.terms import Terms
 from pstray.study.settings.economics import EconomicsOptions
 
@@ -119,7 +120,8 @@ def best_rejected(run: Row, sites: Sequence[Row]) -> str | None:
     terms: Terms = run["terms"]
     if run["psts"] or not terms.by_mean or not sites or not sites[0]["mean_saving"]:
         return None
+    best = sites[0]
     return (
-        f"The best single site, {in_prose(site_label(sites[0]))}, would save {terms.yearly(sites[0]['mean_saving'])} "
-        f"a year, and μ for one PST comes to {terms.yearly(run['mu'])} a year."
+        f"The site that saves most, {in_prose(site_label(best))}, would save {terms.yearly(best['mean_saving'])} "
+        f"a year, and a PST there costs {terms.yearly(run['mu'] * best['cost_factor'])} a year{cost_factor(best)}."
     )

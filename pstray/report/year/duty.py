@@ -56,7 +56,7 @@ def _at_range_end(year: Year, one: _Duty) -> float:
     """The share of time in which the PST is moved as far as it goes, or to its last tap."""
     sites, angle = year.case.sites, one.angle_deg
     room = np.minimum(sites.high_deg[one.branch] - angle, angle - sites.low_deg[one.branch])
-    at_end = room < max(sites.tap_step_deg - TOLERANCE_DEG, TOLERANCE_DEG)
+    at_end = room < max(sites.tap_step_deg[one.branch] - TOLERANCE_DEG, TOLERANCE_DEG)
     return float(year.case.shares @ (at_end & (np.abs(angle) > TOLERANCE_DEG)))
 
 

@@ -92,7 +92,7 @@ def paper_rows(problem: Problem, features: Features, deadline: Deadline) -> Pape
     branches = np.array([*working_psts(sites, ()), *sorted(sites.candidates.tolist())], dtype=np.int64)
     controls = controls_for(problem, [Shifter((branch,)) for branch in branches.tolist()])
     # An existing PST is steered for nothing, but with taps it may be better off at rest.
-    switched = controls.psts[np.isin(branches, sites.candidates) | bool(sites.tap_step_deg)]
+    switched = controls.psts[np.isin(branches, sites.candidates) | (sites.tap_step_deg[branches] > 0)]
     always = ~np.isin(np.arange(len(controls)), switched)
     limits, on_lines = problem.limits.all(), [np.zeros((0, len(controls)))]
     for part in limits.blocks(problem.grid.n_branches):

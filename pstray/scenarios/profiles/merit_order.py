@@ -3,17 +3,17 @@
 import numpy as np
 
 from pstray.arrays import Floats, Ints
-from pstray.errors import InputError
+from pstray.errors import InputError, listing
 from pstray.grid.network import Grid
 from pstray.grid.units import Units, inverse_capacity
-from pstray.scenarios.checks import ROUND_OFF_MW, Availability, Place
+from pstray.scenarios.checks import ROUND_OFF_MW, Availability, Place, unit_label
 from pstray.scenarios.memory import row_blocks
 
 
 def dispatch(
     grid: Grid, units: Units, set_points: Floats, available: Availability, tolerance_mw: float, place: Place
-) -> None:
-    """Fill in the generators of (S, P) set points whose loads are given. Ties go to the first in file order.
+) -> list[str]:
+    """Fill in the generators of (S, P) set points whose loads are given. Ties go by file order, and get a note.
 
     An export is a step of its own, which goes first in a tie: nothing is generated for an export that gains nothing.
     """
@@ -24,6 +24,7 @@ def dispatch(
     order = np.argsort(np.concatenate([price[exporters], price]), kind="stable")
     export_rank, rank = np.split(np.argsort(order), [len(exporters)])
     full_room = np.concatenate([-least[exporters], units.max_mw[:count] - start])[order]
+    ties = _Ties(np.concatenate([price[exporters], price])[order], np.append(exporters, np.arange(count))[order])
     fixed_load_mw = grid.buses.fixed_load_mw.sum()
     for block in row_blocks(*set_points.shape):
         demand = set_points[block, count:].sum(axis=1) + fixed_load_mw
@@ -38,6 +39,36 @@ def dispatch(
         taken = np.clip((demand - least.sum())[:, None] - cheaper, 0.0, room)
         set_points[block, :count] = start + taken[:, rank]
         set_points[block, exporters] += least[exporters] + taken[:, export_rank]
+        ties.add(taken, room)
+    return ties.notes(units)
+
+
+class _Ties:
+    """The hours in which demand ends among steps of one price, so that their order decides which of them run."""
+
+    def __init__(self, prices: Floats, plants: Ints) -> None:
+        """Both by step of the merit order."""
+        runs = np.split(np.arange(len(prices)), np.flatnonzero(np.diff(prices)) + 1)
+        self._equal_steps = [steps for steps in runs if len(set(plants[steps].tolist())) > 1]
+        self._plants, self._tied, self._hours = plants, set[int](), 0
+
+    def add(self, taken: Floats, room: Floats) -> None:
+        """For hours with these MW (n, steps) taken, of the room (n or 1, steps) that each step has."""
+        room = np.broadcast_to(room, taken.shape)
+        for steps in self._equal_steps:
+            runs, is_spare = taken[:, steps] > ROUND_OFF_MW, room[:, steps] - taken[:, steps] > ROUND_OFF_MW
+            decided = runs.any(axis=1) & is_spare.any(axis=1) & ((runs | is_spare).sum(axis=1) > 1)
+            self._hours += int(decided.sum())
+            self._tied |= set(self._plants[steps[(runs | is_spare)[decided].any(axis=0)]].tolist())
+
+    def notes(self, units: Units) -> list[str]:
+        if not self._hours:
+            return []
+        return [
+            f"In {self._hours:,} of the scenarios, the order of the rows decides which of several equally cheap plants "
+            f"runs: {listing(unit_label(units, plant) for plant in sorted(self._tied))}. "
+            "The MW of redispatch depend on that, and with a surcharge its cost does too."
+        ]
 
 
 def _exporters(grid: Grid, units: Units) -> Ints:

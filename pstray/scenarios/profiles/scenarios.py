@@ -7,7 +7,7 @@ import numpy as np
 from pstray.arrays import Floats, Ints
 from pstray.errors import InputError, listing
 from pstray.grid.network import Grid
-from pstray.grid.units import Units
+from pstray.grid.units import Units, with_idle_wind
 from pstray.scenarios.checks import Place, checked_availability, numbered, settle, unit_label
 from pstray.scenarios.memory import require_memory, row_blocks
 from pstray.scenarios.options import ScenarioOptions
@@ -51,11 +51,14 @@ def scenarios_from_profiles(grid: Grid, units: Units, profiles: Profiles, option
     mw = np.array([one.mw for one in profiles.generators.values()]).reshape(-1, profiles.hours).T
     places = [one.place for one in profiles.generators.values()]
     available = checked_availability(units, profiled.tolist(), mw, options.tolerance_mw, places, notes)
-    notes += _generator_notes(grid, units, profiled)
     if not units.priced:
         notes.append("Costs are missing, so the merit order goes by 1/Pmax: the largest generator runs first.")
-    dispatch(grid, units, set_points, available, options.tolerance_mw, profiles.place)
+    notes += dispatch(grid, units, set_points, available, options.tolerance_mw, profiles.place)
     notes += settle(grid, units, set_points, options.tolerance_mw, profiles.place, available)
+    unprofiled = np.setdiff1d(np.flatnonzero(units.wind_and_solar), profiled)
+    available = available.with_columns(unprofiled, np.tile(units.max_mw[unprofiled], (profiles.hours, 1)))
+    units = with_idle_wind(units, available.idle(set_points))
+    notes += _generator_notes(grid, units, profiled, unprofiled)
     return Scenarios(units, set_points, profiles.time, tuple(notes), available.of_limited(units), profiles.weights)
 
 
@@ -139,15 +142,14 @@ def _load_notes(grid: Grid, constant: Ints, replaced: Ints) -> list[str]:
     ]
 
 
-def _generator_notes(grid: Grid, units: Units, profiled: Ints) -> list[str]:
+def _generator_notes(grid: Grid, units: Units, profiled: Ints, unprofiled: Ints) -> list[str]:
     generators = grid.generators
     rows = np.searchsorted(generators.number, units.generator_numbers[profiled])
-    unprofiled = np.setdiff1d(np.flatnonzero(units.renewable & (units.sign > 0)), profiled)
     cases = (
         (profiled[~generators.in_service[rows]], "Generators out of service that their profile switches on"),
         (
             profiled[units.renewable[profiled] & ~generators.renewable[rows]],
-            "Generators with a profile that move down only, not being known as other than wind or solar",
+            "Generators with a profile and no known fuel, which count as wind or solar",
         ),
         (units.limited, "Generators that move between their minimum and each hour's availability"),
         (unprofiled, "Wind and solar in service without a profile, taken as available at Pmax in every hour"),

@@ -9,9 +9,10 @@ import pyarrow as pa
 from pstray.arrays import Floats
 from pstray.errors import InputError
 from pstray.grid.matpower_writer import matpower_text
+from pstray.grid.pst_angles import tap_numbers
 from pstray.hourly.policy import HourlyPolicy
 from pstray.problem.case import Case
-from pstray.problem.names import Wiring
+from pstray.problem.names import Wiring, tap_name
 from pstray.problem.problem import Problem
 from pstray.problem.tolerances import TOLERANCE_MW
 from pstray.storage.results import Folder, hourly_allowance
@@ -25,8 +26,8 @@ from pstray.verification.scenarios import ScenarioChecks, check_orders
 class Orders:
     """`table` has a row for each scenario, and a column for each control.
 
-    Those are MW of redispatch, a link's MW, or degrees on a tap. With `hourly`, an affine point's PSTs get the hourly
-    policy, which is never dearer.
+    Those are MW of redispatch, a link's MW, or degrees on a tap. A PST with taps in the grid file has its tap's number
+    too. With `hourly`, an affine point's PSTs get the hourly policy, which is never dearer.
     """
 
     def __init__(
@@ -46,7 +47,7 @@ class Orders:
         columns: dict[str, Any] = {"scenario": np.arange(len(scenarios))}
         columns |= {"time": list(scenarios.time)} if scenarios.time else {}
         inside = guaranteed(case, claim, self._states, inside, checks)
-        columns["in_set"] = covered_by(claim, case.sites.tap_step_deg, inside, checks)
+        columns["in_set"] = covered_by(claim, case.sites.has_taps, inside, checks)
         columns |= {name: getattr(checks, name) for name in ("within_limits", "max_loading", "violation_mw")}
         self.notes: list[str] = [*folder.results.notes, *scenarios.notes]
         if case.security.overload_price:
@@ -59,7 +60,10 @@ class Orders:
                 )
         columns["cost"] = checks.cost
         self.run_id: str = run["run_id"]
-        self.table: pa.Table = pa.table(columns | dict(zip(self._wiring.names, self._orders.T, strict=True)))
+        columns |= dict(zip(self._wiring.names, self._orders.T, strict=True))
+        for column, taps in self._wiring.file_taps.items():
+            columns[tap_name(taps.branch_number)] = pa.array(tap_numbers(taps, self._orders[:, column]), pa.int64())
+        self.table: pa.Table = pa.table(columns)
         self.names: dict[str, str] = self._wiring.labels
         """For each control, the user's own name or the ends of its branch or link."""
 

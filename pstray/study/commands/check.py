@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from pstray.grid.sites import declared_psts
+from pstray.grid.pst_angles import declared_psts
 from pstray.machine import machine_bytes
 from pstray.problem.case import Case
 from pstray.problem.lines import line_flows

@@ -13,9 +13,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pstray.deadline import Deadline
 from pstray.errors import InputError, OutOfTime
 from pstray.grid.network import Grid
+from pstray.grid.pst_angles import declared_psts
 from pstray.grid.readers import read_grid
 from pstray.grid.readers.formats import is_operator_file
-from pstray.grid.sites import declared_psts
 from pstray.hourly.policy import HourlyOptimum
 from pstray.problem.case import Case
 from pstray.problem.problem import Problem, by_demand

@@ -120,7 +120,7 @@ def _verdict(executor: JobExecutor[Inputs], claim: Claim, *, own: bool) -> Verdi
     _, checks = operated_and_checked(executor.shared.inputs.problem, executor, claim)
     if own:
         return hourly_verdict(case, claim, checks)
-    covered = covered_by(claim, case.sites.tap_step_deg, case.in_set, checks)
+    covered = covered_by(claim, case.sites.has_taps, case.in_set, checks)
     return hourly_verdict(replace(case, in_set=covered), replace(claim, mean_cost=None), checks)
 
 
@@ -128,7 +128,7 @@ def _summary(run: Record, case: Case, verdict: Verdict, *, own: bool) -> Record:
     """New scenarios must keep every limit, in the set or not. Of a study's own, only those in the set were promised."""
     broken = ~verdict.scenarios.within_limits
     passed = verdict.as_claimed and (own or not broken.any())
-    only_at_scenarios = run["policy_kind"] == "hourly" and bool(case.sites.tap_step_deg)
+    only_at_scenarios = run["policy_kind"] == "hourly" and case.sites.has_taps
     return {
         "run_id": run["run_id"],
         "passed": passed,

@@ -16,7 +16,7 @@ from pstray.grid.readers import read_grid
 from pstray.grid.readers.pypsa.steering import ready_to_steer
 from pstray.grid.security import build_security
 from pstray.grid.sites import build_sites
-from pstray.grid.units import Units
+from pstray.grid.units import Units, require_costs
 from pstray.grid.waking import grid_for
 from pstray.hourly.cuts import Cuts
 from pstray.hourly.operation import Operation
@@ -101,6 +101,8 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
         costs_needed=settings.redispatch.by_cost,
         snapshots=snapshots,
     )
+    if settings.redispatch.by_cost:
+        require_costs(grid, scenarios.units)
     grid = grid_for(grid, scenarios.units)
     sites, security = (
         build_sites(grid, settings.pst),
@@ -125,7 +127,16 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
         weights=scenarios.weights,
         cost_scale=cost_scale(scenarios.units, rules, states, security.overload_price),
     )
+    _require_weight(case, "uncertainty.holdout" if held_out.any() else "scenarios.weights")
     return replace(case, notes=(*case.notes, *_redispatch_notes(case, settings)))
+
+
+def _require_weight(case: Case, key: str) -> None:
+    if case.in_set.any() and not case.hours[case.in_set].any():
+        raise InputError(
+            f"{key}: every scenario that is left in the set has a weight of 0, so the set has no mean. "
+            "Keep a scenario with a weight in it."
+        )
 
 
 def _redispatch_notes(case: Case, settings: Settings) -> Iterator[str]:
@@ -138,7 +149,7 @@ def _redispatch_notes(case: Case, settings: Settings) -> Iterator[str]:
         yield 'redispatch.hvdc = "steered" has no effect: no HVDC link has both ends in the grid.'
     if len(links.number) and not rules.steers_links:
         yield 'HVDC links are held, which can overstate what a PST is worth. Set redispatch.hvdc = "steered".'
-    if settings.policy.kind == "hourly" and case.sites.tap_step_deg:
+    if settings.policy.kind == "hourly" and case.sites.has_taps:
         yield (
             "With taps, the hourly policy is guaranteed at the scenarios themselves. "
             "`apply` and `verify` check the orders for any state between them."
@@ -169,6 +180,7 @@ def on_study_set(case: Case, settings: Settings) -> Inputs:
     if options.set != "pca-box":
         notes += (f"The {options.set} is cut to its balanced states, as no others have a power flow.",)
     case = replace(case, set_name=options.set, definition=states.definition, in_set=in_set, notes=notes)
+    _require_weight(case, options.file)
     return Inputs(case, Problem(case, states))
 
 

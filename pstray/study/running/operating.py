@@ -71,10 +71,10 @@ def slices(count: int) -> list[slice]:
     return [slice(start, start + _HOURS_FOR_EACH_TASK) for start in range(0, count, _HOURS_FOR_EACH_TASK)]
 
 
-def covered_by(claim: Claim, tap_step_deg: float, inside: Bools, checks: ScenarioChecks) -> Bools:
+def covered_by(claim: Claim, has_taps: bool, inside: Bools, checks: ScenarioChecks) -> Bools:
     """Which new states the guarantee covers, of those `inside` the set.
 
     With taps, an hourly policy's PSTs may rest in one scenario and move in the next. It is then guaranteed at the
     scenarios, and between them only where the check says so.
     """
-    return inside & checks.within_limits & checks.within_cost if tap_step_deg and not claim.policy else inside
+    return inside & checks.within_limits & checks.within_cost if has_taps and not claim.policy else inside

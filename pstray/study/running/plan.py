@@ -14,7 +14,7 @@ from pstray.grid.readers import grid_files
 from pstray.scenarios.set_points import Scenarios
 from pstray.scenarios.snapshots.files import snapshot_paths
 from pstray.study.settings.loading import PATH_KEYS, value_at, with_value
-from pstray.study.settings.point import INPUT_SECTIONS, Settings
+from pstray.study.settings.point import INPUT_SECTIONS, OPTIONAL_SECTIONS, Settings
 from pstray.version import REVISION
 
 
@@ -113,9 +113,9 @@ class Planner:
         # The kind of policy decides how rounded scenarios are prepared, and what the notes say.
         sections = [chosen.get(name) or {} for name in INPUT_SECTIONS]
         inputs_id = digest(REVISION, sections, settings.policy.kind, contents)
-        run_id = digest(inputs_id, [chosen.get(name) or {} for name in ("policy", "objective", "economics", "solve")])[
-            :12
-        ]
+        sections = [chosen.get(name) or {} for name in ("policy", "objective", "solve")]
+        # An optional section turns its feature on, even with every key at its default.
+        run_id = digest(inputs_id, sections, [chosen.get(name) for name in OPTIONAL_SECTIONS])[:12]
         return Point(run_id, inputs_id, self._shared(settings))
 
     def _shared(self, settings: Settings) -> Settings:

@@ -102,7 +102,7 @@ def _policy_class(case: Case, answer: Answer) -> str:
     text = answer.policy_class
     if text.startswith("affine") and np.diff(case.prices[case.units.movable]).any():
         text += ", with an upward and a downward part for each unit"
-    return text + (" with the tap margin" if case.sites.tap_step_deg and answer.status != "infeasible" else "")
+    return text + (" with the tap margin" if case.sites.has_taps and answer.status != "infeasible" else "")
 
 
 def _overload_row(case: Case, by_line: Floats) -> Record:

@@ -14,6 +14,7 @@ from pstray.uncertainty.options import PolicyOptions, UncertaintyOptions
 
 INPUT_SECTIONS = ("grid", "units", "scenarios", "uncertainty", "redispatch", "pst", "security")
 """Points that agree in these are solved on the same problem."""
+OPTIONAL_SECTIONS = ("economics",)
 
 
 class Settings(Section):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from pstray.errors import InputError
+from pstray.grid.pst_angles import declared_psts
 from pstray.grid.readers import grid_files
-from pstray.grid.sites import declared_psts
 from tests.grid.readers.helpers import assert_same_grid, dc_flows, noted, read
 from tests.grid.readers.operator_files import powsybl_flows, ucte_text
 
