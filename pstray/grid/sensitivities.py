@@ -5,12 +5,15 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pstray.arrays import Floats, Ints
-from pstray.errors import InputError
+from pstray.errors import InputError, listing
 from pstray.grid.network import Grid
 
 RADIANS_PER_DEGREE = np.pi / 180
 # SuperLU works column by column; narrow blocks stay in the cache.
 _BLOCK = 32
+# What rounding may do to a flow, for each MW that crosses the grid: a kW in a GW.
+_MOST_ROUNDING = 1e-6
+_LEAST_REROUTED = 1e-13
 
 
 class Sensitivities:
@@ -26,13 +29,21 @@ class Sensitivities:
         try:
             self._factor = splu((self._incidence.T @ self._angles_to_flows).tocsc(), permc_spec="MMD_AT_PLUS_A")
         except RuntimeError:
-            raise InputError(
-                f"{grid.name}: the DC equations have no unique solution. Look for reactances that cancel."
-            ) from None
+            raise _ill_conditioned(grid) from None
+        self._grid = grid
+        self._require_precision()
         self._rerouted = np.full(grid.n_branches, np.nan)  # the share of a transfer between its ends that avoids it
         every, fixed_loads = np.arange(grid.n_branches), -grid.buses.fixed_load_mw[:, None]
         self.fixed_flows: Floats = self.shifted_flows(fixed_loads, every, branches.shift_deg[:, None])[:, 0]
         """(L,) MW from fixed shifts and fixed loads."""
+
+    def _require_precision(self) -> None:
+        """A flow is a susceptance times a difference of angles, which is only as precise as the angles are."""
+        spread = np.linspace(1, 2, self._grid.n_buses - 1)  # uneven, so that no symmetry hides a fault
+        angles = self._factor.solve(spread / spread.sum())
+        rounding = np.finfo(np.float64).eps * abs(angles).max(initial=0) * abs(self._susceptance).max(initial=0)
+        if not rounding <= _MOST_ROUNDING:
+            raise _ill_conditioned(self._grid)
 
     def _angles(self, injections: Floats) -> Floats:
         angles = np.empty(injections.shape)
@@ -66,6 +77,8 @@ class Sensitivities:
         transfers, columns = self._incidence[branches].T.toarray(), np.arange(len(branches))
         flows: Floats = self._angles_to_flows @ self._angles(transfers)
         self._rerouted[branches] = 1 - flows[branches, columns]
+        if lost := listing(self._grid.branches.number[branches[abs(self._rerouted[branches]) < _LEAST_REROUTED]]):
+            raise _ill_conditioned(self._grid, f" after the loss of branch {lost}")
         flows /= self._rerouted[branches]
         flows[branches, columns] = -1
         return flows
@@ -80,3 +93,24 @@ class Sensitivities:
         by_bus = self._angles((weights @ self._angles_to_flows).T.toarray())
         by_shift = ((self._incidence @ by_bus).T - weights.toarray()) * (self._susceptance * RADIANS_PER_DEGREE)
         return np.hstack([np.zeros((weights.shape[0], 1)), by_bus.T]), by_shift
+
+
+def _ill_conditioned(grid: Grid, when: str = "") -> InputError:
+    """Names the likely culprits: reactances far below the greatest, or else the negative ones."""
+    reactance = grid.base_mva / grid.branches.susceptance
+    size = abs(reactance)
+
+    def named(branches: Ints) -> str:
+        return listing(
+            f"{grid.branches.number[at]} ({grid.branch_label(at)}, x = {reactance[at]:.3g})" for at in branches
+        )
+
+    start = f"{grid.name}: the DC equations have no solution that keeps Kirchhoff's law{when}"
+    if (reactance < 0).any() and size.min() > 1e-8 * size.max():
+        negative = named(np.flatnonzero(reactance < 0))
+        return InputError(f"{start}. Look for reactances that cancel, in a loop with branch {negative}. Correct them.")
+    least, greatest = np.flatnonzero(size <= 100 * size.min()), np.flatnonzero(size == size.max())
+    return InputError(
+        f"{start}, as the reactances lie too far apart: from branch {named(least)} to branch {named(greatest[:1])}, "
+        "per unit. Correct them. For a branch with none, write 0 and set grid.min_reactance, such as 1e-5."
+    )

@@ -4,12 +4,14 @@ from pypower.api import ppoption, rundcpf
 from scipy import sparse
 
 import pstray
+from pstray.errors import InputError
 from pstray.grid.options import PstOptions, SecurityOptions
 from pstray.grid.security import build_security
 from pstray.grid.sensitivities import Sensitivities
 from pstray.grid.series_classes import BRIDGE, series_classes
 from pstray.grid.sites import build_sites
 from pstray.study.settings.loading import bundled_studies
+from tests.grid.readers.helpers import small_case
 from tests.oracle import dc_matrices
 from tests.random_grids import random_case
 
@@ -83,3 +85,35 @@ def test_sites_in_series_part_where_their_cost_or_range_differs(ieee39):
 def test_ranges_end_on_a_tap(ieee39):
     sites = build_sites(ieee39, PstOptions(max_angle_deg=10.0, tap_step_deg=1.5))
     assert (sites.low_deg[0], sites.high_deg[0]) == (-9.0, 9.0)
+
+
+def with_reactances(*reactances):
+    """The small case's ring, of branches 1, 3, 4 and 5, and branch 2 across it if there is a fifth figure."""
+    case = small_case()
+    case["branch"][:, 8] = 0
+    case["branch"][[0, 2, 3, 4, 1][: len(reactances)], 3], case["branch"][1, 10] = reactances, len(reactances) > 4
+    return pstray.load_grid(case)
+
+
+@pytest.mark.parametrize(
+    ("reactances", "message"),
+    [
+        ((0.1, 2e-12, 0.1, 0.1), r"too far apart: from branch 3 \(7-30, x = 2e-12\) .* grid\.min_reactance"),
+        ((0.1, 0.1, -0.3 - 1e-13, 0.1), r"cancel, in a loop with branch 4 \(30-44, x = -0\.3\)"),
+        ((0.25, 0.25, -1, 0.5), "cancel, in a loop with branch 4"),
+    ],
+)
+def test_a_network_whose_flows_rounding_would_spoil_is_refused(reactances, message):
+    with pytest.raises(InputError, match=message):
+        Sensitivities(with_reactances(*reactances))
+
+
+def test_reactances_that_cancel_after_an_outage_are_refused():
+    network = Sensitivities(with_reactances(0.25, 0.25, 0.25, -0.75, 0.1))
+    with pytest.raises(InputError, match="after the loss of branch 2"):
+        network.outage_factors(np.array([1]))
+
+
+def test_a_short_busbar_keeps_kirchhoffs_law():
+    flows = Sensitivities(with_reactances(0.1, 1e-8, 0.1, 0.1)).flows(np.array([[300.0], [-300], [0], [0]]))
+    assert flows[:, 0] == pytest.approx([200, -100, -100, -100], abs=1e-4)

@@ -10,9 +10,12 @@ from pstray.errors import InputError, listing
 from pstray.grid.network import Grid
 from pstray.grid.options import GridOptions
 from pstray.grid.readers.islands import keep_one_island
+from pstray.grid.readers.link_ranges import with_link_ranges
 
 # The base of grid.min_reactance, and of written cases, for formats in physical units.
 COMMON_BASE_MVA = 100.0
+# 1e-12 per unit, or a millionth of a short busbar. Less is what rounding leaves of a difference of reactances.
+_GREATEST_SUSCEPTANCE = COMMON_BASE_MVA / 1e-12
 
 
 def require_bus_count(name: str, count: int) -> None:
@@ -46,7 +49,7 @@ def assemble(
     grid = keep_one_island(draft, options.island, take_largest, switched_off)
     _require_numbers(grid)
     ratio = ratio[np.isin(draft.branches.number, grid.branches.number)]
-    return _with_usable_link_ranges(_without_zero_reactance(grid, ratio, options.min_reactance))
+    return with_link_ranges(_without_zero_reactance(grid, ratio, options.min_reactance), options.links)
 
 
 def pmin_notes(grid: Grid, options: GridOptions) -> list[str]:
@@ -55,21 +58,6 @@ def pmin_notes(grid: Grid, options: GridOptions) -> list[str]:
     if options.honour_pmin or not len(rows):
         return []
     return [f"Without grid.honour_pmin, zero stands in for the Pmin of generator row {listing(rows)}."]
-
-
-def _with_usable_link_ranges(grid: Grid) -> Grid:
-    """Each range is finite, and holds the link's own set point."""
-    links, capacity, notes = grid.links, grid.generators.max_mw, []
-    cap = max(capacity[np.isfinite(capacity)].sum(), abs(grid.buses.demand_mw).sum(), *abs(links.flow_mw))
-    unbounded = ~np.isfinite(links.min_mw) | ~np.isfinite(links.max_mw)
-    least = np.where(np.isfinite(links.min_mw), links.min_mw, -cap)
-    most = np.where(np.isfinite(links.max_mw), links.max_mw, cap)
-    if rows := listing(links.number[unbounded]):
-        notes.append(f"HVDC link {rows} has no finite limit, so it is steered up to {cap:,.0f} MW.")
-    if rows := listing(links.number[(links.flow_mw < least - 1e-6) | (links.flow_mw > most + 1e-6)]):
-        notes.append(f"The range of HVDC link {rows} is widened to hold its set point.")
-    links = replace(links, min_mw=np.minimum(least, links.flow_mw), max_mw=np.maximum(most, links.flow_mw))
-    return replace(grid, links=links, notes=(*grid.notes, *notes))
 
 
 def _require_numbers(grid: Grid) -> None:
@@ -88,7 +76,7 @@ def _require_numbers(grid: Grid) -> None:
 
 
 def _without_zero_reactance(grid: Grid, tap: Floats, stand_in: float | None) -> Grid:
-    zero = np.isinf(grid.branches.susceptance)
+    zero = abs(grid.branches.susceptance) > _GREATEST_SUSCEPTANCE
     if not zero.any():
         return grid
     rows = listing(f"{grid.branches.number[index]} ({grid.branch_label(int(index))})" for index in np.flatnonzero(zero))

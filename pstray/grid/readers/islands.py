@@ -9,6 +9,7 @@ import numpy as np
 from pstray.arrays import Bools, Ints
 from pstray.errors import InputError, listing
 from pstray.grid.network import Branches, Buses, Generators, Grid, Links, Loads
+from pstray.notes import warning
 
 Table = TypeVar("Table", Buses, Branches, Generators, Links, Loads)
 
@@ -18,11 +19,12 @@ def keep_one_island(
 ) -> Grid:
     """The island of `chosen_bus`, or else the only live one, or the largest. The notes say what was dropped."""
     island = connected_groups(grid.n_buses, grid.branches.from_bus, grid.branches.to_bus)
-    if chosen_bus is not None:
-        return _restricted(grid, island == _island_of(grid, island, chosen_bus))
-    kept = island == _live_island(grid, island, take_largest)
-    _require_most_of_the_power(grid, kept, ~kept if switched_off is None else ~kept & ~switched_off)
-    return _restricted(grid, kept)
+    chosen = _live_island(grid, island, take_largest) if chosen_bus is None else _island_of(grid, island, chosen_bus)
+    kept = island == chosen
+    lost = ~kept if switched_off is None else ~kept & ~switched_off
+    if chosen_bus is None:
+        _require_most_of_the_power(grid, kept, lost)
+    return _restricted(grid, kept, lost)
 
 
 def connected_groups(n_buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
@@ -92,9 +94,9 @@ def _island_of(grid: Grid, island: Ints, number: int) -> int:
     return int(found[0])
 
 
-def _restricted(grid: Grid, buses: Bools) -> Grid:
+def _restricted(grid: Grid, buses: Bools, lost: Bools) -> Grid:
     loops = grid.branches.from_bus == grid.branches.to_bus
-    notes = [] if buses.all() else [_dropped_note(grid, ~buses)]
+    notes = _dropped_notes(grid, ~buses, lost)
     if loops.any():
         notes.append(f"Dropped branch {listing(grid.branches.number[loops])}: both ends are at one bus.")
     if not notes:
@@ -123,15 +125,26 @@ def _restricted(grid: Grid, buses: Bools) -> Grid:
         links=replace(links, from_bus=new_index[links.from_bus], to_bus=new_index[links.to_bus]),
         loads=replace(loads, bus=new_index[loads.bus]),
         held_generators=held and replace(held, bus=new_index[held.bus]),
+        taps=tuple(taps for taps in grid.taps if taps.branch_number in branches.number),
     )
 
 
+def _dropped_notes(grid: Grid, dropped: Bools, lost: Bools) -> list[str]:
+    """A warning for the `lost` buses that have load or generation, and a note for the rest."""
+    powered = (grid.buses.demand_mw != 0) | (grid.buses.fixed_load_mw != 0)
+    powered[grid.generators.bus[grid.generators.in_service]] = True
+    serious, harmless = lost & powered, dropped & ~(lost & powered)
+    notes = [warning(_dropped_note(grid, serious))] if serious.any() else []
+    return [*notes, _dropped_note(grid, harmless)] if harmless.any() else notes
+
+
 def _dropped_note(grid: Grid, dropped: Bools) -> str:
-    load = (grid.buses.demand_mw + grid.buses.fixed_load_mw)[dropped].sum()
+    drawn = np.concatenate([grid.buses.demand_mw[dropped], grid.buses.fixed_load_mw[dropped]])
     capacity = grid.generators.max_mw[dropped[grid.generators.bus] & grid.generators.in_service].sum()
+    fed = f", {-drawn[drawn < 0].sum():,.1f} MW of fixed infeed" if (drawn < 0).any() else ""
     return (
         f"Dropped bus {listing(grid.buses.number[dropped])}: not connected to the studied network "
-        f"({load:,.1f} MW of load, {capacity:,.1f} MW of generating capacity)."
+        f"({drawn[drawn > 0].sum():,.1f} MW of load, {capacity:,.1f} MW of generating capacity{fed})."
     )
 
 

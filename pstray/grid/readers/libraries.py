@@ -1,6 +1,7 @@
 """Call another project's reader so that its chatter stays off the terminal and its failures become messages."""
 
 import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,11 +9,19 @@ from importlib.util import find_spec
 
 from pstray.errors import InputError
 
+LEAST_VERSIONS = {"pandapower": ">=3.5", "pypsa": ">=1.3", "tables": ">=3.10", "pypowsybl": ">=1.16"}
 
-def require_extra(package: str, source: str, extra: str = "") -> None:
-    """An extra bears the name of its package, unless `extra` gives another."""
+
+def require_extra(package: str, source: str) -> None:
+    """The message names the package and not pstray's extra, which pip finds only in a checkout."""
     if find_spec(package) is None:
-        raise InputError(f'{source}: this format needs the package {package}. Run pip install ".[{extra or package}]".')
+        raise InputError(f"{source}: this format needs the package {package}. {how_to_install(package)}")
+
+
+def how_to_install(package: str) -> str:
+    """By this very Python, as another pip may come first on the path."""
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    return f'Run {python} -m pip install "{package}{LEAST_VERSIONS.get(package, "")}"'
 
 
 @contextmanager

@@ -62,11 +62,20 @@ def _key_of(location: tuple[str | int, ...], raw: Any) -> str:
     return ".".join(parts)
 
 
+def _with_name_from(path: list[str], key: str) -> str:
+    """The schema's key with the user's own name or number, where `path` leads into the same section."""
+    section, named, rest = key.partition(f".{ANY_NAME}.")
+    depth = section.count(".") + 1
+    if named and len(path) > depth and ".".join(path[:depth]) == section:
+        return f"{section}.{path[depth]}.{rest}"
+    return key
+
+
 def _nearest(key: str, value: Any) -> str:
     *path, last = key.split(".")
-    name = path[1] if path[:1] == ["units"] else path[2] if path[:2] == ["pst", "sites"] else ANY_NAME
-    known = [other.replace(ANY_NAME, name) for other in schema_keys()]
+    known = [_with_name_from(path, other) for other in schema_keys()]
     misplaced = [other for other in known if other.rsplit(".", 1)[-1] == last]
+    misplaced.sort(key=lambda other: not other.startswith(f"{key.partition('.')[0]}."))
     if misplaced and not isinstance(value, Mapping):
         return f"Did you mean '{misplaced[0]}'?"
     prefix = "".join(f"{part}." for part in path)

@@ -82,8 +82,8 @@ def test_a_dcline_is_held_with_its_losses():
 def test_a_dead_island_is_dropped_with_its_load_named():
     grid = grid_of(with_second_island(live=False))
     assert grid.buses.number.tolist() == [10, 7, 30, 44]
-    assert noted(grid, "bus 50, 61, 62")
-    assert noted(grid, "247.5 MW of load")
+    assert noted(grid, "Dropped bus 50: not connected to the studied network (33.0 MW of load")
+    assert noted(grid, "Warning: Dropped bus 61, 62: not connected to the studied network (214.5 MW of load")
 
 
 def test_live_islands_need_a_choice():

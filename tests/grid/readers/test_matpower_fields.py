@@ -102,3 +102,16 @@ def test_a_grid_that_loses_most_of_its_power_is_refused_unless_chosen(table, cel
     with pytest.raises(InputError, match=rf"{message}.* at bus 50\. .*grid.island = 10"):
         grid_of(case)
     assert grid_of(case, island=10).n_buses == 4
+
+
+def test_a_branch_with_only_brief_ratings_is_not_unlimited():
+    case = small_case()
+    case["branch"][0, 5] = 0
+    grid = grid_of(case)
+    assert grid.branches.rating_mw[:2].tolist() == [[110, 110, 120], [np.inf] * 3]
+    assert noted(grid, "stands in for it, in branch row 1.")
+
+
+def test_limits_that_are_not_kept_are_a_warning():
+    grid = grid_of(small_case() | {"if": {"map": [[1, 1]], "lims": [[1, -50, 50]]}})
+    assert noted(grid, "Warning: These limits of the case are not kept: interface flows (mpc.if).")

@@ -15,6 +15,7 @@ from pstray.grid.readers.assembly import assemble, pmin_notes, require_bus_count
 from pstray.grid.readers.matpower.costs import curve_notes, mean_slopes
 from pstray.grid.readers.matpower.labels import COORDINATE_FIELDS, Labels
 from pstray.grid.readers.matpower.tables import Table, table_of
+from pstray.notes import warning
 
 REFERENCE = 3
 ISOLATED = 4  # the bus type that switches a bus off, with all that is connected to it
@@ -22,6 +23,7 @@ _ANGLE_COLUMNS = slice(11, 13)  # ANGMIN and ANGMAX, which version 1 of the form
 _DC_GRID_FIELDS = ("dcbus", "dcconv", "dcbranch", "busdc", "convdc", "branchdc")
 _THREE_PHASE_FIELDS = ("bus3p", "buslink", "line3p", "xfmr3p", "load3p", "gen3p", "shunt3p")
 _POWERMODELS_FIELDS = ("storage", "switch")
+_LIMIT_FIELDS = {"if": "interface flows", "A": "user constraints", "reserves": "reserves"}
 _HARMLESS_FIELDS = frozenset(
     {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "areas", "dcpol"}
     | {"bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
@@ -50,13 +52,13 @@ def grid_from_matpower(case: Mapping[str, Any], options: GridOptions, name: str 
     bus, gen, branch, dcline = (table_of(case, field, name) for field in ("bus", "gen", "branch", "dcline"))
     labels = Labels(case)
     buses, finder = _buses(bus, labels)
-    branches, tap = _branches(branch, base_mva, finder, labels)
+    branches, tap, branch_notes = _branches(branch, base_mva, finder, labels)
     gencost = table_of(case if options.costs == "file" else {}, "gencost", name)
     generators = _generators(gen, gencost, finder, labels)
     generator_load, generator_notes = _held_generators(gen, finder)
     links, dcline_load, dcline_notes = _dclines(dcline, finder)
     buses = replace(buses, fixed_load_mw=buses.fixed_load_mw + generator_load + dcline_load)
-    notes = (*generator_notes, *dcline_notes, *labels.notes, *_unread_fields(case))
+    notes = (*branch_notes, *generator_notes, *dcline_notes, *labels.notes, *_unread_fields(case))
     grid = assemble(
         Grid(name, base_mva, buses, branches, generators, notes, links=links), options, tap, switched_off=~finder.alive
     )
@@ -87,7 +89,10 @@ def _require_supported(case: Mapping[str, Any], name: str) -> None:
 
 def _unread_fields(case: Mapping[str, Any]) -> list[str]:
     unread = [field for field in case if field not in _HARMLESS_FIELDS and _has(case, field)]
-    return [f"These fields of the case are not used: {listing(unread, 20)}."] if unread else []
+    notes = [f"These fields of the case are not used: {listing(unread, 20)}."] if unread else []
+    if limits := listing(f"{what} (mpc.{field})" for field, what in _LIMIT_FIELDS.items() if field in unread):
+        notes.append(warning(f"These limits of the case are not kept: {limits}."))
+    return notes
 
 
 def _reference_notes(bus: Table, grid: Grid) -> list[str]:
@@ -126,8 +131,8 @@ def _buses(bus: Table, labels: Labels) -> tuple[Buses, _BusFinder]:
     return buses, _BusFinder(number, alive)
 
 
-def _branches(branch: Table, base_mva: float, finder: _BusFinder, labels: Labels) -> tuple[Branches, Floats]:
-    """The branches in service, and their tap ratios."""
+def _branches(branch: Table, base_mva: float, finder: _BusFinder, labels: Labels) -> tuple[Branches, Floats, list[str]]:
+    """The branches in service, their tap ratios, and notes."""
     start, end, status = finder.indices(branch, "fbus"), finder.indices(branch, "tbus"), branch.finite("status")
     branch.refuse((status != 0) & (status != 1), "the status is not 0 or 1", "Check the columns.")
     live = (status == 1) & finder.alive[start] & finder.alive[end]
@@ -136,6 +141,12 @@ def _branches(branch: Table, base_mva: float, finder: _BusFinder, labels: Labels
     tap = np.where(ratio == 0, 1.0, ratio)[live]
     rating = np.column_stack([branch.raw(column) for column in ("rateA", "rateB", "rateC")])
     branch.refuse(live & ~(rating >= 0).all(axis=1), "a rating is negative or no number", "Give MW, or 0 for no limit.")
+    rating[rating == 0] = np.inf
+    # What a line cannot carry briefly, it cannot carry for long.
+    only_brief = live & np.isinf(rating[:, 0]) & np.isfinite(rating).any(axis=1)
+    rating[only_brief, 0] = rating[only_brief].min(axis=1)
+    rows = listing(np.flatnonzero(only_brief) + 1)
+    notes = [f"rateA is 0, so the lower of rateB and rateC stands in for it, in branch row {rows}."] if rows else []
     branches = Branches(
         number=np.flatnonzero(live) + 1,
         name=tuple(compress(labels.names("branch", len(branch)), live)),
@@ -143,10 +154,10 @@ def _branches(branch: Table, base_mva: float, finder: _BusFinder, labels: Labels
         to_bus=end[live],
         susceptance=susceptance_of(base_mva, branch.finite("x", live)[live] * tap),
         shift_deg=branch.finite("angle", live)[live],
-        rating_mw=np.where(rating == 0, np.inf, rating)[live],
+        rating_mw=rating[live],
         angle_limit_deg=_angle_limits(branch.values[live, _ANGLE_COLUMNS]),
     )
-    return branches, tap
+    return branches, tap, notes
 
 
 def _angle_limits(given: Floats) -> Floats | None:

@@ -30,7 +30,7 @@ _FIX = "It reads PSS/E 32, 33 and 35, UCTE-DEF, XIIDM, and CGMES 2.4 and 3.0 wit
 
 
 def read_powsybl(path: Path, options: GridOptions) -> Grid:
-    require_extra("pypowsybl", path.name, "powsybl")
+    require_extra("pypowsybl", path.name)
     with reading_with("pypowsybl", path.name, _FIX):
         model, guessed = load_model(path)
         _require_supported(model, path.name)

@@ -11,21 +11,20 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 from unittest.mock import patch
 
 from pstray.errors import InputError
+from pstray.grid.readers.libraries import require_extra
 
 # PyPSA pickles these two, and neither bears on the grid.
 _UNUSED_NODES = ("/meta", "/crs")
 
 
 def import_hdf5(network: Any, path: Path) -> None:
-    if find_spec("tables") is None:
-        raise InputError(f'{path.name}: this format needs the package tables. Run pip install ".[pypsa]".')
+    require_extra("tables", path.name)
     with _plain_values_only(path.name), tempfile.TemporaryDirectory(prefix="pstray-") as folder:
         copy = shutil.copyfile(path, Path(folder) / path.name)
         with import_module("tables").open_file(copy, "r+") as file:
