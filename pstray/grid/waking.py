@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pstray.grid.held_generators import held_notes
 from pstray.grid.network import Grid, gathered
 from pstray.grid.units import Units
 
@@ -33,9 +34,11 @@ def _with_held(grid: Grid, numbers: list[int]) -> Grid:
     # What could not be controlled can at most be curtailed, whatever its fuel.
     curtailable = replace(held, renewable=np.ones_like(held.renewable))
     awake = np.concatenate([np.ones(len(grid.generators.number), dtype=bool), chosen])
+    still_held, outdated = gathered((held,), ~chosen), held_notes(held)
     return replace(
         grid,
         buses=replace(grid.buses, fixed_load_mw=grid.buses.fixed_load_mw + released),
         generators=gathered((grid.generators, curtailable), awake),
-        held_generators=gathered((held,), ~chosen),
+        held_generators=still_held,
+        notes=(*(note for note in grid.notes if note not in outdated), *held_notes(still_held)),
     )

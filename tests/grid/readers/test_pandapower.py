@@ -14,6 +14,7 @@ from pstray.grid.waking import grid_for
 from tests.grid.readers.helpers import dc_flows, noted, read
 
 pp = pytest.importorskip("pandapower")
+pd = pytest.importorskip("pandas")
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::FutureWarning:pandapower"),
@@ -143,6 +144,7 @@ def test_profiles_under_own_names_wake_and_raise_generators(net, tmp_path):
     units, awake = scenarios.units, grid_for(grid, scenarios.units)
     assert (units.label[2:4], units.max_mw[2:4].tolist()) == (("Hill", "Mill"), [70, 9])
     assert units.may_rise.tolist() == [0, 1]
+    assert (noted(grid, "max_p_mw: Mill."), noted(awake, "unless given a profile")) == (True, False)
     net.sgen["p_mw"], net.gen["p_mw"], net.load.loc[1, ["p_mw", "scaling"]] = [70.0, 9.0], 0.0, (20.0, 1.0)
     generation, demand = np.split(scenarios.set_points[0], [4])
     flows = dc_flows(awake, generation, np.bincount(units.bus[4:], demand, grid.n_buses))
@@ -157,14 +159,66 @@ def test_phase_shifters_reach_the_angles_of_their_end_taps(net, tmp_path):
     assert np.count_nonzero(branches.pst_range_deg) == 4
 
 
-def test_no_capacity_carries_no_flow(net, tmp_path):
-    without = deepcopy(net)
-    without.line.loc[[1, 8], "in_service"], without.trafo.loc[0, "in_service"] = False, False
-    net.line.loc[1, "parallel"], net.line.loc[8, "max_i_ka"], net.trafo.loc[0, "df"] = 0, 0.0, 0.0
+def test_taps_have_the_files_numbers_and_angles(net, tmp_path):
+    net.trafo.update({"tap_step_degree": [90.0, 1.0], "tap_min": [-2, 1], "tap_neutral": [0, 10], "tap_pos": [3, 7]})
+    changer = {"tap_side": "mv", "tap_changer_type": "Ideal", "tap_step_degree": 2.0, "tap_neutral": 0}
+    for column, value in (changer | {"tap_min": -1, "tap_max": 2, "tap_pos": 1}).items():
+        net.trafo3w[column] = value
+    far = pp.create_buses(net, 2, 380)
+    pp.create_transformer_from_parameters(net, *far, 300, 380, 380, 0, 14, 0, 0, **changer | {"tap_side": "hv"})
+    net.trafo.loc[2, ["tap_min", "tap_max"]] = -1, 1
     grid = read(saved(net, tmp_path))
-    assert noted(grid, "no capacity: line 1, line 8, trafo 0")
-    assert not {1, 4, 7} & set(grid.branches.number)
+    assert [(taps.branch_number, taps.first_tap) for taps in grid.taps] == [(7, -2), (8, 1), (11, -1)]
+    quadrature = np.degrees(np.arctan(0.015 * np.arange(-2, 10)) - np.arctan(0.015 * 3))
+    for taps, angles in zip(grid.taps, (quadrature, np.arange(1, 10) - 7, [4, 2, 0, -2]), strict=True):
+        np.testing.assert_allclose(taps.angle_deg, angles, atol=1e-8)
+        (branch,) = grid.branch_indices([taps.branch_number])
+        assert grid.branches.pst_range_deg[branch].tolist() == [taps.angle_deg.min(), taps.angle_deg.max()]
+
+
+def test_transformers_that_share_a_table_of_steps_keep_their_own_taps(net, tmp_path):
+    steps = {"id_characteristic": 5, "step": [-1, 0, 1], "voltage_ratio": 1.0, "angle_deg": [-3.0, 0, 4]}
+    net["trafo_characteristic_table"] = pd.DataFrame(steps | {"vk_percent": 14.0, "vkr_percent": 0.3})
+    net.trafo = net.trafo.assign(tap_dependency_table=True, id_characteristic_table=5, tap_pos=[-1, 1], shift_degree=0)
+    grid = read(saved(net, tmp_path))
+    assert grid.branches.shift_deg[5:7].tolist() == [-3, 4]
+    assert [(taps.first_tap, taps.angle_deg.tolist()) for taps in grid.taps] == [(-1, [0, 3, 7]), (-1, [-7, -4, 0])]
+    net.trafo["tap_pos"] = [2, 1]
+    with pytest.raises(InputError, match="no step for the tap_pos of trafo 0"):
+        read(saved(net, tmp_path))
+
+
+def test_only_an_infinite_impedance_takes_a_branch_out(net, tmp_path):
+    net.line.loc[8, "max_i_ka"], net.line.loc[4, "max_loading_percent"], net.line.loc[7, "df"] = 0.0, 0.0, 0.0
+    without = deepcopy(net)
+    without.line.loc[1, "in_service"], net.line.loc[1, "parallel"] = False, 0
+    grid = read(saved(net, tmp_path))
     np.testing.assert_allclose(dc_flows(grid), pandapower_flows(without)[grid.branches.number - 1], atol=1e-6)
+    assert grid.branches.number[:3].tolist() == [2, 3, 4]
+    np.testing.assert_allclose(grid.branches.rating_mw[:3, 0], np.array([0.9, 2, np.inf]) * 3**0.5 * 380)
+    for text in ("Warning: Left out, having no capacity: line 1.", "no limit: Coast, line 7.", "is none: line 8, "):
+        assert noted(grid, text), text
+
+
+def test_what_is_passed_over_is_named_only_where_the_file_has_it(net, tmp_path):
+    texts = (
+        "in_ka is no limit here, as in rundcopp (switch): switch 1.",
+        "xft_pu holds in both directions (impedance): impedance 0.",
+        "user_pf_options are not used: trafo_model = pi.",
+        "Warning: Left out, being in a table that is not read (furnace): furnace 0.",
+        "or no whole tap_pos within its taps: trafo 1.",
+        "no range without tap_min and tap_max: trafo 0.",
+        "counts only with grid.honour_pmin",
+    )
+    plain = read(saved(net, tmp_path), honour_pmin=True)
+    assert [text for text in texts if noted(plain, text)] == []
+    net.switch["in_ka"], net.impedance["xtf_pu"] = 1.0, 0.09
+    pp.set_user_pf_options(net, trafo_model="pi", numba=False)
+    net["furnace"] = pd.DataFrame({"bus": [6], "p_mw": [40.0], "in_service": [True]})
+    net.trafo = net.trafo.assign(tap_pos=[3, 0.5], tap_step_degree=[90, 1], tap_min=[np.nan, -9], tap_max=[np.nan, 9])
+    grid = read(saved(net, tmp_path))
+    assert [text for text in texts if not noted(grid, text)] == []
+    assert (grid.taps, grid.branches.pst_range_deg[6].tolist()) == ((), [-9.5, 8.5])
 
 
 @pytest.fixture(scope="module")
@@ -222,7 +276,7 @@ def test_a_workbook_gives_the_same_grid_and_imports_nothing(net, tmp_path, monke
     net.load["name"] = ["NA", "007", None, "12", "13"]
     path = tmp_path / "net.xlsx"
     # The sheets of to_excel, which itself needs a further package.
-    with pytest.importorskip("pandas").ExcelWriter(path, engine="openpyxl") as writer:
+    with pd.ExcelWriter(path, engine="openpyxl") as writer:
         for name, table in pp.io_utils.to_dict_of_dfs(net, include_empty_tables=False).items():
             table.to_excel(writer, sheet_name=name)
     book = openpyxl.load_workbook(path)

@@ -7,11 +7,13 @@ import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import listing
-from pstray.grid.network import Branches
+from pstray.grid.network import Branches, Taps
 from pstray.grid.readers.assembly import susceptance_of
 from pstray.grid.readers.frames import Frame, flags, numbers
 from pstray.grid.readers.pandapower.model import Model
+from pstray.grid.readers.pandapower.phase_shifters import phase_shifters
 from pstray.grid.readers.pandapower.topology import Topology, element_names
+from pstray.notes import warning
 
 # pandapower gives a switch's impedance an R/X of 2.
 _SWITCH_X_OVER_Z = 1 / np.sqrt(5)
@@ -23,18 +25,37 @@ class _Block:
     start: Ints
     end: Ints
     live: Bools
-    rating_mw: Floats
+    table: Frame
+    nominal_mw: Floats  # of one circuit; 0 or inf where the file gives none
+
+    @property
+    def zero_share(self) -> Bools:
+        return np.asarray((numbers(self.table, "max_loading_percent") == 0) | (numbers(self.table, "df") == 0))
+
+    @property
+    def rating_mw(self) -> Floats:
+        """A zero takes no branch out of pandapower's power flow. It counts as if the figure were missing."""
+        percent, derating = numbers(self.table, "max_loading_percent", 100), numbers(self.table, "df", 1)
+        share = np.where(percent == 0, 1.0, percent / 100) * np.where(derating == 0, 1.0, derating)
+        circuit_mw: Floats = np.where(self.nominal_mw == 0, np.inf, self.nominal_mw) * share
+        return circuit_mw * numbers(self.table, "parallel", 1)
+
+    @property
+    def conducts(self) -> Bools:
+        """Without circuits, or without the rated power that its impedance refers to, that impedance is infinite."""
+        return np.asarray((numbers(self.table, "parallel") != 0) & (numbers(self.table, "sn_mva") != 0))
 
 
-def pandapower_branches(topology: Topology, model: Model) -> tuple[Branches, Floats, list[str]]:
-    """The branches in service, their tap ratios, and notes."""
+def pandapower_branches(topology: Topology, model: Model) -> tuple[Branches, Floats, tuple[Taps, ...], list[str]]:
+    """The branches in service, their tap ratios, the taps of their PSTs, and notes."""
     switches, switch_reactance = _switches(topology)
     windings = (_winding(topology, side) for side in ("hv", "mv", "lv"))
     blocks = [_lines(topology), _transformers(topology), *windings, _impedances(topology), switches]
     names = [name for block in blocks for name in block.name]
     rating = np.concatenate([block.rating_mw for block in blocks])
     in_service = np.concatenate([block.live for block in blocks])
-    live = in_service & (rating != 0)
+    live = in_service & np.concatenate([block.conducts for block in blocks])
+    shifters = phase_shifters(topology.net, model, live)
     tap = np.concatenate([model.tap, np.ones(len(switch_reactance))])[live]
     branches = Branches(
         number=np.flatnonzero(live) + 1,
@@ -44,15 +65,16 @@ def pandapower_branches(topology: Topology, model: Model) -> tuple[Branches, Flo
         susceptance=susceptance_of(1.0, np.concatenate([model.reactance, switch_reactance])[live] * tap),
         shift_deg=np.concatenate([model.shift_deg, np.zeros(len(switch_reactance))])[live],
         rating_mw=np.column_stack([rating[live]] * 3),
-        pst_range_deg=np.vstack([model.shift_range_deg, np.zeros((len(switch_reactance), 2))])[live],
+        pst_range_deg=np.vstack([shifters.range_deg, np.zeros((len(switch_reactance), 2))])[live],
     )
-    unbuilt = listing(compress(names, in_service & ~live))
-    return branches, tap, [f"Left out, having no capacity: {unbuilt}."] if unbuilt else []
-
-
-def _usable(table: Frame, nominal_mw: Floats) -> Floats:
-    share = numbers(table, "max_loading_percent", 100) / 100 * numbers(table, "df", 1) * numbers(table, "parallel", 1)
-    return np.where(share == 0, 0.0, nominal_mw) * share
+    fully_rated = live & np.isfinite(rating) & np.concatenate([block.zero_share for block in blocks])
+    remarks = {
+        warning("Left out, having no capacity"): in_service & ~live,
+        "max_loading_percent or df is 0, so the full rating holds, where rundcopp has no limit": fully_rated,
+        "The file gives no current limit, so there is none": live & np.isinf(rating),
+    }
+    notes = [f"{remark}: {listing(compress(names, which))}." for remark, which in remarks.items() if which.any()]
+    return branches, tap, shifters.taps, [*notes, *shifters.notes]
 
 
 def _open_switches(topology: Topology, element_type: str) -> Frame:
@@ -60,22 +82,22 @@ def _open_switches(topology: Topology, element_type: str) -> Frame:
     return switches[(switches["et"] == element_type) & ~flags(switches, "closed", True)]
 
 
-def _two_ended(topology: Topology, kind: str, sides: tuple[str, str], switch_type: str, rating_mw: Floats) -> _Block:
+def _two_ended(topology: Topology, kind: str, sides: tuple[str, str], switch_type: str, nominal_mw: Floats) -> _Block:
     (start, start_live), (end, end_live) = (topology.ends(kind, side) for side in sides)
     opened = topology.net[kind].index.isin(_open_switches(topology, switch_type)["element"])
-    return _Block(element_names(topology.net, kind), start, end, start_live & end_live & ~opened, rating_mw)
+    live = start_live & end_live & ~opened
+    return _Block(element_names(topology.net, kind), start, end, live, topology.net[kind], nominal_mw)
 
 
 def _lines(topology: Topology) -> _Block:
     table = topology.net.line
     voltage_kv = numbers(topology.net.bus, "vn_kv")[topology.rows("line", "from_bus")]
-    rating = _usable(table, np.sqrt(3) * voltage_kv * numbers(table, "max_i_ka", np.inf))
+    rating = np.sqrt(3) * voltage_kv * numbers(table, "max_i_ka", np.inf)
     return _two_ended(topology, "line", ("from_bus", "to_bus"), "l", rating)
 
 
 def _transformers(topology: Topology) -> _Block:
-    table = topology.net.trafo
-    return _two_ended(topology, "trafo", ("hv_bus", "lv_bus"), "t", _usable(table, numbers(table, "sn_mva")))
+    return _two_ended(topology, "trafo", ("hv_bus", "lv_bus"), "t", numbers(topology.net.trafo, "sn_mva"))
 
 
 def _impedances(topology: Topology) -> _Block:
@@ -89,7 +111,7 @@ def _winding(topology: Topology, side: str) -> _Block:
     closed = np.array([pair not in opened for pair in table[f"{side}_bus"].items()], dtype=bool)
     start, end = (bus, topology.star_points) if side == "hv" else (topology.star_points, bus)
     names = [f"{name} ({side})" for name in element_names(topology.net, "trafo3w")]
-    return _Block(names, start, end, live & closed, _usable(table, numbers(table, f"sn_{side}_mva")))
+    return _Block(names, start, end, live & closed, table, numbers(table, f"sn_{side}_mva"))
 
 
 def _switches(topology: Topology) -> tuple[_Block, Floats]:
@@ -104,6 +126,7 @@ def _switches(topology: Topology) -> tuple[_Block, Floats]:
         start=topology.bus_of_row[start],
         end=topology.bus_of_row[end],
         live=flags(table, "closed", True) & alive[start] & alive[end],
-        rating_mw=np.sqrt(3) * voltage_kv * numbers(table, "in_ka", np.inf),
+        table=table,
+        nominal_mw=np.sqrt(3) * voltage_kv * numbers(table, "in_ka", np.inf),
     )
     return block, numbers(table, "z_ohm") * _SWITCH_X_OVER_Z / voltage_kv**2

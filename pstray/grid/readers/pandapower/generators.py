@@ -9,6 +9,7 @@ import numpy as np
 from pstray.arrays import Floats, Ints
 from pstray.errors import InputError, listing
 from pstray.grid.network import Generators, gathered
+from pstray.grid.options import GridOptions
 from pstray.grid.readers.cost_curves import piecewise_slope, polynomial_slope
 from pstray.grid.readers.frames import flags, numbers, texts
 from pstray.grid.readers.pandapower.topology import Topology, element_names
@@ -28,7 +29,7 @@ class Supply:
     notes: list[str]
 
 
-def pandapower_supply(topology: Topology, total_load_mw: float, with_costs: bool) -> Supply:
+def pandapower_supply(topology: Topology, total_load_mw: float, options: GridOptions) -> Supply:
     net = topology.net
 
     def column(name: str, default: float = np.nan) -> Floats:
@@ -61,21 +62,20 @@ def pandapower_supply(topology: Topology, total_load_mw: float, with_costs: bool
         output_mw=output,
         min_mw=least,
         max_mw=most.clip(min=0),
-        cost=_costs(net, most, topology.source) if with_costs else np.full(len(most), np.nan),
+        cost=_costs(net, most, topology.source) if options.costs == "file" else np.full(len(most), np.nan),
         renewable=renewable,
         fuel=tuple(fuels),
         max_is_set_point=no_max & ~slack,
         exports=external,
     )
+    unused_pmin = np.where(external, least > 0, least != 0) & (not options.honour_pmin)
     remarks = {
-        "Held at the set point unless given a profile, being not controllable or without a positive max_p_mw": held
-        & (output != 0),
         "Held at zero, being a slack without a positive max_p_mw": held & slack & (output == 0),
         f"Without max_p_mw, Pmax is twice the load ({import_mw:,.1f} MW) for": kept & no_max & slack,
         f"Without min_p_mw, up to {export_mw:,.1f} MW can be exported through": kept & no_min & external,
         "Without max_p_mw, Pmax is the set point, or a profile's higher peak, for": kept & no_max & ~slack,
         "Not controllable, but curtailed as wind or solar": kept & live & ~controllable & ~slack,
-        "min_p_mw counts only with grid.honour_pmin, for": kept & live & np.where(external, least > 0, least != 0),
+        "min_p_mw counts only with grid.honour_pmin, for": kept & live & unused_pmin,
     }
     notes = [f"{remark}: {listing(compress(names, which))}." for remark, which in remarks.items() if which.any()]
     return Supply(

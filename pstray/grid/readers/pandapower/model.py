@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from pstray.arrays import Floats
-from pstray.grid.readers.frames import Frame, flags, numbers, texts
+from pstray.errors import InputError, listing
+from pstray.grid.readers.frames import Frame, flags, numbers
 
 BRANCH_KINDS = ("line", "trafo", "trafo3w", "impedance")
 HELD_KINDS = ("storage", "motor", "ward", "xward", "shunt", "asymmetric_load", "asymmetric_sgen")
 _CHARACTERISTICS = ("trafo_characteristic_table", "shunt_characteristic_table")
-# A zero in any of these takes a branch out. The converter would refuse it.
+# The converter would refuse a zero in any of these.
 _CAPACITY_COLUMNS = ("sn_mva", "parallel", "df")
 
 
@@ -24,22 +25,43 @@ class Model:
     tap: Floats  # (B,)
     shift_deg: Floats  # (B,)
     held_load_mw: Floats  # (rows of net.bus,) what the HELD_KINDS draw
-    shift_range_deg: Floats  # (B, 2) how far the tap changers can move the shift
+    bare: Any  # the network that these come from
 
 
-def electrical_model(net: Any) -> Model:
+def electrical_model(net: Any, source: str) -> Model:
     from pandapower.pypower.idx_brch import BR_X, SHIFT, TAP
     from pandapower.pypower.idx_bus import GS, PD
 
+    _require_present_steps(net, source)
     bare = _bare(net)
     branch, bus = _converted(bare)
     tap = np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP])
-    reach = np.zeros((len(branch), 2))
-    for changer in ("tap", "tap2"):
-        if any(_shifts_phase(bare[kind], changer) for kind in ("trafo", "trafo3w")):
-            ends = [_converted(_at_tap(bare, changer, end))[0][:, SHIFT] - branch[:, SHIFT] for end in ("min", "max")]
-            reach += np.column_stack([np.minimum(*ends).clip(max=0), np.maximum(*ends).clip(min=0)]).round(9)
-    return Model(branch[:, BR_X] / net.sn_mva, tap, branch[:, SHIFT], bus[:, PD] + bus[:, GS], reach + 0.0)
+    return Model(branch[:, BR_X] / net.sn_mva, tap, branch[:, SHIFT], bus[:, PD] + bus[:, GS], bare)
+
+
+def shifts_of(bare: Any, kind: str, transformers: Frame) -> Floats:
+    """(windings, rows) degrees, for any rows of the table `kind`. A trafo has one winding here, and a trafo3w three."""
+    from pandapower.pypower.idx_brch import SHIFT
+
+    alone = copy(bare)
+    for other in (*BRANCH_KINDS, *HELD_KINDS):
+        alone[other] = bare[other].iloc[:0]
+    alone[kind] = transformers.reset_index(drop=True)
+    return _converted(alone)[0][:, SHIFT].reshape(-1, len(transformers))
+
+
+def _require_present_steps(net: Any, source: str) -> None:
+    """pandapower would take a missing step for a shift of 1°."""
+    steps = net.get("trafo_characteristic_table", {})
+    known = set(zip(numbers(steps, "id_characteristic"), numbers(steps, "step"), strict=True))
+    for kind in ("trafo", "trafo3w"):
+        table = net[kind][flags(net[kind], "tap_dependency_table", False) & flags(net[kind], "in_service", True)]
+        wanted = zip(numbers(table, "id_characteristic_table"), numbers(table, "tap_pos"), strict=True)
+        if lacking := listing(index for index, step in zip(table.index, wanted, strict=True) if step not in known):
+            raise InputError(
+                f"{source}: trafo_characteristic_table has no step for the tap_pos of {kind} {lacking}. "
+                "Add it, or set tap_dependency_table to False."
+            )
 
 
 def _bare(net: Any) -> Any:
@@ -66,6 +88,7 @@ def _converted(bare: Any) -> tuple[Floats, Floats]:
     """PYPOWER's row for each branch, and for each row of the table `bus`."""
     from pandapower.converter.pypower import to_ppc
 
+    bare = _with_own_characteristics(bare)
     case = to_ppc(bare, calculate_voltage_angles=True, check_connectivity=False, init="flat", mode="pf")
     count = sum(len(bare[kind]) * (3 if kind == "trafo3w" else 1) for kind in BRANCH_KINDS)
     if len(case["branch"]) != count + bare.xward["in_service"].sum():
@@ -73,16 +96,22 @@ def _converted(bare: Any) -> tuple[Floats, Floats]:
     return case["branch"][:count].real, case["bus"][bare["_pd2ppc_lookups"]["bus"][bare.bus.index.to_numpy()]]
 
 
-def _shifts_phase(table: Frame, changer: str) -> bool:
-    angled = (numbers(table, f"{changer}_step_degree", 0) != 0) | flags(table, f"{changer}_dependency_table", False)
-    return bool(angled.any()) or "Ideal" in texts(table, f"{changer}_changer_type")
+def _with_own_characteristics(bare: Any) -> Any:
+    """Each transformer gets its own copy of its steps: pandapower gives all that share them the tap of one."""
+    import pandas
 
-
-def _at_tap(bare: Any, changer: str, end: str) -> Any:
-    moved = copy(bare)
+    net, steps = copy(bare), bare.get("trafo_characteristic_table")
+    copies: list[Frame] = []
     for kind in ("trafo", "trafo3w"):
-        table, position = bare[kind], f"{changer}_pos"
-        if position in table:
-            limit, now = numbers(table, f"{changer}_{end}"), numbers(table, position)
-            moved[kind] = table.assign(**{position: np.where(np.isnan(limit + now), now, limit)})
-    return moved
+        shared = numbers(bare[kind], "id_characteristic_table")
+        own = shared.copy()
+        for row in np.flatnonzero(flags(bare[kind], "tap_dependency_table", False)):
+            own[row] = len(copies)
+            copies.append(
+                steps[numbers(steps, "id_characteristic") == shared[row]].assign(id_characteristic=len(copies))
+            )
+        if copies:
+            net[kind] = bare[kind].assign(id_characteristic_table=pandas.array(own, dtype="Int64"))
+    if copies:
+        net["trafo_characteristic_table"] = pandas.concat(copies, ignore_index=True)
+    return net

@@ -9,21 +9,22 @@ import numpy as np
 
 from pstray.arrays import Ints
 from pstray.errors import InputError, listing
+from pstray.grid.held_generators import held_notes
 from pstray.grid.network import Grid, Loads
 from pstray.grid.options import GridOptions
 from pstray.grid.readers.assembly import COMMON_BASE_MVA, assemble, require_bus_count
 from pstray.grid.readers.frames import flags, numbers, texts
 from pstray.grid.readers.libraries import reading_with, require_extra
 from pstray.grid.readers.pandapower.branches import pandapower_branches
-from pstray.grid.readers.pandapower.generators import KINDS, pandapower_supply
+from pstray.grid.readers.pandapower.generators import pandapower_supply
 from pstray.grid.readers.pandapower.json_file import load_net
 from pstray.grid.readers.pandapower.links import pandapower_links
 from pstray.grid.readers.pandapower.model import BRANCH_KINDS, HELD_KINDS, electrical_model
-from pstray.grid.readers.pandapower.topology import Topology, element_names
+from pstray.grid.readers.pandapower.topology import BUS_COLUMNS, Topology
+from pstray.grid.readers.pandapower.unmodelled import unmodelled_notes
 from pstray.grid.readers.pandapower.workbook import load_workbook
 
 _REFUSED_KINDS = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
-_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 
 
 def read_pandapower(path: Path, options: GridOptions) -> Grid:
@@ -54,9 +55,9 @@ def _require_supported(net: Any, source: str) -> None:
 def _grid(topology: Topology, options: GridOptions, notes: list[str]) -> Grid:
     net = topology.net
     for kind in (*BRANCH_KINDS, *HELD_KINDS):
-        for column in net[kind].columns.intersection(_BUS_COLUMNS):
+        for column in net[kind].columns.intersection(BUS_COLUMNS):
             topology.rows(kind, column)  # names an unknown bus before pandapower trips over it
-    model = electrical_model(net)
+    model = electrical_model(net, topology.source)
     bus, live = topology.ends("load")
     loads = Loads(
         tuple(texts(net.load, "name")), bus, live, numbers(net.load, "p_mw") * numbers(net.load, "scaling", 1)
@@ -66,53 +67,21 @@ def _grid(topology: Topology, options: GridOptions, notes: list[str]) -> Grid:
     links, link_load, link_notes = pandapower_links(topology)
     held = topology.total(topology.bus_of_row[alive], model.held_load_mw[alive]) + link_load
     total_load = float(np.nansum(demand.clip(min=0) + held.clip(min=0)))
-    supply = pandapower_supply(topology, total_load, with_costs=options.costs == "file")
-    branches, tap, branch_notes = pandapower_branches(topology, model)
+    supply = pandapower_supply(topology, total_load, options)
+    branches, tap, taps, branch_notes = pandapower_branches(topology, model)
     buses = topology.buses(demand, held + supply.held_load_mw)
     notes = [
         *notes,
         *topology.notes(),
         *branch_notes,
-        *_held_notes(net),
         *link_notes,
         *supply.notes,
-        *_opf_notes(net, options),
+        *unmodelled_notes(net, options),
     ]
     draft = Grid(topology.source, COMMON_BASE_MVA, buses, branches, supply.generators, tuple(notes))
-    draft = replace(draft, links=links, loads=loads, held_generators=supply.held_generators)
-    return _balanced(assemble(draft, options, tap), supply.slack_numbers)
-
-
-def _held_notes(net: Any) -> list[str]:
-    notes = []
-    for kind in HELD_KINDS:
-        held = flags(net[kind], "in_service", True)
-        if kind == "shunt":
-            held &= numbers(net.shunt, "p_mw", 0) != 0
-        if held.any():
-            notes.append(f"Held at the set point ({kind}): {listing(compress(element_names(net, kind), held))}.")
-    return notes
-
-
-def _opf_notes(net: Any, options: GridOptions) -> list[str]:
-    """What `rundcopp` would honour, and the grid does not hold."""
-    notes = []
-    for kind, text in (("load", "moved only with bounds under [units.NAME]"), ("storage", "not redispatched")):
-        free = flags(net[kind], "controllable", False) & flags(net[kind], "in_service", True)
-        if names := listing(compress(element_names(net, kind), free)):
-            notes.append(f"Controllable, but {text} ({kind}): {names}.")
-    if options.costs != "file":
-        return notes
-    linear, pieces = net.poly_cost, net.pwl_cost[net.pwl_cost["power_type"] == "p"]
-    curves = [
-        *zip(linear["et"], linear["element"], numbers(linear, "cp2_eur_per_mw2", 0) != 0, strict=True),
-        *zip(pieces["et"], pieces["element"], (len(points) > 1 for points in pieces["points"]), strict=True),
-    ]
-    if unused := listing(f"{kind} {index}" for kind, index, _ in curves if kind not in KINDS):
-        notes.append(f"These costs are not used: {unused}.")
-    if bent := listing(f"{kind} {index}" for kind, index, curved in curves if curved and kind in KINDS):
-        notes.append(f"The mean slope up to Pmax stands in for the cost curve of {bent}.")
-    return notes
+    draft = replace(draft, links=links, loads=loads, held_generators=supply.held_generators, taps=taps)
+    grid = _balanced(assemble(draft, options, tap), supply.slack_numbers)
+    return replace(grid, notes=(*grid.notes, *held_notes(grid.held_generators)))
 
 
 def _balanced(grid: Grid, slack_numbers: Ints) -> Grid:

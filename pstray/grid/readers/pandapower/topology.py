@@ -12,6 +12,8 @@ from pstray.grid.network import Buses
 from pstray.grid.readers.frames import Frame, bus_rows, flags, numbers, texts
 from pstray.grid.readers.islands import connected_groups
 
+BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+
 
 @dataclass(frozen=True, eq=False)
 class Topology:
