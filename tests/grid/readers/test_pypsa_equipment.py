@@ -156,3 +156,28 @@ def test_every_attribute_of_the_installed_pypsa_is_read_named_or_without_effect(
         kind: set(names.split()) for kind, names in NAMED.items()
     }
     assert "CO2Limit" in notes[-1]
+
+
+def test_an_unsolved_network_with_extendable_plants_is_told_to_be_solved(tmp_path):
+    net = triangle()
+    net.generators["p_nom_extendable"] = [False, True]
+    assert noted(through_netcdf(net, tmp_path), "Warning: The network is unsolved, so what is extendable has only its")
+    net.generators["p_nom"] = [400.0, 0.0]
+    with pytest.raises(InputError, match=r"\(generators gas\).* 400.0 MW for 450.0 MW .* Solve it first"):
+        through_netcdf(net, tmp_path)
+    net.lines["s_nom"], net.lines["s_nom_extendable"] = 0.0, True
+    with pytest.raises(InputError, match=r"s_nom is 0 .* lines AB, BC, AC\)\. Solve it first"):
+        through_netcdf(net, tmp_path)
+    net.generators["p_nom_opt"], net.lines["s_nom_opt"] = [400.0, 50.0], 300.0
+    assert not noted(through_netcdf(net, tmp_path), "Warning")
+
+
+def test_power_that_is_cut_off_is_a_warning_unless_a_link_brings_it(tmp_path):
+    net = triangle()
+    net.add("Bus", ["island", "hub"])
+    net.add("Load", "village", bus="island", p_set=[10, 20, 30])
+    net.add("Generator", "sea", bus="hub", p_nom=70)
+    net.add("Link", "export", bus0="hub", bus1="A", p_nom=70, p_set=50)
+    (note,) = (note for note in through_netcdf(net, tmp_path).notes if note.startswith("Warning"))
+    assert note.startswith("Warning: 20.0 MW of mean load and 0.0 MW of generating capacity are left out")
+    assert note.endswith("(buses): island.")

@@ -80,3 +80,14 @@ def test_hourly_flows_are_demand_while_held_and_vanish_once_steered(tmp_path):
     given = ready_to_steer(grid, loads_given=True)
     assert (given.links.name, given.buses) == ((), grid.buses)
     assert noted(given, "given set points: hourly, beside it")
+
+
+def test_the_studys_range_holds_for_hourly_flows_too(tmp_path):
+    net = triangle()
+    net.add("Link", "cable", bus0="A", bus1="B", p_nom=100, p_set=[10, 50, 90])
+    grid = through_netcdf(net, tmp_path, links={"1": {"min_mw": 20, "max_mw": 60}})
+    assert grid.series.demand_mw[:, 0].tolist() == [20, 50, 60]
+    assert noted(grid, "Warning: To lie within grid.links, the set point is moved (links): cable.")
+    steered = ready_to_steer(grid)
+    assert described(steered.links) == {"cable": [0, 1, 20, 20, 60, 1]}
+    assert (steered.buses.fixed_load_mw.tolist(), steered.series.demand_mw[:, :2].any()) == ([20, -20, 0], False)

@@ -9,6 +9,8 @@ from pstray.grid.network import Branches
 from pstray.grid.readers.assembly import susceptance_of
 from pstray.grid.readers.frames import numbers, texts
 from pstray.grid.readers.pypsa.tables import Component, scaled, varies
+from pstray.grid.readers.pypsa.unsolved import blaming_unsized_parts
+from pstray.notes import warning
 
 
 def pypsa_branches(lines: Component, transformers: Component) -> tuple[Branches, Floats]:
@@ -16,9 +18,9 @@ def pypsa_branches(lines: Component, transformers: Component) -> tuple[Branches,
     kinds = (lines, transformers)
     live = np.concatenate([_in_service(kind) for kind in kinds])
     if not live.any():
-        lines.refuse(
-            lines.active & (lines.capacity() == 0), "s_nom is 0", "Give each its capacity, or inf for no limit."
-        )
+        with blaming_unsized_parts(lines):
+            fix = "Give each its capacity, or inf for no limit."
+            lines.refuse(lines.active & (lines.capacity() == 0), "s_nom is 0", fix)
     shift, reach = _shifts(transformers, live[len(lines.static) :])
     reach = np.concatenate([np.zeros((len(lines.static), 2)), reach])[live]
     angle = np.concatenate([_angle_limits(kind) for kind in kinds])[live]
@@ -46,7 +48,7 @@ def _in_service(kind: Component) -> Bools:
     unbuilt = alternating & typed & (numbers(kind.static, "num_parallel", 1) == 0)
     kind.note(unbuilt, "Left out, as num_parallel is 0")
     empty = alternating & ~unbuilt & ((kind.capacity() == 0) | ~share.any(axis=0))
-    kind.note(empty, "Left out, having no capacity")
+    kind.note(empty, warning("Left out, having no capacity"))
     live: Bools = alternating & ~unbuilt & ~empty
     kind.note(live & varies(share), "The limit varies in time, and its lowest value is used")
     kind.refuse(
@@ -85,7 +87,9 @@ def _shifts(transformers: Component, live: Bools) -> tuple[Floats, Floats]:
         "Give one value, and list the transformer under pst.existing to have it steered.",
     )
     shift = np.where(steerable, np.clip(hourly[0], least, most), hourly[0])
-    transformers.note(steerable, "Held at phase_shift unless listed under pst.existing")
+    optimised = transformers.hourly("phase_shift_opt", 0.0, gaps=True)
+    moved = transformers.has_series("phase_shift_opt") & (optimised != hourly).any(axis=0)
+    transformers.note(steerable & moved, "The optimised angles, phase_shift_opt, are not used")
     transformers.note(steerable & (shift != hourly[0]), "phase_shift is outside its range, and was moved onto it")
     transformers.note(
         steerable & np.isfinite(numbers(static, "v_ang_max")), "Unlike in PyPSA, v_ang_max does not bound the steering"

@@ -1,4 +1,4 @@
-"""Refuse a PyPSA network that has lost most of its load or generation on the way to a Grid."""
+"""The load and generation that a PyPSA network loses on the way to a Grid: some is a warning, and most is refused."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from pstray.grid.readers.islands import connected_groups
 from pstray.grid.readers.pypsa.held import demand_of_loads
 from pstray.grid.readers.pypsa.tables import Component, scaled
 from pstray.grid.readers.pypsa.wiring import Wiring
+from pstray.notes import warning
 
 
 def require_most_kept(buses: Component, wiring: Wiring, kept: Bools, held_mw: Floats, island_chosen: bool) -> None:
@@ -17,18 +18,23 @@ def require_most_kept(buses: Component, wiring: Wiring, kept: Bools, held_mw: Fl
     Where the study chose its island, only what hangs on that island by links can be lost.
     """
     outside = ~wiring.wired & _linked(buses, kept, ~wiring.wired, held_only=False) if island_chosen else ~kept
-    lost = outside & ~_linked(buses, kept, ~kept, held_only=True)
+    cut_off = ~kept & ~_linked(buses, kept, ~kept, held_only=True)
+    lost = outside & cut_off
     load = demand_of_loads(buses.other("loads")).clip(min=0).mean(axis=0)
     kept_load = load[kept].sum() + held_mw[:, kept].clip(min=0).mean(axis=0).sum()
-    buses.note(lost & ~wiring.electric & (load > 0), "Loads of other carriers draw nothing from the grid")
+    buses.note(lost & ~wiring.electric & (load > 0), warning("Loads of other carriers draw nothing from the grid"))
     # Heat and gas are not the grid's load, but a grid with no other load has lost what it serves.
     _require(buses, "load", kept_load, load * (lost & wiring.electric if kept_load else outside))
     capacity = _capacity(buses.other("generators"))
     kept_capacity = capacity[kept].sum() + (-held_mw[:, kept]).clip(min=0).sum(axis=1).max()
-    fuelled = np.minimum(capacity, _capacity_into(buses.other("links"), kept))
-    _require(
-        buses, "generating capacity", kept_capacity, np.where(lost, np.where(wiring.electric, capacity, fuelled), 0)
+    power = np.where(wiring.electric, capacity, np.minimum(capacity, _capacity_into(buses.other("links"), kept)))
+    _require(buses, "generating capacity", kept_capacity, np.where(lost, power, 0))
+    lost_load, lost_power = np.where(cut_off & wiring.electric, load, 0), np.where(cut_off, power, 0)
+    remark = (
+        f"{lost_load.sum():,.1f} MW of mean load and {lost_power.sum():,.1f} MW of generating capacity are left out, "
+        "as neither a branch nor a link with a flow leads to them"
     )
+    buses.note((lost_load > 0) | (lost_power > 0), warning(remark))
 
 
 def _linked(buses: Component, kept: Bools, through: Bools, held_only: bool) -> Bools:

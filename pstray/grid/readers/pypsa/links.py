@@ -1,15 +1,20 @@
 """The HVDC links of a PyPSA network that can be steered: both ends are in one AC island."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.grid.network import Links
+from pstray.grid.options import LinkOptions
 from pstray.grid.readers.frames import flags, numbers
+from pstray.grid.readers.link_ranges import given_ranges, within
 from pstray.grid.readers.pypsa.tables import Component, scaled, varies
 from pstray.grid.readers.pypsa.wiring import Wiring
+from pstray.notes import warning
 
 # A solver's stored flows pass their bounds by about this much.
 _SLACK_MW = 1e-3
@@ -74,7 +79,7 @@ def link_routes(table: Component, wiring: Wiring, capacity: Floats) -> list[Rout
     ]
 
 
-def pypsa_hvdc(table: Component, wiring: Wiring, ample_mw: float) -> Hvdc:
+def pypsa_hvdc(table: Component, wiring: Wiring, ample_mw: float, options: Mapping[str, LinkOptions]) -> Hvdc:
     """`ample_mw` stands in for an infinite capacity."""
     capacity = table.capacity()
     switched = flags(table.static, "committable", False) & (table.hourly("p_min_pu").max(axis=0) > 0)
@@ -104,7 +109,12 @@ def pypsa_hvdc(table: Component, wiring: Wiring, ample_mw: float) -> Hvdc:
         efficiency=np.array([route.efficiency for route in routes]),
     )
     _note_limits(table, routes, wiring, capacity, ample_mw)
-    return Hvdc(links, flow, _rows_of(table, routes))
+    # Hourly flows become demand, where `assemble` could no longer move them into the study's range.
+    given = given_ranges(links, options)
+    allowed = within(flow, *given)
+    moved = _rows_of(table, list(compress(routes, (abs(allowed - flow) > _SLACK_MW).any(axis=0))))
+    table.note(moved, warning("To lie within grid.links, the set point is moved"))
+    return Hvdc(replace(links, flow_mw=within(constant, *given)), allowed, _rows_of(table, routes))
 
 
 def _finite(mw: float, ample_mw: float) -> float:

@@ -26,6 +26,7 @@ from pstray.grid.readers.pypsa.held import demand_of_loads, held_load, named_loa
 from pstray.grid.readers.pypsa.links import Hvdc, pypsa_hvdc
 from pstray.grid.readers.pypsa.steering import single_demand
 from pstray.grid.readers.pypsa.tables import Component, varies
+from pstray.grid.readers.pypsa.unsolved import blaming_unsized_parts, require_enough_plants, unsolved_notes
 from pstray.grid.readers.pypsa.wiring import wiring_of
 
 
@@ -75,7 +76,7 @@ def _grid(table: Component, options: GridOptions) -> Grid:
     plants_from_links(table, wiring)
     loads = demand_of_loads(table.other("loads"))
     peak = int(loads.sum(axis=1).argmax())
-    hvdc = pypsa_hvdc(table.other("links"), wiring, _ample_mw(loads))
+    hvdc = pypsa_hvdc(table.other("links"), wiring, _ample_mw(loads), options.links)
     held = held_load(table, hvdc.rows)
     generators = table.other("generators")
     supply = pypsa_supply(generators, wiring.wired, peak, _ample_mw(loads + held), options.honour_pmin)
@@ -92,9 +93,13 @@ def _grid(table: Component, options: GridOptions) -> Grid:
     draft = Grid(table.source, COMMON_BASE_MVA, buses, branches, supply.generators, (), series, hvdc.links)
     draft = replace(draft, loads=named_loads(table.other("loads"), peak))
     # `assemble` would take heat for load, and fuel for generation, so what is lost is judged below.
-    grid = assemble(draft, options, tap, switched_off=np.ones(len(moving), dtype=bool))
-    require_most_kept(table, wiring, np.isin(buses.number, grid.buses.number), held, options.island is not None)
-    return _with_link_demand(replace(grid, notes=(*table.notes, *grid.notes)), hvdc, moving)
+    with blaming_unsized_parts(table):
+        grid = assemble(draft, options, tap, switched_off=np.ones(len(moving), dtype=bool))
+        kept = np.isin(buses.number, grid.buses.number)
+        require_most_kept(table, wiring, kept, held, options.island is not None)
+    usable = supply.generators.in_service & kept[supply.generators.bus]
+    require_enough_plants(table, (loads + held)[:, kept].sum(axis=1), supply.available_mw[:, usable].sum(axis=1))
+    return _with_link_demand(replace(grid, notes=(*unsolved_notes(table), *table.notes, *grid.notes)), hvdc, moving)
 
 
 def _ample_mw(demand_mw: Floats) -> float:

@@ -130,6 +130,12 @@ class Component:
         extendable = flags(self.static, f"{name}_extendable", False)
         return np.where(extendable, self._allowed(np.inf), numbers(self.static, name))
 
+    def awaits_size(self) -> Bools:
+        """The extendable components in service, of an unsolved network, whose size is still open."""
+        name = _CAPACITIES[self.kind]
+        undecided = flags(self.static, f"{name}_extendable", False) & (self._allowed(np.inf) > self._allowed(0.0))
+        return np.asarray(undecided & self.active & (not self._is_sized()))
+
     def _is_sized(self) -> bool:
         return any(numbers(self.other(kind).static, f"{key}_opt", 0).any() for kind, key in _CAPACITIES.items())
 
