@@ -2,7 +2,7 @@
 
 import tempfile
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
@@ -212,12 +212,19 @@ def status(folder: FilePath) -> Status:
     return folder_status(Store(folder))
 
 
-def init_study(grid: FilePath, out: FilePath | None = None, *, overrides: Overrides = None) -> Path:
-    """Write a commented study for a grid, by default named after it. No file is overwritten."""
-    from pstray.study.commands.init import starter_text
+def init_study(
+    grid: FilePath | Sequence[FilePath], out: FilePath | None = None, *, overrides: Overrides = None
+) -> Path:
+    """Write a commented study, by default named after the grid. No file is overwritten.
 
-    path = Path(f"{Path(str(grid).removeprefix('pglib:')).absolute().stem}.toml" if out is None else out)
+    `grid` may also be a folder, a pattern or a list of grid files, one for each hour.
+    """
+    from pstray.scenarios.snapshots.patterns import pattern_of
+    from pstray.study.commands.init import default_name, starter_text
+
+    source = str(grid) if isinstance(grid, str | PathLike) else pattern_of([str(file) for file in grid])
+    path = Path(default_name(source) if out is None else out)
     if path.exists():
         raise InputError(f"{path}: the file is there already. Choose another name with --out.")
-    write_file(path, starter_text(str(grid), path.absolute().parent, dict(overrides or {})).encode())
+    write_file(path, starter_text(source, path.absolute().parent, dict(overrides or {})).encode())
     return path

@@ -259,16 +259,17 @@ def status(terminal: Terminal, folder: str) -> bool:
 
 
 @main.command()
-@click.argument("grid")
+@click.argument("grid", nargs=-1, required=True)
 @click.option("--out", metavar="FILE", help="The new study file.  [default: named after the grid]")
 @_set
 @_command
-def init(terminal: Terminal, grid: str, out: str | None, overrides: dict[str, Any]) -> bool:
-    """Write a commented study for a grid.
+def init(terminal: Terminal, grid: tuple[str, ...], out: str | None, overrides: dict[str, Any]) -> bool:
+    """Write a commented study for a grid, or for a folder or a pattern of grid files, one for each hour.
 
     \b
     Example:
       pstray init pglib:case30_ieee
+      pstray init "days/*.uct"
     """
     path = pstray.init_study(grid, out, overrides=overrides)
     terminal.show(lambda: [f"Wrote {path}. Next: pstray run {shlex.quote(str(path))}"], lambda: {"study": path})

@@ -3,60 +3,14 @@ import shutil
 import numpy as np
 import pytest
 
-import pstray
 from pstray.errors import InputError
 from pstray.study.running.inputs import read_case
 from pstray.study.running.plan import Planner, Supplied
-from pstray.study.settings.loading import load_study
-from tests.grid.readers.helpers import IGNORE_PYPOWER_MATRIX, dc_flows, noted, pypower_flows, small_case
+from tests.grid.readers.helpers import IGNORE_PYPOWER_MATRIX, noted, pypower_flows
 from tests.grid.readers.operator_files import LINES, NODES, powsybl_flows, ucte_text
+from tests.scenarios.snapshot_files import case_of, flows, hour, scenarios_of, study, write
 
 pytestmark = IGNORE_PYPOWER_MATRIX
-
-LINK = [10, 30, 1, 20, 0, 0, 0, 1, 1, -50, 50, 0, 0, 0, 0, 0, 0]
-
-
-def hour(**edits):
-    """The small case with a link. `edits` map a table to {(row, column): value}."""
-    case = small_case() | {"dcline": np.array([LINK], dtype=float)}
-    for table, cells in edits.items():
-        for cell, value in cells.items():
-            case[table][cell] = value
-    return case
-
-
-def write(folder, *cases):
-    folder.mkdir(exist_ok=True)
-    for number, case in enumerate(cases, 9):
-        tables = (
-            f"mpc.{name} = {np.array2string(rows, max_line_width=999, precision=12)};"
-            for name, rows in case.items()
-            if name not in ("version", "baseMVA")
-        )
-        text = "\n".join(["mpc.baseMVA = 100;", *tables]).replace("[[", "[").replace("]\n [", ";\n").replace("]]", "]")
-        (folder / f"h{number}.m").write_text(text)
-
-
-def study(folder, first="h9.m", pattern="h*.m", **keys):
-    chosen = {"grid.file": str(folder / first), "scenarios.snapshots": str(folder / pattern)}
-    return next(load_study(None, chosen | {key.replace("__", "."): value for key, value in keys.items()}).points())
-
-
-def case_of(folder, *cases, **keys):
-    write(folder, *cases)
-    return read_case(study(folder, **keys), Supplied())
-
-
-def scenarios_of(folder, *cases, **overrides):
-    write(folder, *cases)
-    overrides["scenarios.snapshots"] = str(folder / "h*.m")
-    return pstray.make_scenarios(pstray.load_grid(folder / "h9.m"), overrides=overrides)
-
-
-def flows(case, scenario):
-    units, grid = case.units, case.grid
-    drawn = -np.bincount(units.bus, units.sign * case.scenarios[scenario, : len(units)], grid.n_buses)
-    return dc_flows(grid, np.zeros(len(grid.generators.number)), drawn)
 
 
 def test_each_file_keeps_its_own_flows(tmp_path):
@@ -84,10 +38,30 @@ def test_no_unit_may_rise_above_its_limit_in_that_file(tmp_path):
     np.testing.assert_allclose(room[:, [units.find("gen_1"), units.find("gen_4")]], [[50.5, 40], [50.5, 10], [0, 0]])
 
 
-def test_loads_take_up_the_imbalance_in_proportion(tmp_path):
-    scenarios = scenarios_of(tmp_path, hour(gen={(0, 1): 149.5 + 19.55}))
-    np.testing.assert_allclose(scenarios.set_points[0], [169.05, 60, 1.1 * 90.5, 1.1 * 120, 1.1 * -15])
-    assert noted(scenarios, "(+10.0 %), in h9.m")
+def test_positive_loads_take_up_the_imbalance_in_proportion(tmp_path):
+    scenarios = scenarios_of(tmp_path, hour(gen={(0, 1): 149.5 + 10.525}))
+    np.testing.assert_allclose(scenarios.set_points[0], [160.025, 60, 1.05 * 90.5, 1.05 * 120, -15])
+    assert noted(scenarios, "(+5.0 %), in h9.m")
+    assert not noted(scenarios, "Warning")
+
+
+@pytest.mark.parametrize(
+    ("loads", "export", "expected"),
+    [
+        ([900, 0, -800], 0, [920, -800]),
+        ([900, 0, -1200], 400, [920, -1200]),
+        ([-100, 0, -300], 500, [-95, -285]),
+    ],
+)
+def test_losses_move_no_load_by_more_than_themselves(tmp_path, loads, export, expected):
+    case = hour(gen={(0, 1): 120, (1, 1): 0, (3, 1): 0}, bus={(1, 4): export})
+    case["bus"][1:4, 2] = loads
+    np.testing.assert_allclose(scenarios_of(tmp_path, case).set_points[0, 2:], expected)
+
+
+def test_an_imbalance_beyond_any_losses_is_a_warning(tmp_path):
+    scenarios = scenarios_of(tmp_path, hour(), hour(gen={(0, 1): 99.5}))
+    assert noted(scenarios, "Warning: Generation and load differ by more than losses explain, in h10.m (-50.0 MW).")
 
 
 def test_pmin_gives_way_to_a_files_own_dispatch(tmp_path):

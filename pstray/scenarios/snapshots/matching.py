@@ -6,10 +6,10 @@ import numpy as np
 
 from pstray.arrays import Ints
 from pstray.errors import InputError, listing
-from pstray.grid.network import Branches, Buses, Generators, Grid, Links, gathered
+from pstray.grid.network import Branches, Buses, Generators, Grid, Links, Loads, gathered
 
 _Parts = Buses | Branches | Generators | Links
-_ABSENT = -1
+ABSENT = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,31 +26,39 @@ class Match:
         return np.argsort(self.buses)
 
 
-def matched(grid: Grid, hour: Grid) -> Match:
-    """Refuses an hour whose topology differs."""
-    buses, branches = _found(grid.buses, hour.buses), _found(grid.branches, hour.branches)
+def topology_differences(grid: Grid, hour: Grid, with_links: bool) -> list[str]:
+    """Each as a clause, such as "it lacks branch 1"."""
+    buses = found_in(grid.buses, hour.buses)
     differences = _unmatched("branch", grid.branches, hour.branches) + _unmatched("bus", grid.buses, hour.buses)
-    differences += _rewired("branch", grid.branches, hour.branches, buses, branches)
-    _refuse(differences, grid, hour)
-    return Match(hour, buses, branches)
+    differences += _rewired("branch", grid.branches, hour.branches, buses)
+    if with_links:
+        differences += _unmatched("HVDC link", grid.links, hour.links)
+        differences += _rewired("HVDC link", grid.links, hour.links, buses)
+    own, other = grid.generators, hour.generators
+    # Without names, a generator at another bus may be another generator. `with_generators_of` refuses that.
+    if are_named(own, other):
+        found = found_in(own, other)
+        rows = np.flatnonzero(found != ABSENT)
+        if moved := labels(own, rows[buses[own.bus[rows]] != other.bus[found[rows]]]):
+            differences.append(f"generator {moved} is at another bus")
+    return differences
 
 
-def matched_links(grid: Grid, match: Match) -> Ints:
-    """For each of the grid's links, its index in the hour."""
-    own, other = grid.links, match.hour.links
-    found = _found(own, other)
-    differences = _unmatched("HVDC link", own, other) + _rewired("HVDC link", own, other, match.buses, found)
-    _refuse(differences, grid, match.hour)
-    return found
+def matched(grid: Grid, hour: Grid) -> Match:
+    """For an hour without `topology_differences`."""
+    return Match(hour, found_in(grid.buses, hour.buses), found_in(grid.branches, hour.branches))
 
 
 def with_generators_of(grid: Grid, match: Match) -> tuple[Grid, Ints]:
     """The grid with the generators that only the hour has, and the number there of each of the hour's."""
     own, other = grid.generators, replace(match.hour.generators, bus=match.study_bus[match.hour.generators.bus])
-    found = _found(other, own)
-    new = found == _ABSENT
-    if moved := _labels(other, np.flatnonzero(~new)[own.bus[found[~new]] != other.bus[~new]]):
-        _refuse([f"generator {moved} is at another bus"], grid, match.hour)
+    found = found_in(other, own)
+    new = found == ABSENT
+    if moved := labels(other, np.flatnonzero(~new)[own.bus[found[~new]] != other.bus[~new]]):
+        raise InputError(
+            f"{match.hour.name}: generator {moved} is at another bus than in {grid.name}. "
+            "Keep the generators' rows in every file, or give each generator a name of its own."
+        )
     number = other.number.copy()
     number[~new] = own.number[found[~new]]
     if not new.any():
@@ -74,32 +82,31 @@ def _with_all_columns(table: Generators) -> Generators:
     )
 
 
-def _found(wanted: _Parts, among: _Parts) -> Ints:
-    named = all(all(parts.name) and len(set(parts.name)) == len(parts.name) for parts in (wanted, among))
+def are_named(*tables: _Parts | Loads) -> bool:
+    """Whether every part has a name of its own."""
+    return all(all(parts.name) and len(set(parts.name)) == len(parts.name) for parts in tables)
+
+
+def found_in(wanted: _Parts, among: _Parts) -> Ints:
+    """For each wanted part, its index among the others, or ABSENT."""
+    named = are_named(wanted, among)
     keys, others = (parts.name if named else parts.number.tolist() for parts in (wanted, among))
     index = {key: at for at, key in enumerate(others)}
-    return np.array([index.get(key, _ABSENT) for key in keys], dtype=np.int64)
+    return np.array([index.get(key, ABSENT) for key in keys], dtype=np.int64)
 
 
-def _labels(parts: _Parts, rows: Ints) -> str:
+def labels(parts: _Parts, rows: Ints) -> str:
     return listing(f"{parts.number[row]} ({parts.name[row]})".removesuffix(" ()") for row in rows)
 
 
 def _unmatched(kind: str, own: _Parts, other: _Parts) -> list[str]:
-    missing, added = (_labels(a, np.flatnonzero(_found(a, b) == _ABSENT)) for a, b in ((own, other), (other, own)))
+    missing, added = (labels(a, np.flatnonzero(found_in(a, b) == ABSENT)) for a, b in ((own, other), (other, own)))
     return [*([f"it lacks {kind} {missing}"] if missing else []), *([f"it adds {kind} {added}"] if added else [])]
 
 
-def _rewired(kind: str, own: Branches | Links, other: Branches | Links, buses: Ints, found: Ints) -> list[str]:
-    rows = np.flatnonzero(found != _ABSENT)
+def _rewired(kind: str, own: Branches | Links, other: Branches | Links, buses: Ints) -> list[str]:
+    found = found_in(own, other)
+    rows = np.flatnonzero(found != ABSENT)
     differs = buses[own.from_bus[rows]] != other.from_bus[found[rows]]
     differs |= buses[own.to_bus[rows]] != other.to_bus[found[rows]]
-    return [f"{kind} {_labels(own, rows[differs])} has other ends"] if differs.any() else []
-
-
-def _refuse(differences: list[str], grid: Grid, hour: Grid) -> None:
-    if differences:
-        raise InputError(
-            f"{hour.name}: its topology differs from that of {grid.name}: {'; '.join(differences)}. "
-            "Leave it out of scenarios.snapshots, or give it a study of its own."
-        )
+    return [f"{kind} {labels(own, rows[differs])} has other ends"] if differs.any() else []

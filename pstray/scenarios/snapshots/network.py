@@ -1,4 +1,4 @@
-"""One network for all hours: what differs in their branches and links is made safe, noted or refused."""
+"""One network for all hours: what differs in their branches and links is made safe and noted, or found too large."""
 
 from dataclasses import dataclass, field, replace
 
@@ -9,7 +9,8 @@ from pstray.errors import InputError, listing
 from pstray.grid.link_flows import fixed_load_with
 from pstray.grid.network import Grid
 from pstray.grid.sensitivities import Sensitivities
-from pstray.scenarios.snapshots.matching import Match, matched_links
+from pstray.scenarios.snapshots.matching import Match, found_in, matched, topology_differences
+from pstray.scenarios.snapshots.other_networks import Difference
 
 # A few steps of a voltage regulator. More than that is another network.
 _SUSCEPTANCE_SHARE = 0.05
@@ -26,11 +27,31 @@ class CommonNetwork:
     _changes: dict[str, tuple[str, set[int]]] = field(default_factory=dict)  # a note's text: first file, numbers
     _flow_error: tuple[float, str] = (0.0, "")
 
+    def differences(self, hour: Grid) -> list[Difference]:
+        """What makes the hour's network another one. Only an hour without any can be added."""
+        if clauses := topology_differences(self.grid, hour, self.steered_links):
+            return [Difference("its topology", f": {'; '.join(clauses)}")]
+        own, rows, differences = self.grid.branches, matched(self.grid, hour).branches, []
+        shift, share = hour.branches.shift_deg[rows], own.susceptance / hour.branches.susceptance[rows] - 1
+        tapped = abs(shift - own.shift_deg) > _SAME_DEG
+        if held := listing(
+            f"{own.number[at]} ({shift[at]:.4g}°, not {own.shift_deg[at]:.4g}°)"
+            for at in np.flatnonzero(tapped & ~self.steered_psts)
+        ):
+            fix = "List it in the study's pst.existing, so that it is steered, or give all files the same tap."
+            differences.append(Difference("the phase shift", f" on branch {held}", fix))
+        # A PST's reactance may follow its tap, which the study sets anew.
+        far = np.flatnonzero((abs(share) > _SUSCEPTANCE_SHARE) & ~tapped)
+        if named := listing(f"{own.number[at]} ({100 * share[at]:+.0f} %)" for at in far):
+            differences.append(Difference("the reactance or ratio", f" on branch {named}"))
+        return differences
+
     def add(self, match: Match, injection_mw: Floats) -> None:
         """`injection_mw` (N,) is the hour's own, balanced."""
-        self._check_shifts(match)
-        self._check_susceptances(match, injection_mw)
         own, other = self.grid.branches, match.hour.branches
+        tapped = abs(other.shift_deg[match.branches] - own.shift_deg) > _SAME_DEG
+        self._record("Steering starts from the tap in grid.file on branch", match, own.number[tapped].tolist())
+        self._measure_susceptances(match, injection_mw)
         rating, angles = other.rating_mw[match.branches], own.angle_limit_deg
         differs = ~np.isclose(rating, own.rating_mw, rtol=1e-9, atol=0).all(axis=1)
         self._record("The lowest rating holds in every hour on branch", match, own.number[differs].tolist())
@@ -48,12 +69,13 @@ class CommonNetwork:
         own, hour = self.grid.links, match.hour
         if not self.steered_links:
             return hour.buses.fixed_load_mw[match.buses]
-        found = matched_links(self.grid, match)
+        found = found_in(own, hour.links)
         least, most = np.maximum(own.min_mw, hour.links.min_mw[found]), np.minimum(own.max_mw, hour.links.max_mw[found])
         if outside := listing(own.number[(own.flow_mw < least - _SAME_MW) | (own.flow_mw > most + _SAME_MW)]):
             raise InputError(
                 f"{hour.name}: the range of HVDC link {outside} leaves out its flow in {self.grid.name}. "
-                'Name the file with the least flow as grid.file, or set redispatch.hvdc = "held".'
+                "Give its range under [grid.links.N], name the file with the least flow as grid.file, "
+                'or set redispatch.hvdc = "held".'
             )
         narrowed = own.number[(least != own.min_mw) | (most != own.max_mw)].tolist()
         self._record("The narrowest range holds in every hour for HVDC link", match, narrowed)
@@ -77,30 +99,9 @@ class CommonNetwork:
         if numbers:
             self._changes.setdefault(text, (match.hour.name, set()))[1].update(numbers)
 
-    def _check_shifts(self, match: Match) -> None:
-        own, shift = self.grid.branches, match.hour.branches.shift_deg[match.branches]
-        differs = abs(shift - own.shift_deg) > _SAME_DEG
-        if held := listing(
-            f"{own.number[at]} ({shift[at]:.4g}°, not {own.shift_deg[at]:.4g}°)"
-            for at in np.flatnonzero(differs & ~self.steered_psts)
-        ):
-            raise InputError(
-                f"{match.hour.name}: the phase shift differs from that of {self.grid.name} on branch {held}. "
-                "List it in the study's pst.existing, so that it is steered, or give all files the same tap."
-            )
-        self._record("Steering starts from the tap in grid.file on branch", match, own.number[differs].tolist())
-
-    def _check_susceptances(self, match: Match, injection_mw: Floats) -> None:
+    def _measure_susceptances(self, match: Match, injection_mw: Floats) -> None:
         own, susceptance = self.grid.branches, match.hour.branches.susceptance[match.branches]
         share = own.susceptance / susceptance - 1
-        # A PST's reactance may follow its tap, which the study sets anew.
-        tapped = abs(match.hour.branches.shift_deg[match.branches] - own.shift_deg) > _SAME_DEG
-        far = np.flatnonzero((abs(share) > _SUSCEPTANCE_SHARE) & ~tapped)
-        if named := listing(f"{own.number[at]} ({100 * share[at]:+.0f} %)" for at in far):
-            raise InputError(
-                f"{match.hour.name}: the reactance or ratio differs from that of {self.grid.name} on branch {named}. "
-                "Leave the file out of scenarios.snapshots, or give it a study of its own."
-            )
         if differing := own.number[abs(share) > 1e-9].tolist():
             self._record("The reactance and ratio of grid.file hold in every hour on branch", match, differing)
             exact = replace(self.grid, branches=replace(own, susceptance=susceptance))

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -11,14 +12,15 @@ from pstray.errors import InputError, listing
 from pstray.grid.network import Generators, Grid
 from pstray.grid.options import GridOptions
 from pstray.grid.readers import read_grid
+from pstray.grid.readers.link_ranges import UnknownLink
 from pstray.scenarios.checks import ROUND_OFF_MW
 from pstray.scenarios.memory import require_memory
+from pstray.scenarios.snapshots.balance import Balance, balance_notes, balanced
+from pstray.scenarios.snapshots.file_notes import FileNotes
 from pstray.scenarios.snapshots.files import snapshot_paths
-from pstray.scenarios.snapshots.matching import Match, matched, with_generators_of
+from pstray.scenarios.snapshots.matching import ABSENT, Match, found_in, matched, with_generators_of
 from pstray.scenarios.snapshots.network import CommonNetwork
-
-_LEAST_LOAD_FACTOR = 0.5
-_MOST_FILE_NOTES = 10
+from pstray.scenarios.snapshots.other_networks import on_network_of, other_network_notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +45,10 @@ class Snapshots:
 
 @dataclass(frozen=True, eq=False)
 class _Hour:
-    file: str
     numbers: Ints  # of its generators in service, in the study's grid
     figures: Floats  # (4, generators in service) output, Pmin, Pmax and cost
-    demand_mw: Floats  # (N,) balanced
+    balance: Balance
     held_mw: Floats  # (N,) beyond the grid's fixed load
-    imbalance_mw: float
-    load_factor: float
 
 
 def read_snapshots(
@@ -59,74 +58,74 @@ def read_snapshots(
     hours: int | None = None,
     steered_psts: tuple[int, ...] = (),
     steered_links: bool = False,
+    other_topology: Literal["refuse", "reference"] = "refuse",
 ) -> Snapshots:
     """Where a PST or a link is steered, the files may differ in its setting."""
     paths = dict(list(snapshot_paths(pattern).items())[:hours])
     require_memory(len(paths), 4 * grid.n_buses + 8 * len(grid.generators.number))
     network = CommonNetwork(grid, np.isin(grid.branches.number, steered_psts), steered_links)
-    read, file_notes = [], dict.fromkeys(map(_kind_of, grid.notes), "")
+    read, file_notes, other_networks = [], FileNotes(grid), {}
     for label, path in paths.items():
-        own = _one_hour(path, label, options)
-        read.append(_added(network, matched(grid, own)))
-        for note in own.notes:
-            file_notes.setdefault(_kind_of(note), f"{own.name}: {note}")
-    own_notes = list(filter(None, file_notes.values()))
-    notes = [*_balance_notes(read), *network.notes(), *own_notes[:_MOST_FILE_NOTES]]
-    if further := len(own_notes[_MOST_FILE_NOTES:]):
-        notes.append(f"The snapshots have {further:,} more notes. To see a file's, check it as grid.file.")
+        hour = _one_hour(grid, path, label, options)
+        file_notes.add(hour)
+        if differences := network.differences(hour):
+            if other_topology == "refuse":
+                raise differences[0].refusal(grid, hour)
+            other_networks[hour.name] = differences
+            hour = on_network_of(replace(grid, generators=network.grid.generators), hour, steered_links)
+        read.append(_added(network, matched(grid, hour)))
+    notes = [
+        *other_network_notes(grid, other_networks),
+        *balance_notes([hour.balance for hour in read]),
+        *network.notes(),
+        *file_notes.notes(),
+    ]
     if grid.series is not None:
         notes.append(f"The time series in {grid.name} are not used.")
     return _stacked(replace(network.grid, series=None), read, tuple(paths), options.honour_pmin, notes)
 
 
-def _kind_of(note: str) -> str:
-    """Notes that differ only in their figures are given once."""
-    return re.sub(r"[-\d.,]+", "", note)
-
-
-def _one_hour(path: Path, label: str, options: GridOptions) -> Grid:
+def _one_hour(grid: Grid, path: Path, label: str, options: GridOptions) -> Grid:
     name = label.removesuffix(path.suffix) + path.suffix
     try:
-        grid = replace(read_grid(options.model_copy(update={"file": str(path)})), name=name)
+        hour = replace(_with_links_of(grid, options.model_copy(update={"file": str(path)})), name=name)
     except InputError as error:
         # Each day's folder may have a file of this name.
         raise InputError(re.sub(f"^{re.escape(path.name)}", lambda _: name, str(error))) from None
-    if grid.series is None:
-        return grid
-    if len(grid.series.time) > 1:
+    if hour.series is None:
+        return hour
+    if len(hour.series.time) > 1:
         raise InputError(
-            f"{grid.name}: it holds {len(grid.series.time):,} hours, where a snapshot is one. "
+            f"{hour.name}: it holds {len(hour.series.time):,} hours, where a snapshot is one. "
             "Name it as grid.file, and remove scenarios.snapshots."
         )
-    return replace(grid, generators=replace(grid.generators, max_mw=grid.series.available_mw[0]))
+    return replace(hour, generators=replace(hour.generators, max_mw=hour.series.available_mw[0]))
+
+
+def _with_links_of(grid: Grid, options: GridOptions) -> Grid:
+    """Read a snapshot. `[grid.links.N]` goes by the grid's numbers, where the file may have others, or lack a link."""
+    try:
+        hour, asked = read_grid(options), options.links
+    except UnknownLink:
+        hour, asked = read_grid(options.model_copy(update={"links": {}})), {}
+    links = {
+        str(hour.links.number[at]): options.links[str(number)]
+        for number, at in zip(grid.links.number, found_in(grid.links, hour.links), strict=True)
+        if at != ABSENT and str(number) in options.links
+    }
+    return hour if links == asked else read_grid(options.model_copy(update={"links": links}))
 
 
 def _added(network: CommonNetwork, match: Match) -> _Hour:
     network.grid, numbers = with_generators_of(network.grid, match)
     hour, running = match.hour, match.hour.generators.in_service
-    generators, fixed, demand = hour.generators, network.fixed_load(match), hour.buses.demand_mw[match.buses]
+    generators, fixed = hour.generators, network.fixed_load(match)
     fed = np.bincount(match.study_bus[generators.bus], generators.output_mw * running, hour.n_buses) - fixed
-    imbalance = float(fed.sum() - demand.sum())
-    factor = 1.0 if abs(imbalance) <= ROUND_OFF_MW else fed.sum() / demand.sum() if demand.sum() > 0 else 0.0
-    if factor < _LEAST_LOAD_FACTOR:
-        raise InputError(
-            f"{hour.name}: its dispatch leaves {fed.sum():,.1f} MW for {demand.sum():,.1f} MW of load, "
-            "which is too far apart for the loads to take up. Save the file with a solved dispatch."
-        )
-    network.add(match, fed - factor * demand)
+    balance = balanced(hour.name, fed, hour.buses.demand_mw[match.buses])
+    network.add(match, fed - balance.demand_mw)
     figures = np.stack([generators.output_mw, generators.min_mw, generators.max_mw, generators.cost])[:, running]
     held = fixed - network.grid.buses.fixed_load_mw
-    return _Hour(hour.name, numbers[running], figures, factor * demand, held * (abs(held) > 1e-10), imbalance, factor)
-
-
-def _balance_notes(hours: list[_Hour]) -> list[str]:
-    worst = max(hours, key=lambda hour: abs(hour.imbalance_mw))
-    if abs(worst.imbalance_mw) <= ROUND_OFF_MW:
-        return []
-    return [
-        "Loads take up each snapshot's imbalance, such as its losses, in proportion: at most "
-        f"{worst.imbalance_mw:+,.1f} MW ({100 * (worst.load_factor - 1):+.1f} %), in {worst.file}."
-    ]
+    return _Hour(numbers[running], figures, balance, held * (abs(held) > 1e-10))
 
 
 def _stacked(grid: Grid, hours: list[_Hour], time: tuple[str, ...], honour_pmin: bool, notes: list[str]) -> Snapshots:
@@ -140,7 +139,7 @@ def _stacked(grid: Grid, hours: list[_Hour], time: tuple[str, ...], honour_pmin:
     greatest_pmin = np.where(kept_pmin, least.max(axis=0), 0.0)
     output = np.maximum(given, greatest_pmin.clip(max=0))
     available, common_pmin = np.maximum(most, output).clip(min=0), np.minimum(greatest_pmin, output.min(axis=0))
-    drawn = np.array([hour.demand_mw + hour.held_mw for hour in hours])
+    drawn = np.array([hour.balance.demand_mw + hour.held_mw for hour in hours])
     np.add.at(drawn.T, own.bus, (output - given).T)
     other_cost = running & ~np.isnan(cost) & ~np.isclose(cost, own.cost)
     notes += _generator_notes(

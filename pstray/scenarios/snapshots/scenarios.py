@@ -25,7 +25,9 @@ def scenarios_from_snapshots(snapshots: Snapshots, units: Units, tolerance_mw: f
 
 def snapshots_on(grid: Grid, grid_options: GridOptions, options: ScenarioOptions) -> Snapshots:
     """For scenarios that are used apart from a study, and so on `grid` as it stands."""
-    snapshots = read_snapshots(grid, grid_options, options.snapshots, options.hours)
+    snapshots = read_snapshots(
+        grid, grid_options, options.snapshots, options.hours, other_topology=options.other_topology
+    )
     common, link_ends = snapshots.grid, np.concatenate([grid.links.from_bus, grid.links.to_bus])
     changes = {
         "generators": len(common.generators.number) > len(grid.generators.number),

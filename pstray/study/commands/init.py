@@ -3,6 +3,8 @@
 import glob
 import json
 import os
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pstray.deadline import Deadline
 from pstray.errors import InputError, OutOfTime
 from pstray.grid.network import Grid
+from pstray.grid.options import GridOptions
 from pstray.grid.readers import read_grid
 from pstray.grid.readers.formats import is_operator_file
 from pstray.grid.sites import declared_psts
@@ -21,6 +24,9 @@ from pstray.problem.case import Case
 from pstray.problem.problem import Problem, by_demand
 from pstray.problem.tolerances import INFEASIBLE_MW
 from pstray.scenarios.options import SYNTHETIC
+from pstray.scenarios.snapshots.files import snapshot_paths
+from pstray.scenarios.snapshots.other_networks import OtherNetwork
+from pstray.scenarios.snapshots.patterns import hourly_pattern
 from pstray.study.running.inputs import read_case
 from pstray.study.running.plan import Supplied
 from pstray.study.settings.loading import load_study
@@ -33,17 +39,28 @@ _FLOWS_IN_SAMPLE = 1_000_000
 _SECONDS = 4.0
 
 
+def default_name(grid_source: str) -> str:
+    """After the grid, or after the folder in which a pattern starts."""
+    path = Path(grid_source.removeprefix("pglib:")).expanduser().absolute()
+    if not path.exists() and hourly_pattern(grid_source):
+        path = next(folder for folder in path.parents if folder.is_dir())
+    return f"{path.stem or 'study'}.toml"
+
+
 def starter_text(grid_source: str, folder: Path, overrides: dict[str, Any]) -> str:
-    """The study, to be saved in `folder`. `overrides` may set keys of `[grid]` and `[redispatch]`."""
+    """The study of a grid or of hourly files, to be saved in `folder`. `overrides` set `[grid]` and `[redispatch]`."""
     if others := [key for key in overrides if not key.startswith(("grid.", "redispatch.")) or key == "grid.file"]:
         raise InputError(
             f"--set {others[0]}: init takes only the options of [grid] and [redispatch]. Edit the study for the rest."
         )
-    chosen = {"grid.file": grid_source} | overrides
-    grid = read_grid(_settings(chosen).grid)
-    chosen = _suited_to(grid, _settings(chosen)) | chosen
-    noises = [0.1, 0.02, 0.0] if "scenarios.load_profile" in chosen else [0.0]
-    (case, noise), settings = _case_with_noise(chosen, Supplied(grid), noises), _settings(chosen)
+    pattern = hourly_pattern(grid_source)
+    files = [str(path) for path in snapshot_paths(pattern).values()] if pattern else [grid_source]
+    chosen = overrides | ({"scenarios.snapshots": pattern} if pattern else {})
+    try:
+        grid, settings, case = _first_case(chosen | {"grid.file": files[0]})
+    except OtherNetwork:
+        reference = _most_complete(files, _settings(chosen).grid)
+        grid, settings, case = _first_case(chosen | {"grid.file": reference, "scenarios.other_topology": "reference"})
     problem = Problem.on_hull(case)
     mean_cost, overloads = _sampled(problem)
 
@@ -63,22 +80,52 @@ def starter_text(grid_source: str, folder: Path, overrides: dict[str, Any]) -> s
         case=case,
         own_series=grid.series is not None,
         psts=declared_psts(grid),
-        noise=noise,
+        one_hour=not pattern,
+        other_grid_keys=_other_grid_keys(settings.grid),
         small=len(case.units) * len(case.units.movable) <= _SMALL_POLICY,
         price=_round(problem.prohibitive_price / 10) if overloads else None,
         mu=_round(0.05 * abs(mean_cost) if problem.cleaned(mean_cost) else problem.cost_scale),
     )
 
 
+def _first_case(chosen: dict[str, Any]) -> tuple[Grid, Settings, Case]:
+    """With the keys that suit the grid. Noise can lift the peak above the generators' capacity; then less will do."""
+    grid = read_grid(_settings(chosen).grid)
+    chosen = _suited_to(grid, _settings(chosen)) | chosen
+    for noise in (0.1, 0.02) if "scenarios.load_profile" in chosen else ():
+        with suppress(InputError):
+            settings = _settings(chosen | {"scenarios.noise": noise})
+            return grid, settings, read_case(settings, Supplied(grid))
+    return grid, _settings(chosen), read_case(_settings(chosen), Supplied(grid))
+
+
+def _most_complete(files: list[str], options: GridOptions) -> str:
+    """The first file of the commonest network, among those with the most branches in service."""
+    networks = []
+    for file in files:
+        branches = read_grid(options.model_copy(update={"file": file, "links": {}})).branches
+        networks.append((len(branches.number), hash((branches.susceptance.tobytes(), branches.shift_deg.tobytes()))))
+    count = Counter(networks)
+    return files[networks.index(max(networks, key=lambda network: (network[0], count[network])))]
+
+
+def _other_grid_keys(options: GridOptions) -> dict[str, Any]:
+    """What `--set` gave beyond the keys that every study shows, with dotted names such as `links.1.max_mw`."""
+    given = options.model_dump(exclude_defaults=True, exclude={"file", "costs", "honour_pmin", "unit_table"})
+    return dict(_dotted(given))
+
+
+def _dotted(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in section.items():
+        yield from _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+
+
 def _suited_to(grid: Grid, settings: Settings) -> dict[str, Any]:
     """An operator's file is one hour with its own dispatch, and has no costs."""
-    psts = declared_psts(grid)
-    keys: dict[str, Any] = {"pst.existing": [pst.number for pst in psts]}
-    for pst in psts:
-        keys[f"pst.sites.{pst.number}"] = {"min_angle_deg": pst.min_angle_deg, "max_angle_deg": pst.max_angle_deg}
+    keys: dict[str, Any] = {"pst.existing": [pst.number for pst in declared_psts(grid)]}
     costless = np.isnan(grid.generators.cost[grid.generators.in_service]).any() and not settings.grid.unit_table
-    if is_operator_file(settings.grid.file):
-        keys["scenarios.snapshots"] = glob.escape(settings.grid.file)
+    if settings.scenarios.snapshots or is_operator_file(settings.grid.file):
+        keys["scenarios.snapshots"] = settings.scenarios.snapshots or glob.escape(settings.grid.file)
         return keys | ({"redispatch.minimise": "volume"} if costless and settings.grid.costs == "file" else {})
     keys |= {"grid.costs": "inverse-capacity"} if costless and settings.redispatch.by_cost else {}
     return keys | ({"scenarios.load_profile": SYNTHETIC} if grid.series is None else {})
@@ -100,14 +147,6 @@ def _sampled(problem: Problem) -> tuple[float, bool]:
 
 def _settings(chosen: dict[str, Any]) -> Settings:
     return next(load_study(None, chosen).points())
-
-
-def _case_with_noise(chosen: dict[str, Any], supplied: Supplied, noises: list[float]) -> tuple[Case, float]:
-    """Noise can lift the peak above the generators' capacity. Then less will do."""
-    for noise in noises[:-1]:
-        with suppress(InputError):
-            return read_case(_settings(chosen | {"scenarios.noise": noise}), supplied), noise
-    return read_case(_settings(chosen | {"scenarios.noise": noises[-1]}), supplied), noises[-1]
 
 
 def _round(value: float) -> float:

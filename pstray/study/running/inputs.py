@@ -90,7 +90,9 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
     snapshots = None
     if pattern := settings.scenarios.snapshots:
         steered = tuple(settings.pst.existing), settings.redispatch.hvdc == "steered"
-        snapshots = last.snapshots(grid, settings.grid, pattern, settings.scenarios.hours, *steered)
+        snapshots = last.snapshots(
+            grid, settings.grid, pattern, settings.scenarios.hours, *steered, settings.scenarios.other_topology
+        )
         grid = snapshots.grid
     scenarios = supplied.scenarios or build_scenarios(
         grid,
