@@ -8,7 +8,7 @@ from pstray.study.running.inputs import read_case
 from pstray.study.running.plan import Planner, Supplied
 from tests.grid.readers.helpers import IGNORE_PYPOWER_MATRIX, noted, pypower_flows
 from tests.grid.readers.operator_files import LINES, NODES, powsybl_flows, ucte_text
-from tests.scenarios.snapshot_files import case_of, flows, hour, scenarios_of, study, write
+from tests.scenarios.snapshot_files import LINK, case_of, flows, hour, scenarios_of, study, write
 
 pytestmark = IGNORE_PYPOWER_MATRIX
 
@@ -141,3 +141,10 @@ def test_ucte_files_are_matched_by_name_and_need_no_costs(tmp_path):
     for scenario, label in enumerate(case.time):
         expected = powsybl_flows(networks.load(tmp_path / f"{label}.uct"))
         np.testing.assert_allclose(flows(case, scenario), [expected[name] for name in case.grid.branches.name])
+
+
+def test_the_studys_link_ranges_hold_in_a_file_that_lacks_one_of_the_links(tmp_path):
+    both, one = (hour() | {"dcline": np.array([[*LINK[:2], status, *LINK[3:]], LINK])} for status in (1, 0))
+    case = case_of(tmp_path, both, one, grid__links={"1": {"max_mw": 300}, "2": {"max_mw": 15}})
+    # At bus 10, the grid draws 20 + 15 MW, and the second file only the 15 MW.
+    assert case.scenarios[:, case.units.find("load_10")].tolist() == [0, -20]

@@ -24,7 +24,10 @@ def test_branches_without_capacity_are_left_out_and_the_rest_have_their_angles(t
     shifts = {"phase_shift": [4, 0], "phase_shift_min": [-10, 2], "phase_shift_max": [20, 8]}
     net.add("Transformer", ["PST", "offset"], **ends, x=0.1, s_nom=100, v_ang_max=[25, np.inf], **shifts)
     net.lines.loc["AB", ["v_ang_min", "v_ang_max"]] = -3, 12
+    net.transformers_t["phase_shift_opt"]["PST"] = [4.0, 9.0, 4.0]
     grid = through_netcdf(net, tmp_path)
+    assert noted(grid, "phase_shift_opt, are not used (transformers): PST.")
+    assert noted(grid, "Warning: Left out, having no capacity (lines): empty, barred.")
     branches = grid.branches
     assert branches.name == ("AB", "BC", "AC", "ordered", "PST", "offset")
     assert (branches.number.tolist(), branches.rating_mw[3, 0]) == ([1, 2, 3, 7, 9, 10], 70)
