@@ -42,11 +42,13 @@ def test_a_given_placement_is_bounded_by_the_choices_that_were_not_tried(every_c
 
 
 def test_a_site_is_exact_only_at_its_true_cost(every_choice):
-    keys = TAPS | {"objective.cost": "mean", "screen.rounds": 4}
-    hours = fed_from_bus_1([NEEDS + FULL * 3, *ONE_EACH[1:3]])
-    last = studied(triangles(4), hours, keys, pstray.screen).table("screening").to_pylist()[-1]
-    assert (last["after"], last["mean_cost_without"], last["mean_cost"]) == ([3, 6, 9], 0, 0)
-    assert last["exact"] == every_choice
+    """A fourth PST has nothing to do, and in the first hour it must rest with two others."""
+    keys = TAPS | {"objective.cost": "mean", "screen.rounds": 4, "screen.top": 1, "pst.candidates": [3, 6, 9, 12, 15]}
+    hours = fed_from_bus_1([NEEDS + FULL * 4, *(hour + QUIET for hour in ONE_EACH[1:3])])
+    rows = studied(triangles(5), hours, keys, pstray.screen).table("screening").to_pylist()
+    for row in rows[-2:]:
+        assert (row["after"], row["mean_cost_without"], row["mean_cost"]) == ([3, 6, 9], 0, 0)
+        assert row["exact"] == every_choice
 
 
 def test_a_line_has_no_price_in_hours_in_which_the_pst_rests():

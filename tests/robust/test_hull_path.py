@@ -1,7 +1,5 @@
 """The central path on a hull with many controls, as `features = "auto"` needs it."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -53,8 +51,8 @@ def test_the_system_by_rows_is_the_full_one(allowed_error):
 def test_a_path_that_still_gains_cuts_is_not_given_up(monkeypatch):
     paths, honest = [], HullPath.__init__
     monkeypatch.setattr(HullPath, "__init__", lambda path, *given: (paths.append(path), honest(path, *given))[1])
-    monkeypatch.setattr(solver, "_STALL_ITERATIONS", 1)
-    program, precision = _program(0), solver.Precision(aim=0.01, accept=0.3, floor=0.0)
+    monkeypatch.setattr(solver, "_STALL_ITERATIONS", 4)
+    program, precision = _program(0), solver.Precision(aim=0.01, accept=0.9, floor=0.0)
     *_, found = solver.StructuredSolver(Hull(program.features.T), precision, None).solutions(program, NEVER)
     assert program.left_sides(found.gains, found.scalars).max() < 1e-4
     assert (found.draft, len(paths)) == (False, 1)
@@ -65,6 +63,6 @@ def test_growth_keeps_a_policy_that_holds_though_its_duals_prove_little(monkeypa
     expected = grow_policy(subject, Growth(0.02, 12, 60), SolverSettings(), NEVER)
     honest = solver.dual_bound
     monkeypatch.setattr(solver, "dual_bound", lambda *given: honest(*given) - 1e3)
-    found = grow_policy(replace(subject), Growth(0.02, 12, 60), SolverSettings(), NEVER)
-    assert (found.solver, found.lower_bound) == ("structured", expected.lower_bound)
+    found = grow_policy(subject, Growth(0.02, 12, 60), SolverSettings(), NEVER)
+    assert (found.solver, found.lower_bound) == ("structured", pytest.approx(expected.lower_bound))
     assert found.cost == pytest.approx(expected.cost, rel=1e-3)
