@@ -26,7 +26,9 @@ def test_a_tighter_angle_limit_is_named_and_kept_on_request():
     assert ignored.normal_mw.tolist() == [500, 50]
     assert noted(ignored, "tighter than the rating on branch 1 (87.3 MW). They are not kept")
     np.testing.assert_allclose([kept.normal_mw, kept.after_outage_mw], [[AT_10_DEGREES, 50], [AT_10_DEGREES, 60]])
-    assert len(kept.notes) == 1
+    assert ignored.after_outage_mw.tolist() == [500, 60]
+    assert noted(ignored, "Branch 1 has no rate B, so the rate before it holds")
+    assert len(kept.notes) == 2
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def test_a_screening_by_the_mean_ranks_by_the_year(tmp_path):
         shown,
         "The best site is 1-2 (branch 2): a PST there saves 8.76 million a year.",
         "from 1,000 to 0 per hour, and the worst hour's from 4,000 to 0",
-        "one PST costs 400,000 a year",
+        "a PST there costs 400,000 a year",
         "The scenarios stand for 730 hours",
     )
     assert ["1", "1-2 [2]", "1", "8.76 million", "0", "0", "4,000"] in shown[1].rows

@@ -21,10 +21,11 @@ def profiled(folder, grid=FUELLED, overrides=None):
     return pstray.make_scenarios(grid, overrides={"scenarios.unit_profiles": [path], **(overrides or {})})
 
 
-@pytest.mark.parametrize("known_by", ["file", "table", "section"])
+@pytest.mark.parametrize("known_by", ["file", "table", "section", "nothing"])
 def test_a_plant_rises_to_its_availability(tmp_path, known_by):
     overrides = {
         "file": {},
+        "nothing": {},
         "table": {"grid.unit_table": write(tmp_path, "name,fuel\nGas,gas\n", "units.csv")},
         "section": {"units.Gas.renewable": False},
     }
@@ -35,9 +36,8 @@ def test_a_plant_rises_to_its_availability(tmp_path, known_by):
     assert (least[:, 1].tolist(), most[:, 1:3].tolist()) == ([-400, -500], [[500, 0], [100, 0]])
 
 
-@pytest.mark.parametrize(("grid", "overrides"), [(GRID, {}), (FUELLED, {"units.Gas.fixed": True})])
-def test_an_unknown_fuel_and_a_fixed_plant_never_rise(tmp_path, grid, overrides):
-    scenarios = profiled(tmp_path, grid, overrides)
+def test_a_fixed_plant_never_rises(tmp_path):
+    scenarios = profiled(tmp_path, overrides={"units.Gas.fixed": True})
     assert scenarios.available_mw is None
     assert not scenarios.units.redispatch_range(scenarios.states)[1][:, 1].any()
 
