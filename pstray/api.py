@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pstray.arrays import Floats
 from pstray.errors import InputError
 from pstray.execution.workshop import Progress, Where
+from pstray.grid.changes import changed_grid
 from pstray.grid.network import Grid
 from pstray.grid.readers import grid_from_matpower, read_grid
 from pstray.scenarios.build import build_scenarios, study_units
@@ -44,8 +45,10 @@ def _settings(overrides: Overrides) -> Settings:
 def load_grid(source: FilePath | Mapping[str, Any], *, overrides: Overrides = None) -> Grid:
     """A grid file, a `pglib:` case, or a MATPOWER case as a dictionary of arrays."""
     if isinstance(source, Mapping):
-        return grid_from_matpower(source, _settings(overrides).grid)
-    return read_grid(_settings({**(overrides or {}), "grid.file": source}).grid)
+        options = _settings(overrides).grid
+        return changed_grid(grid_from_matpower(source, options), options.branches)
+    options = _settings({**(overrides or {}), "grid.file": source}).grid
+    return changed_grid(read_grid(options), options.branches)
 
 
 def make_scenarios(

@@ -4,7 +4,7 @@ from pathlib import Path
 import pstray
 
 LAYERS = ["grid", "scenarios", "uncertainty", "execution", "problem", "hourly", "robust", "placement", "verification"]
-LAYERS += ["storage", "study", "report", "api", "cli"]
+LAYERS += ["rivals", "storage", "study", "report", "api", "cli"]
 PACKAGE = Path(pstray.__file__).parent
 
 

@@ -14,6 +14,15 @@ class LinkOptions(Section):
     """Its greatest flow, in place of the file's."""
 
 
+class BranchOptions(Section):
+    open: bool = False
+    """Take this branch out of service. An opening that splits the grid is refused."""
+    rating_factor: float = Field(default=1.0, gt=0)
+    """A factor on all three of its ratings."""
+    reactance_percent: float = Field(default=0.0, ge=0)
+    """A reactor in series, in per cent on the file's rate A: x = percent / rating, per unit on 100 MVA."""
+
+
 class GridOptions(Section):
     file: str = ""
     """The grid file or folder, or `pglib:NAME`."""
@@ -33,6 +42,8 @@ class GridOptions(Section):
     """The set of ratings that holds, where the file has several, such as "WINTER". Default: the tightest."""
     links: dict[str, LinkOptions] = Field(default_factory=dict)
     """Settings for single HVDC links, by link number."""
+    branches: dict[str, BranchOptions] = Field(default_factory=dict)
+    """Changes to single branches, by branch number."""
 
     def __hash__(self) -> int:
         # Grids are cached by their options, and a dictionary has no hash.

@@ -1,6 +1,6 @@
 """The ratings that must hold, and the outages after which they must."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from pstray.errors import InputError, listing
 from pstray.grid.network import Grid
 from pstray.grid.options import SecurityOptions
 from pstray.grid.series_classes import BRIDGE, series_classes
+from pstray.notes import warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,13 @@ class Security:
     margin: float  # the share of each rating that solvers leave free
     overload_price: float | None
     notes: tuple[str, ...] = ()
+    outage_rating: str = "A"
+    honours_angle_limits: bool = False
+
+    def for_changed(self, grid: Grid) -> "Security":
+        """The same rules, where branches have other ratings or reactances."""
+        normal, after_outage, _ = _ratings(grid, self.outage_rating, self.honours_angle_limits, len(self.outages) > 0)
+        return replace(self, normal_mw=normal, after_outage_mw=after_outage)
 
 
 def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bool = False) -> Security:
@@ -28,28 +36,38 @@ def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bo
     else:
         listed = np.unique(grid.branch_indices(options.outages, "security.outages"))
     splits = series_classes(grid).label[listed] == BRIDGE if len(listed) else np.zeros(0, dtype=bool)
-    normal = grid.branches.rating_mw[:, 0]
-    after_outage, lacking = _rating_or_the_one_before(grid, options.outage_rating)
-    in_force = np.maximum(normal, after_outage) if len(listed) else normal
-    by_angle, notes = _angle_ratings(grid, in_force, honour_angle_limits)
-    normal, after_outage = np.minimum(normal, by_angle), np.minimum(after_outage, by_angle)
+    normal, after_outage, notes = _ratings(grid, options.outage_rating, honour_angle_limits, len(listed) > 0)
     if splits.any():
         skipped = listing(grid.branches.number[listed[splits]], 20)
         notes.append(f"Outages that split the grid are skipped: branch {skipped}.")
-    if len(listed) and lacking:
-        notes.append(
-            f"Branch {lacking} has no rate {options.outage_rating}, so the rate before it holds after an outage."
-        )
     if np.isinf(normal).all():
-        notes.append("No branch has a rating, so nothing can overload.")
+        notes.append(warning("No branch has a rating, so nothing can overload."))
     if options.margin:
         notes.append(
             f"Solvers keep {100 * options.margin:g} % of each rating free. Least and priced overloads count from "
             "there; loadings and violations count from the full rating."
         )
     return Security(
-        normal, after_outage, listed[~splits], listed[splits], options.margin, options.overload_price, tuple(notes)
+        normal_mw=normal,
+        after_outage_mw=after_outage,
+        outages=listed[~splits],
+        skipped_outages=listed[splits],
+        margin=options.margin,
+        overload_price=options.overload_price,
+        notes=tuple(notes),
+        outage_rating=options.outage_rating,
+        honours_angle_limits=honour_angle_limits,
     )
+
+
+def _ratings(grid: Grid, letter: str, honour_angle_limits: bool, has_outages: bool) -> tuple[Floats, Floats, list[str]]:
+    """(L,) MW in the intact grid and after an outage, and notes on them."""
+    normal, (after_outage, lacking) = grid.branches.rating_mw[:, 0], _rating_or_the_one_before(grid, letter)
+    in_force = np.maximum(normal, after_outage) if has_outages else normal
+    by_angle, notes = _angle_ratings(grid, in_force, honour_angle_limits)
+    if has_outages and lacking:
+        notes.append(f"Branch {lacking} has no rate {letter}, so the rate before it holds after an outage.")
+    return np.minimum(normal, by_angle), np.minimum(after_outage, by_angle), notes
 
 
 def _rating_or_the_one_before(grid: Grid, letter: str) -> tuple[Floats, str]:
@@ -73,10 +91,8 @@ def _angle_ratings(grid: Grid, rating_mw: Floats, honoured: bool) -> tuple[Float
         return unlimited, []
     named = listing(f"{branches.number[line]} ({max(0, by_angle[line]):,.1f} MW)" for line in np.flatnonzero(tighter))
     if not honoured:
-        return unlimited, [
-            f"Angle limits are tighter than the rating on branch {named}. "
-            "They are not kept without grid.honour_angle_limits."
-        ]
+        tighter_note = f"Angle limits are tighter than the rating on branch {named}."
+        return unlimited, [warning(f"{tighter_note} They are not kept without grid.honour_angle_limits.")]
     if one_way := listing(branches.number[by_angle <= 0]):
         raise InputError(
             f"{grid.name}: the angle limits of branch {one_way} allow flow in one direction at most, which no rating "

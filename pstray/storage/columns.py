@@ -91,5 +91,14 @@ SCHEMAS = {
         ("saving redispatch_saving investment net_present_value redispatch_net_present_value", _REAL),
         ("payback_years discounted_payback_years break_even_investment", _REAL),
         ("lost_without_each min_angle_deg max_angle_deg max_flow_mw", pa.list_(_REAL)),
+        ("best_opening", _WHOLE),
+        ("saving_over_opening net_present_value_over_opening", _REAL),
+        ("pays_over_opening", _FLAG),
+    ),
+    "rivals": _schema(
+        ("run_id kind", _TEXT),
+        ("branches", _BRANCHES),
+        ("setting mean_cost saving share_of_saving break_even_investment parity_investment worst_case_cost", _REAL),
+        ("labels", _TEXTS),
     ),
 }

@@ -51,10 +51,7 @@ class Results:
         """Where the run that returned this object moved the tables that it replaced."""
 
     def table(self, name: str) -> pa.Table:
-        """`runs`, `policies`, `verification`, `lines`, `loadings`, `frontier`, `trace`, `screening` or `benefits`.
-
-        A table that the run did not write is empty.
-        """
+        """By its file's name, such as `runs`, `benefits` or `rivals`. One that the run did not write is empty."""
         return read_table(self._store, name)
 
     @cached_property

@@ -22,10 +22,11 @@ from typing import Any, TypeVar
 from filelock import FileLock, Timeout
 
 from pstray.errors import InputError, StorageError
+from pstray.storage.columns import SCHEMAS
 
 FORMAT_VERSION = 3
 MANIFEST = "pstray.json"
-TABLES = ("runs", "policies", "verification", "lines", "loadings", "frontier", "trace", "screening", "benefits")
+TABLES = tuple(SCHEMAS)
 PUBLISHED = (*(f"{name}.parquet" for name in TABLES), "report.html")
 DAMAGED = (ValueError, KeyError, EOFError, zipfile.BadZipFile)
 _PARTIAL = ".partial"

@@ -15,9 +15,11 @@ from pstray.execution.budget import Budget
 from pstray.execution.scheduler import JobExecutor
 from pstray.execution.tasks import values
 from pstray.execution.workshop import Where, Workshop, supervised
+from pstray.grid.changes import opened_numbers
 from pstray.grid.sites import distinct_branches, refuse_existing
 from pstray.placement.affine.evaluator import evaluator_for
 from pstray.placement.affine.tasks import WriteMps
+from pstray.placement.answer import Answer
 from pstray.placement.methods import answers, solver_settings
 from pstray.problem.case import Case
 from pstray.robust.milp.solve import require_solver
@@ -28,6 +30,7 @@ from pstray.study.running.plan import Planner, Point, Supplied, jobs
 from pstray.study.running.proof import prove
 from pstray.study.running.publishing import publish
 from pstray.study.running.records import answer_record, failure_record, write_record
+from pstray.study.running.rivalry import Rivalry, rival_candidates
 from pstray.study.running.sizing import hourly_bytes, is_slow_by_the_hour, policy_bytes, require_fit
 from pstray.study.settings.loading import Study
 from pstray.study.settings.point import Settings
@@ -50,7 +53,7 @@ def run_study(study: Study, store: Store, where: Where, supplied: Supplied) -> P
     def work(workshop: Workshop) -> Path | None:
         Runner(workshop, store, planner).solve(points)
         workshop.report("writing")
-        return publish(store, study.name, points, list(study.sweep))
+        return publish(store, study, points, list(study.sweep))
 
     with store.writing():
         return supervised(where, store, work)
@@ -58,11 +61,20 @@ def run_study(study: Study, store: Store, where: Where, supplied: Supplied) -> P
 
 def require_solvable(case: Case, settings: Settings) -> None:
     solve = settings.solve
+    rival_candidates(case, settings)
     if solve.method == "fixed":
+        for number in set(solve.placement) & set(opened_numbers(settings.grid.branches)):
+            raise InputError(f"solve.placement: grid.branches.{number} opens that branch. Place the PST on another.")
         placement = distinct_branches(case.grid, solve.placement, "solve.placement")
         refuse_existing(case.grid, placement, case.sites.existing, "solve.placement")
     if solve.method == "milp":
         require_solver(solve.milp_solver, limited=solve.time_limit_s is not None)
+
+
+def _good_sites(case: Case, settings: Settings, answer: Answer) -> set[int]:
+    """Branches on which a PST does well at any μ, so that a whole sweep tries the same rivals."""
+    best = answer.placement if settings.solve.method == "fixed" else [rank.branch for rank in answer.top_sites]
+    return {branch for site in best for branch in (site, *case.sites.equivalents(site))}
 
 
 @dataclass
@@ -112,7 +124,7 @@ class Runner:
             for point in points:
                 require_solvable(case, point.settings)
                 require_fit(policy_bytes(case, point.settings), self.workshop.task_bytes, case, point.settings)
-            hourly = any(point.settings.policy.kind == "hourly" for point in points)
+            hourly = any(point.settings.policy.kind == "hourly" or point.settings.rivals for point in points)
             if is_slow_to_verify(case) or (hourly and is_slow_by_the_hour(case)):
                 self.workshop.want_workers()
             # Of the sets, only a given polytope can be at fault. The first problem is needed next anyway.
@@ -160,10 +172,15 @@ class Runner:
             by_mean = settings.objective.cost == "mean"
             found = answers(shared.inputs.problem, budget, settings.policy, settings.solve, mus, by_mean=by_mean)
             proved = cache(lambda evaluation, placement: prove(self.store, executor, evaluation, placement, by_mean))
+            rivalry = Rivalry(shared.inputs.problem, budget.aside(), _good_sites(case, settings, found[0]))
             for point, answer in zip(job, found, strict=True):
                 if point.run_id in waiting:
                     proof = proved(answer.evaluation, answer.placement) if answer.evaluation else None
-                    keep(point, answer_record(case, point.settings, answer, proof, budget.seconds))
+                    record = answer_record(case, point.settings, answer, proof, budget.seconds)
+                    if proof and "benefits" in record:
+                        record |= rivalry.record(point.settings, answer.placement, proof)
+                        record["benefits"] |= record.pop("over_opening", {})
+                    keep(point, record)
         except (StorageError, InputError):
             raise
         except Exception as error:

@@ -36,10 +36,10 @@ def screen_study(study: Study, store: Store, where: Where, supplied: Supplied) -
     planner = Planner(study.source, supplied)
     point = planner.point(next(study.points()))
     with store.writing():
-        return supervised(where, store, lambda workshop: _screen(Runner(workshop, store, planner), study.name, point))
+        return supervised(where, store, lambda workshop: _screen(Runner(workshop, store, planner), study, point))
 
 
-def _screen(runner: Runner, name: str, point: Point) -> Path | None:
+def _screen(runner: Runner, study: Study, point: Point) -> Path | None:
     workshop, store, settings = runner.workshop, runner.store, point.settings
     options, case = settings.screen, read_case(settings, runner.planner.supplied)
     needed = policy_bytes(case, _fixed(settings, [0])) if options.policies else hourly_bytes(case)
@@ -87,7 +87,7 @@ def _screen(runner: Runner, name: str, point: Point) -> Path | None:
         "objective_cost": settings.objective.cost,
         "stages": executor.stages,
     }
-    return publish(store, name, list(policies.values()), [], (summary, rows_table("screening", rows)))
+    return publish(store, study, list(policies.values()), [], (summary, rows_table("screening", rows)))
 
 
 def _within_polytope(case: Case, settings: Settings) -> Case:

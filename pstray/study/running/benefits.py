@@ -8,11 +8,13 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.grid.sites import Placement
 from pstray.hourly.operation import Operation
+from pstray.notes import warning
 from pstray.problem.case import Case, mean_of
 from pstray.storage.store import Record
 from pstray.study.settings.economics import HOURS_IN_YEAR, EconomicsOptions
 
 _MWH_IN_GWH = 1000
+_NEARLY_A_YEAR = 0.95
 
 
 def finite(value: float | None) -> float | None:
@@ -25,7 +27,15 @@ def year_note(case: Case) -> list[str]:
     hours = float(case.hours[case.in_set].sum())
     if hours >= HOURS_IN_YEAR - 1e-6:
         return []
-    return [f"The scenarios stand for {hours:,.6g} hours. A year's figures are their mean times {HOURS_IN_YEAR:,}."]
+    note = f"The scenarios stand for {hours:,.6g} hours. A year's figures are their mean times {HOURS_IN_YEAR:,}."
+    return [note if hours >= _NEARLY_A_YEAR * HOURS_IN_YEAR else warning(note)]
+
+
+def yearly_saving(case: Case, mean_before: float, mean_after: float) -> float | None:
+    """None where either year has an hour with no safe orders."""
+    if math.isinf(mean_before) or math.isinf(mean_after):
+        return None
+    return HOURS_IN_YEAR * (mean_before - mean_after) if abs(mean_before - mean_after) > case.dust else 0.0
 
 
 def yearly_benefits(
@@ -38,10 +48,7 @@ def yearly_benefits(
         return HOURS_IN_YEAR * mean_of(by_hour, case.shares)
 
     def saved(before: Floats, after: Floats) -> float | None:
-        if not np.isfinite([before, after]).all():
-            return None
-        mean = mean_of(before - after, case.shares)
-        return HOURS_IN_YEAR * mean if abs(mean) > case.dust else 0.0
+        return yearly_saving(case, mean_of(before, case.shares), mean_of(after, case.shares))
 
     row: Record = {"hours_covered": float(case.hours[case.in_set].sum())}
     for suffix, year in (("without", without), ("with", built)):
@@ -76,14 +83,14 @@ def appraisal(benefits: Record, weight: float, economics: EconomicsOptions | Non
     """For PSTs that cost `weight` times the investment. Each year's saving and upkeep fall at its end."""
     if economics is None:
         return {}
-    investment, factor, rate = weight * economics.investment, economics.present_value_factor, economics.discount_rate
+    investment, rate = weight * economics.investment, economics.discount_rate
     upkeep, saving, row = investment * economics.upkeep, benefits["saving"], {"investment": investment}
     if saving is None:
         return row
-    row["net_present_value"] = (saving - upkeep) * factor - investment
-    row["redispatch_net_present_value"] = (benefits["redispatch_saving"] - upkeep) * factor - investment
+    row["net_present_value"] = economics.net_present_value(saving, investment)
+    row["redispatch_net_present_value"] = economics.net_present_value(benefits["redispatch_saving"], investment)
     if weight:
-        row["break_even_investment"] = saving * factor / (1 + economics.upkeep * factor) / weight
+        row["break_even_investment"] = economics.break_even(saving) / weight
     if saving > upkeep:
         row["payback_years"] = years = investment / (saving - upkeep)
         if rate * years < 1:

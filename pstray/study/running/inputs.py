@@ -11,21 +11,30 @@ import numpy as np
 from pstray.arrays import Bools
 from pstray.errors import InputError, suggestion
 from pstray.execution.tasks import Task
+from pstray.grid.changes import (
+    changed_grid,
+    lost_outage_notes,
+    opened_numbers,
+    pst_options_without,
+    security_options_without,
+)
 from pstray.grid.network import Grid
 from pstray.grid.readers import read_grid
 from pstray.grid.readers.pypsa.steering import ready_to_steer
-from pstray.grid.security import build_security
-from pstray.grid.sites import build_sites
+from pstray.grid.security import Security, build_security
+from pstray.grid.sites import Sites, build_sites
 from pstray.grid.units import Units, require_costs
 from pstray.grid.waking import grid_for
 from pstray.hourly.cuts import Cuts
 from pstray.hourly.operation import Operation
 from pstray.hourly.tasks import Costs, Findings
+from pstray.notes import warning
 from pstray.placement.affine.shortlist import Floor, Shortlist
 from pstray.problem.case import Case, Redispatch, cost_scale
 from pstray.problem.limits import Limits
 from pstray.problem.policy import Policy
 from pstray.problem.problem import Problem
+from pstray.rivals.estimates import Estimates
 from pstray.robust.evaluation import Evaluation, Footing
 from pstray.robust.milp.solve import MilpOutcome
 from pstray.scenarios.build import build_scenarios
@@ -49,7 +58,9 @@ from pstray.verification.whole_set import SetCheck
 FREE_REDISPATCH = (
     'No PST can save anything, and sites cannot be ranked. Set redispatch.surcharge, or redispatch.minimise = "volume".'
 )
-FREE_OVERLOADS = f"Lines overload, but units of equal cost relieve them, so redispatch is free. {FREE_REDISPATCH}"
+FREE_OVERLOADS = warning(
+    f"Lines overload, but units of equal cost relieve them, so redispatch is free. {FREE_REDISPATCH}"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +72,7 @@ class Inputs:
     value_types: ClassVar[tuple[type, ...]] = (
         *(Costs, Cuts, Findings, Limits, Operation),
         *(Evaluation, Features, Floor, Footing, MilpOutcome, Policy, Shortlist),
-        *(ScenarioChecks, SetCheck),
+        *(ScenarioChecks, SetCheck, Estimates),
     )
 
     def context_for(self, task: Task[Any]) -> Case | Problem:
@@ -84,14 +95,16 @@ class LastRead:
 def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = None) -> Case:
     """The case on the hull of its scenarios, which costs nothing to build."""
     last = last or LastRead()
-    grid = supplied.grid or last.grid(settings.grid)
+    # Snapshots are held against the file's own grid, so the study's changes to it come last.
+    as_in_file = settings.grid.model_copy(update={"branches": {}})
+    grid = supplied.grid or last.grid(as_in_file)
     if settings.redispatch.hvdc == "steered":
         grid = last.ready_to_steer(grid, supplied.scenarios is not None or bool(settings.scenarios.file))
     snapshots = None
     if pattern := settings.scenarios.snapshots:
         steered = tuple(settings.pst.existing), settings.redispatch.hvdc == "steered"
         snapshots = last.snapshots(
-            grid, settings.grid, pattern, settings.scenarios.hours, *steered, settings.scenarios.other_topology
+            grid, as_in_file, pattern, settings.scenarios.hours, *steered, settings.scenarios.other_topology
         )
         grid = snapshots.grid
     scenarios = supplied.scenarios or build_scenarios(
@@ -105,11 +118,7 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
     )
     if settings.redispatch.by_cost:
         require_costs(grid, scenarios.units)
-    grid = grid_for(grid, scenarios.units)
-    sites, security = (
-        build_sites(grid, settings.pst),
-        build_security(grid, settings.security, settings.grid.honour_angle_limits),
-    )
+    grid, sites, security = _network(grid_for(grid, scenarios.units), settings)
     held_out = _held_out(len(scenarios), settings.uncertainty)
     options, states = settings.redispatch, np.ascontiguousarray(scenarios.states)
     rules = Redispatch(options.surcharge, not options.by_cost, options.hvdc == "steered")
@@ -133,6 +142,16 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
     return replace(case, notes=(*case.notes, *_redispatch_notes(case, settings)))
 
 
+def _network(in_file: Grid, settings: Settings) -> tuple[Grid, Sites, Security]:
+    grid, opened = changed_grid(in_file, settings.grid.branches), opened_numbers(settings.grid.branches)
+    outages = security_options_without(settings.security, opened)
+    security = build_security(grid, outages, settings.grid.honour_angle_limits)
+    if opened:
+        lost = lost_outage_notes(in_file, grid.branches.number[security.skipped_outages])
+        security = replace(security, notes=(*lost, *security.notes))
+    return grid, build_sites(grid, pst_options_without(settings.pst, opened)), security
+
+
 def _require_weight(case: Case, key: str) -> None:
     if case.in_set.any() and not case.hours[case.in_set].any():
         raise InputError(
@@ -144,13 +163,13 @@ def _require_weight(case: Case, key: str) -> None:
 def _redispatch_notes(case: Case, settings: Settings) -> Iterator[str]:
     links, rules = case.grid.links, case.redispatch
     if len(prices := case.prices[case.units.movable]) > 1 and np.ptp(prices) == 0:
-        yield f"All units that can move have equal costs, so redispatch is free. {FREE_REDISPATCH}"
+        yield warning(f"All units that can move have equal costs, so redispatch is free. {FREE_REDISPATCH}")
     if rules.by_volume:
         yield "Costs are the MW raised by redispatch, and μ and any overload price count in those MW."
     if rules.steers_links and not len(links.number):
-        yield 'redispatch.hvdc = "steered" has no effect: no HVDC link has both ends in the grid.'
+        yield warning('redispatch.hvdc = "steered" has no effect: no HVDC link has both ends in the grid.')
     if len(links.number) and not rules.steers_links:
-        yield 'HVDC links are held, which can overstate what a PST is worth. Set redispatch.hvdc = "steered".'
+        yield warning('HVDC links are held, which can overstate what a PST is worth. Set redispatch.hvdc = "steered".')
     if settings.policy.kind == "hourly" and case.sites.has_taps:
         yield (
             "With taps, the hourly policy is guaranteed at the scenarios themselves. "

@@ -27,7 +27,7 @@ class Supplied:
 
     def refuse_ignored(self, keys: list[str], study: Mapping[str, Any]) -> None:
         """A key that could only have shaped what is supplied must not pass as if it had."""
-        moot = ["grid.file", "grid.island", "grid.min_reactance"] if self.grid else []
+        moot = ["grid.file", "grid.island", "grid.min_reactance", "grid.limit_set", "grid.links"] if self.grid else []
         if self.scenarios is not None:
             if self.grid is None:
                 raise InputError("Scenarios in memory need the grid that they were made for. Pass it as `grid`.")

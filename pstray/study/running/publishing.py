@@ -21,7 +21,7 @@ from pstray.storage.parquet import TableWriter
 from pstray.storage.schema import StoredSolution
 from pstray.storage.store import Record, Store, read_record
 from pstray.study.running.plan import Point, jobs
-from pstray.study.settings.loading import value_at
+from pstray.study.settings.loading import Study, value_at
 from pstray.version import REVISION
 
 
@@ -52,7 +52,7 @@ def distinct_lines(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
 
 def publish(
     store: Store,
-    name: str,
+    study: Study,
     points: Sequence[Point],
     swept: Sequence[str],
     screening: tuple[Record, pa.Table] | None = None,
@@ -63,7 +63,8 @@ def publish(
     earlier = None if set(manifest.get("held", ())) <= set(held) else store.set_aside()
     (store.folder / "report.html").unlink(missing_ok=True)
     store.update_manifest(
-        name=name,
+        name=study.name,
+        arguments=study.arguments,
         held=held,
         swept=list(swept),
         screening=screening and screening[0],
@@ -88,7 +89,7 @@ def publish(
 def _write_points(store: Store, points: Sequence[Point], swept: Sequence[str], write: Any) -> None:
     columns = {key: _swept_column([point.settings for point in points], key) for key in swept}
     extra = [pa.field(key, column.type) for key, column in columns.items()]
-    writers = {name: write(name, extra if name in ("runs", "frontier", "benefits") else []) for name in _POINT_TABLES}
+    writers = {name: write(name, extra if name in _WITH_SWEPT_KEYS else []) for name in _POINT_TABLES}
     case_of = lru_cache(1)(lambda key: load_inputs(store, key).case)
     solution_of = lru_cache(4)(lambda key, inputs_id: _solution_tables(case_of(inputs_id), load_solution(store, key)))
     # Of the points that share a search, the one with the lowest μ has the longest frontier.
@@ -100,13 +101,15 @@ def _write_points(store: Store, points: Sequence[Point], swept: Sequence[str], w
         writers["runs"].add_rows([record["row"] | values])
         writers["trace"].add_rows([step | run for step in record["trace"]])
         writers["benefits"].add_rows([record["benefits"] | run | values] if "benefits" in record else [])
+        writers["rivals"].add_rows([rival | run | values for rival in record.get("rivals", ())])
         if point.run_id in lowest:
             writers["frontier"].add_rows([_unbounded(row) | run | values for row in record["frontier"]])
         for name, table in solution_of(record["solution"], point.inputs_id).items() if record["solution"] else ():
             writers[name].add(table.add_column(0, "run_id", pa.repeat(point.run_id, len(table))))
 
 
-_POINT_TABLES = ("runs", "policies", "verification", "loadings", "frontier", "trace", "benefits")
+_POINT_TABLES = ("runs", "policies", "verification", "loadings", "frontier", "trace", "benefits", "rivals")
+_WITH_SWEPT_KEYS = ("runs", "frontier", "benefits", "rivals")
 
 
 def _unbounded(row: Record) -> Record:

@@ -29,3 +29,10 @@ class EconomicsOptions(Section):
     def mu(self) -> float:
         """The annuity and the upkeep, for each hour."""
         return self.investment * (1 / self.present_value_factor + self.upkeep) / HOURS_IN_YEAR
+
+    def net_present_value(self, yearly_saving: float, investment: float) -> float:
+        return (yearly_saving - self.upkeep * investment) * self.present_value_factor - investment
+
+    def break_even(self, yearly_saving: float) -> float:
+        """The investment at which the net present value is zero."""
+        return yearly_saving * self.present_value_factor / (1 + self.upkeep * self.present_value_factor)

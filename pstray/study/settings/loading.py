@@ -1,6 +1,7 @@
 """Reads a study: its file, the overrides, and the points of its sweep."""
 
 import codecs
+import json
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -36,6 +37,7 @@ class Study:
     source: str  # names it in errors
     raw: Mapping[str, Any]  # paths are absolute
     sweep: Mapping[str, list[Any]]
+    arguments: tuple[str, ...] = ()  # that give `pstray run` this study; none where it has no file
 
     def points(self) -> Iterator[Settings]:
         """The product of the sweep, its last key fastest."""
@@ -73,7 +75,19 @@ def load_study(source: str | PathLike[str] | Mapping[str, Any] | None, overrides
             raw = with_value(raw, key, _anchored({key: value}, Path.cwd())[key])
             sweep.pop(key, None)
     values = swept_values({key: entry for key, entry in sweep.items() if entry is not None}, label)
-    return Study(name, label, raw, values)
+    if source is None or isinstance(source, Mapping):
+        return Study(name, label, raw, values)
+    assignments = (("--set", f"{key}={toml_text(value)}") for key, value in _plain(overrides).items())
+    return Study(name, label, raw, values, (label, *(word for pair in assignments for word in pair)))
+
+
+def toml_text(value: Any) -> str:
+    """As `parse_override` reads it."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{json.dumps(key)} = {toml_text(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_text, value))}]"
+    return "" if value is None else json.dumps(value, ensure_ascii=False, default=str)
 
 
 def parse_override(text: str) -> tuple[str, Any]:

@@ -6,7 +6,9 @@ from pydantic import Field, model_validator
 
 from pstray.errors import InputError
 from pstray.grid.options import GridOptions, PstOptions, RedispatchOptions, SecurityOptions, UnitOptions
+from pstray.notes import warning
 from pstray.placement.options import ObjectiveOptions, ScreenOptions, SolveOptions
+from pstray.rivals.options import RivalsOptions
 from pstray.scenarios.options import ScenarioOptions
 from pstray.section import Section
 from pstray.study.settings.economics import EconomicsOptions
@@ -14,7 +16,7 @@ from pstray.uncertainty.options import PolicyOptions, UncertaintyOptions
 
 INPUT_SECTIONS = ("grid", "units", "scenarios", "uncertainty", "redispatch", "pst", "security")
 """Points that agree in these are solved on the same problem."""
-OPTIONAL_SECTIONS = ("economics",)
+OPTIONAL_SECTIONS = ("economics", "rivals")
 
 
 class Settings(Section):
@@ -28,6 +30,7 @@ class Settings(Section):
     security: SecurityOptions = Field(default_factory=SecurityOptions)
     objective: ObjectiveOptions = Field(default_factory=ObjectiveOptions)
     economics: EconomicsOptions | None = None
+    rivals: RivalsOptions | None = None
     solve: SolveOptions = Field(default_factory=SolveOptions)
     screen: ScreenOptions = Field(default_factory=ScreenOptions)
 
@@ -82,4 +85,4 @@ class Settings(Section):
             notes.append('policy.features is for kind = "affine", so the hourly policy does not use it.')
         if self.redispatch.surcharge and not self.redispatch.by_cost:
             notes.append('redispatch.surcharge is for minimise = "cost", so "volume" does not use it.')
-        return notes
+        return [warning(note) for note in notes]
