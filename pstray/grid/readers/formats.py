@@ -11,7 +11,8 @@ from pstray.grid.readers.matpower.m_file import read_matpower_m
 from pstray.grid.readers.matpower.mat_file import read_matpower_mat
 from pstray.grid.readers.matpower.pglib import PREFIX, pglib_path
 from pstray.grid.readers.pandapower.net import read_pandapower
-from pstray.grid.readers.powsybl.files import SUFFIXES, cgmes_files
+from pstray.grid.readers.powsybl.files import COMPRESSIONS, SUFFIXES, cgmes_files, format_suffix
+from pstray.grid.readers.powsybl.limits import unknown_set
 from pstray.grid.readers.powsybl.network import read_powsybl
 from pstray.grid.readers.pypsa.folder import folder_files
 from pstray.grid.readers.pypsa.network import read_pypsa
@@ -26,6 +27,7 @@ _READERS: dict[str, Callable[[Path, GridOptions], Grid]] = {
     **dict.fromkeys(SUFFIXES, read_powsybl),
 }
 _PICKLES = (".p", ".pkl", ".pickle")
+_OTHER_ARCHIVES = (".zst", ".7z", ".rar", ".tar", ".tgz")
 _FORMATS = (
     "MATPOWER (.m, .mat), pandapower (.json, .xlsx), PyPSA (.nc, .h5, a CSV folder), PSS/E (.raw, .rawx), "
     "UCTE (.uct), CGMES (.zip, a folder), XIIDM (.xiidm), or pglib:NAME"
@@ -36,9 +38,10 @@ def read_grid(options: GridOptions) -> Grid:
     """Read `options.file`: a path, or `pglib:NAME`."""
     try:
         path = _located(options.file)
-        if path.is_dir():
-            return (read_powsybl if cgmes_files(path) else read_pypsa)(path, options)
-        return _READERS[path.suffix.lower()](path, options)
+        reader = _reader(path)
+        if options.limit_set and reader is not read_powsybl:
+            raise unknown_set(options.limit_set, [], path.name)
+        return reader(path, options)
     except OSError as error:
         raise _unreadable(options.file, error) from None
 
@@ -60,9 +63,26 @@ def _located(source: str) -> Path:
         require_file(path, MAX_GRID_FILE_BYTES)
         if path.suffix.lower() in _PICKLES:
             raise _pickle_refusal(path)
-        if path.suffix.lower() not in _READERS:
+        if _is_packed_in_vain(path):
+            raise InputError(
+                f"{path}: only PSS/E, UCTE, CGMES and XIIDM files are read compressed, and only as .zip, "
+                f"{', '.join(COMPRESSIONS)}. Unpack it."
+            )
+        if format_suffix(path) not in _READERS:
             raise InputError(f"{path}: the name ends in no known grid format. Give {_FORMATS}.")
     return path
+
+
+def _is_packed_in_vain(path: Path) -> bool:
+    if path.suffix.lower() in COMPRESSIONS:
+        return format_suffix(path) not in SUFFIXES or format_suffix(path) == ".zip"
+    return path.suffix.lower() in _OTHER_ARCHIVES
+
+
+def _reader(path: Path) -> Callable[[Path, GridOptions], Grid]:
+    if path.is_dir():
+        return read_powsybl if cgmes_files(path) else read_pypsa
+    return _READERS[format_suffix(path)]
 
 
 def _pickle_refusal(path: Path) -> InputError:
@@ -79,5 +99,4 @@ def _unreadable(source: str, error: OSError) -> InputError:
 
 def is_operator_file(source: str) -> bool:
     """Whether it is a snapshot with its own dispatch, as PSS/E, UCTE, CGMES and XIIDM files are."""
-    path = _located(source)
-    return bool(cgmes_files(path)) if path.is_dir() else _READERS[path.suffix.lower()] is read_powsybl
+    return _reader(_located(source)) is read_powsybl

@@ -54,7 +54,14 @@ def move_taps(network):
 @pytest.mark.parametrize(("name", "island"), OPERATOR_FILES.items())
 def test_flows_equal_pypowsybls_in_operators_files(real_data, name, island):
     path = real_data / "operator-formats" / name
-    assert_same_flows(read(path, island=island), networks.load(path))
+    network = networks.load(path)
+    if name == "IEEE300Bus.raw":
+        # Its DC line of 6.2 Ω holds 100 MW and 460 kV at the inverter, where pypowsybl has them at the rectifier.
+        kiloamperes = 100 / 460
+        kilovolts = 460 + 6.2 * kiloamperes
+        link = network.get_hvdc_lines().index[0]
+        network.update_hvdc_lines(id=link, target_p=kilovolts * kiloamperes, nominal_v=kilovolts)
+    assert_same_flows(read(path, island=island), network)
 
 
 @pytest.mark.parametrize(
@@ -174,13 +181,13 @@ def test_xiidm_that_was_saved_as_utf_16(tmp_path):
 def test_files_that_give_no_grid(tmp_path):
     ZipFile(empty := BytesIO(), "w").close()
     for name, content, message in [
-        ("cut.uct", ucte_text()[:150].encode(), "pypowsybl cannot read it|no branch"),
-        ("text.raw", b"no grid", "pypowsybl cannot read it"),
+        ("cut.uct", ucte_text()[:150].encode(), "pypowsybl cannot read it|no branch|no number"),
+        ("text.raw", b"no grid", "does not start as a RAW file"),
         ("EQ.xml", b"<rdf:RDF/>", "one profile of a CGMES model"),
         ("empty.zip", empty.getvalue(), "holds no grid file"),
     ]:
         (tmp_path / name).write_bytes(content)
-        with pytest.raises(InputError, match=f"{name}: .*({message})"):
+        with pytest.raises(InputError, match=f"{name}.*({message})"):
             read(tmp_path / name)
     with pytest.raises(InputError, match="DC grid with converters"):
         saved(networks.create_ac_dc_monopolar_network(), tmp_path)

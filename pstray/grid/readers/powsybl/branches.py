@@ -2,16 +2,24 @@
 
 from dataclasses import dataclass, fields
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from pstray.arrays import Floats, Ints
 from pstray.errors import listing
-from pstray.grid.network import Branches
+from pstray.grid.network import Branches, Taps
+from pstray.grid.options import GridOptions
 from pstray.grid.readers.assembly import COMMON_BASE_MVA, susceptance_of
 from pstray.grid.readers.frames import Frame, flags, numbers, texts
 from pstray.grid.readers.powsybl.limits import Limits
 from pstray.grid.readers.powsybl.model import NO_BUS, Model, distinct_names, names_of
+from pstray.grid.readers.powsybl.supplement import AT_BOUNDARY, SHORT_PER_UNIT
+from pstray.grid.readers.powsybl.taps import tap_tables
+from pstray.notes import warning
+
+_ROUND_OFF_PER_UNIT = 1e-12
+_ROUND_OFF_DEG = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +28,12 @@ class _Rows:
 
     name: list[str]
     key: list[str]
+    side: list[str]  # of a three-winding transformer, or else empty
     from_bus: Ints
     to_bus: Ints
     reactance: Floats  # per unit
     rating_mw: Floats
     shift_deg: Floats
-    pst_range_deg: Floats
 
 
 def open_boundaries(model: Model) -> Frame:
@@ -40,40 +48,74 @@ def added_bus_names(model: Model) -> tuple[str, ...]:
     return (*stars, *(f"{name} boundary" for name in names_of(open_boundaries(model))))
 
 
-def powsybl_branches(model: Model) -> Branches:
-    limits = Limits.of(model)
-    kinds = [_lines(model, limits), _transformers(model, limits), *(_windings(model, limits, side) for side in "123")]
+def powsybl_branches(model: Model, options: GridOptions, source: str) -> tuple[Branches, tuple[Taps, ...]]:
+    limits = Limits.of(model, options.limit_set, source)
+    windings = [_windings(model, limits, side, options.min_reactance) for side in "123"]
+    kinds = [_lines(model, limits), _transformers(model, limits), *windings]
     kinds += [_tie_lines(model, limits), _boundary_lines(model, limits)]
-    rows = _Rows(*(np.concatenate([getattr(kind, column.name) for kind in kinds]) for column in fields(_Rows)))  # type: ignore[arg-type]
+    rows = _in_order(kinds, model.supplement.added_branches)
+    names = distinct_names(map(str, rows.name), map(str, rows.key))
     connected = (rows.from_bus != NO_BUS) & (rows.to_bus != NO_BUS)
     live = connected & (rows.rating_mw[:, 0] != 0)
     if without := listing(np.flatnonzero(connected & ~live) + 1):
-        model.notes.append(f"Left out branch {without}: a permanent limit of zero allows no flow.")
-    return Branches(
+        model.supplement.notes.append(warning(f"Left out branch {without}: a permanent limit of zero allows no flow."))
+    added = np.flatnonzero(live & np.isin(rows.key, model.supplement.added_branches))
+    model.supplement.note(
+        "Couplers, switching devices and branches with a negative bus number are numbered last",
+        (f"{row + 1} ({names[row]})" for row in added),
+    )
+    taps = _taps(model, rows)
+    pst_range = np.zeros((len(names), 2))
+    for pst in taps:
+        pst_range[pst.branch_number - 1] = pst.angle_deg.min(initial=0), pst.angle_deg.max(initial=0)
+    branches = Branches(
         number=np.flatnonzero(live) + 1,
-        name=tuple(compress(distinct_names(map(str, rows.name), map(str, rows.key)), live)),
+        name=tuple(compress(names, live)),
         from_bus=rows.from_bus[live],
         to_bus=rows.to_bus[live],
         susceptance=susceptance_of(COMMON_BASE_MVA, rows.reactance[live]),
         shift_deg=rows.shift_deg[live] + 0.0,
         rating_mw=rows.rating_mw[live],
-        pst_range_deg=rows.pst_range_deg[live],
+        pst_range_deg=pst_range[live],
     )
+    return branches, taps
+
+
+def _in_order(kinds: list[_Rows], last: list[str]) -> _Rows:
+    columns = {column.name: np.concatenate([getattr(kind, column.name) for kind in kinds]) for column in fields(_Rows)}
+    place = {key: at for at, key in enumerate(last)}
+    order = np.argsort([place.get(key, -1) for key in columns["key"]], kind="stable")
+    ordered: dict[str, Any] = {name: column[order] for name, column in columns.items()}
+    return _Rows(**ordered)
+
+
+def _taps(model: Model, rows: _Rows) -> tuple[Taps, ...]:
+    tables, taps = tap_tables(model), []
+    for row, end in enumerate(zip(rows.key, rows.side, strict=True)):
+        if table := tables.get(end):
+            angles = table.shift_deg - rows.shift_deg[row]
+            taps.append(Taps(row + 1, table.first_tap, np.where(abs(angles) < _ROUND_OFF_DEG, 0.0, angles)))
+    return tuple(taps)
 
 
 def _per_unit(ohms: Floats, from_kv: Floats, to_kv: Floats) -> Floats:
-    return np.asarray(ohms * COMMON_BASE_MVA / (from_kv * to_kv))
+    reactance = ohms * COMMON_BASE_MVA / (from_kv * to_kv)
+    return np.where(abs(reactance) < _ROUND_OFF_PER_UNIT, 0.0, reactance)
 
 
 def _unshifted(table: Frame, from_bus: Ints, to_bus: Ints, reactance: Floats, rating_mw: Floats) -> _Rows:
-    shift = np.zeros(len(table))
-    names = texts(table, "name")
-    return _Rows(names, list(table.index), from_bus, to_bus, reactance, rating_mw, shift, np.zeros((len(table), 2)))
+    names, sides = texts(table, "name"), [""] * len(table)
+    return _Rows(names, list(table.index), sides, from_bus, to_bus, reactance, rating_mw, np.zeros(len(table)))
 
 
 def _both_ends(model: Model, limits: Limits, table: Frame) -> Floats:
     first, second = (limits.rating_mw(table, side, model.kilovolts(table, side)) for side in "12")
     return np.minimum(first, second)
+
+
+def _half_rating(limits: Limits, table: Frame, kilovolts: Floats) -> Floats:
+    """Of boundary lines."""
+    return np.minimum(limits.rating_mw(table, "", kilovolts), limits.rating_mw(table, AT_BOUNDARY, kilovolts))
 
 
 def _lines(model: Model, limits: Limits) -> _Rows:
@@ -88,28 +130,33 @@ def _transformers(model: Model, limits: Limits) -> _Rows:
     return _Rows(
         name=texts(table, "name"),
         key=list(table.index),
+        side=[""] * len(table),
         from_bus=model.bus(table, "1"),
         to_bus=model.bus(table, "2"),
         reactance=_per_unit(ohms, model.kilovolts(table, "1"), model.kilovolts(table, "2")),
         rating_mw=_both_ends(model, limits, table),
         shift_deg=shift,
-        pst_range_deg=limits.pst_range_deg(table, "", shift),
     )
 
 
-def _windings(model: Model, limits: Limits, side: str) -> _Rows:
+def _windings(model: Model, limits: Limits, side: str, stand_in: float | None) -> _Rows:
     table = model.table("3_windings_transformers")
     ohms = numbers(table, f"x{side}_at_current_tap") / numbers(table, f"rho{side}")
     kilovolts, shift = model.kilovolts(table, side), -numbers(table, f"alpha{side}")
+    reactance = _per_unit(ohms, kilovolts, numbers(table, "rated_u0"))
+    if stand_in is None:
+        # One leg of the star is zero wherever two of the measured reactances add up to the third. That is no fault.
+        first, second = (numbers(table, f"x{other}") for other in "123" if other != side)
+        reactance[(reactance == 0) & (first != 0) & (second != 0)] = SHORT_PER_UNIT
     return _Rows(
         name=[f"{name} winding {side}" for name in names_of(table)],
         key=list(table.index),
+        side=[side] * len(table),
         from_bus=model.bus(table, side),
         to_bus=model.n_buses + np.arange(len(table)),
-        reactance=_per_unit(ohms, kilovolts, numbers(table, "rated_u0")),
+        reactance=reactance,
         rating_mw=limits.rating_mw(table, side, kilovolts),
         shift_deg=shift,
-        pst_range_deg=limits.pst_range_deg(table, side, shift),
     )
 
 
@@ -118,7 +165,7 @@ def _tie_lines(model: Model, limits: Limits) -> _Rows:
     first, second = (model.table("boundary_lines").reindex(table[f"boundary_line{side}_id"]) for side in "12")
     from_kv, to_kv = model.kilovolts(first), model.kilovolts(second)
     reactance = _per_unit(numbers(first, "x") + numbers(second, "x"), from_kv, to_kv)
-    rating = np.minimum(limits.rating_mw(first, "", from_kv), limits.rating_mw(second, "", to_kv))
+    rating = np.minimum(_half_rating(limits, first, from_kv), _half_rating(limits, second, to_kv))
     return _unshifted(table, model.bus(first), model.bus(second), reactance, rating)
 
 
@@ -128,4 +175,4 @@ def _boundary_lines(model: Model, limits: Limits) -> _Rows:
     far_end = model.n_buses + len(model.table("3_windings_transformers")) + np.arange(len(table))
     # The flow to a dead end does not depend on the reactance, so a zero needs no choice from the user.
     reactance = _per_unit(np.where(ohms == 0, 1.0, ohms), kilovolts, kilovolts)
-    return _unshifted(table, model.bus(table), far_end, reactance, limits.rating_mw(table, "", kilovolts))
+    return _unshifted(table, model.bus(table), far_end, reactance, _half_rating(limits, table, kilovolts))

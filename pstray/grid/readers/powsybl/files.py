@@ -1,116 +1,126 @@
-"""Hand an operator's file to pypowsybl."""
+"""The content of an operator's file, archive or folder."""
 
+import bz2
 import codecs
+import gzip
+import lzma
 import re
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from zipfile import ZipFile
+from typing import Any
+from zipfile import BadZipFile, ZipFile, ZipInfo
 
-from pstray.ceilings import MAX_GRID_FILE_BYTES, MAX_TABLE_FILE_BYTES, require_file
+from pstray.ceilings import MAX_GRID_FILE_BYTES, require_file
 from pstray.errors import InputError
-from pstray.grid.readers.powsybl.cgmes import Profiles
-from pstray.grid.readers.powsybl.model import Model
 from pstray.grid.readers.text import decoded
 
 SUFFIXES = (".raw", ".rawx", ".uct", ".ucte", ".xiidm", ".iidm", ".jiidm", ".biidm", ".xml", ".zip")
-_READ_AS = {".ucte": ".uct"}
-_TEXT = (".raw", ".rawx", ".uct", ".jiidm")  # XML declares its own encoding
+COMPRESSIONS: dict[str, Callable[[Path], Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+_CHUNK_BYTES = 2**20
+
+
+def format_suffix(path: Path) -> str:
+    """`.xiidm` for both `grid.xiidm` and `grid.xiidm.gz`."""
+    return (path.with_suffix("") if path.suffix.lower() in COMPRESSIONS else path).suffix.lower()
 
 
 def cgmes_files(folder: Path) -> list[Path]:
-    """The profiles of a CGMES model in a folder, plain or each in a zip file. A PyPSA folder has none."""
+    """The profiles of a CGMES model in a folder, plain or each compressed. A PyPSA folder has none."""
     if (folder / "buses.csv").exists():
         return []
-    return sorted(path for path in folder.iterdir() if path.suffix.lower() in (".xml", ".zip") and path.is_file())
+    files = (path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+    return sorted(path for path in files if format_suffix(path) in (".xml", ".zip"))
 
 
-def load_model(path: Path) -> tuple[Model, bool]:
-    """The network, and whether its code page is a guess.
-
-    pypowsybl gets a copy in an empty folder, as it would also read files of a similar name, and boundaries at home.
-    """
-    import pypowsybl
-
-    with TemporaryDirectory(prefix="pstray-") as scratch:
-        profiles = Profiles()
-        copy, guessed = _copied(path, Path(scratch), profiles)
-        notes = profiles.checked(path.name)
-        parameters = {"iidm.import.cgmes.boundary-location": str(Path(scratch) / "none")}
-        try:
-            return Model(pypowsybl.network.load(copy, parameters), profiles.positions, notes), guessed
-        except pypowsybl.PyPowsyblError as error:
-            cause = re.sub(r"^(?:[\w.]+Exception: )+", "", str(error))
-            raise ValueError(cause.replace(str(copy), path.name)) from None
-
-
-def _copied(path: Path, scratch: Path, profiles: Profiles) -> tuple[Path, bool]:
-    suffix = _READ_AS.get(path.suffix.lower(), path.suffix.lower())
-    if path.is_dir() or suffix == ".zip":
-        return _flat_archive(path, scratch, profiles)
-    return _written(path.read_bytes(), suffix, path, scratch)
-
-
-def _written(data: bytes, suffix: str, source: Path, scratch: Path) -> tuple[Path, bool]:
-    copy, guessed = scratch / f"grid{suffix}", False
-    if suffix in _TEXT:
-        text, guessed = decoded(data)
-        data = text.encode()
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        # An editor that saves UTF-16 leaves the declaration as it was.
-        data = re.sub(r"^<\?xml.*?\?>", '<?xml version="1.0"?>', decoded(data)[0]).encode()
-    if b"rdf:RDF" in data[:4096]:
-        raise InputError(
-            f"{source.name}: this is one profile of a CGMES model. Name a zip file or a folder with all of them: "
-            "EQ, SSH, TP and the boundary."
-        )
-    copy.write_bytes(data)
-    return copy, guessed
-
-
-def _flat_archive(path: Path, scratch: Path, profiles: Profiles) -> tuple[Path, bool]:
-    """Profiles come in folders, and in zip files within zip files. pypowsybl reads one flat archive."""
-    copy = scratch / "grid.zip"
-    names: list[str] = []
-    with ZipFile(copy, "w") as archive:
-        for name, data in _members(path):
-            names.append(f"{len(names)}_{name}")
-            archive.writestr(names[-1], data)
-            profiles.add(data)
-    if not names:
+def contents(path: Path) -> list[tuple[Path, bytes]]:
+    """The name and the data of one grid file, or of each profile of a CGMES model."""
+    found = [member for file in (cgmes_files(path) if path.is_dir() else [path]) for member in _members(file)]
+    if not found:
         raise InputError(f"{path.name}: it holds no grid file. Check that this is the right one.")
-    if len(names) > 1 and any(not name.lower().endswith(".xml") for name in names):
+    if len(found) > 1 and any(name.suffix.lower() != ".xml" for name, _ in found):
         raise InputError(f"{path.name}: it holds several grid files. Unpack it, and name one.")
-    if len(names) > 1:
-        return copy, False
-    suffix = Path(names[0]).suffix.lower()
-    with ZipFile(copy) as archive:
-        data = archive.read(names[0])
-    copy.unlink()
-    return _written(data, _READ_AS.get(suffix, suffix), path, scratch)
+    return found
 
 
-def _members(path: Path) -> Iterator[tuple[str, bytes]]:
-    for file in cgmes_files(path) if path.is_dir() else [path]:
-        require_file(file, MAX_GRID_FILE_BYTES)
-        if file.suffix.lower() == ".zip":
-            with ZipFile(file) as archive:
-                yield from _unpacked(archive, file.name, MAX_TABLE_FILE_BYTES, nested=False)
+def plain_xml(data: bytes) -> bytes:
+    """An editor that saves UTF-16 leaves the declaration as it was, and one may put blank lines before it."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or 0 in data[:2]:
+        return re.sub(r"^<\?xml.*?\?>", '<?xml version="1.0"?>', decoded(data)[0].lstrip()).encode()
+    return data.removeprefix(codecs.BOM_UTF8).lstrip()
+
+
+def _members(file: Path) -> list[tuple[Path, bytes]]:
+    require_file(file, MAX_GRID_FILE_BYTES)
+    if file.suffix.lower() in COMPRESSIONS:
+        with _unpacking(file):
+            return [(Path(file.stem), _decompressed(file))]
+    if file.suffix.lower() == ".zip":
+        with _unpacking(file), ZipFile(file) as archive:
+            return _unzipped(archive, file.name)
+    return [(Path(file.name), file.read_bytes())]
+
+
+@contextmanager
+def _unpacking(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError:
+        raise
+    except (BadZipFile, EOFError, OSError, RuntimeError, lzma.LZMAError, zlib.error) as error:
+        raise InputError(f"{file.name}: it cannot be unpacked ({error}). Copy or pack it again.") from None
+
+
+def _decompressed(file: Path) -> bytes:
+    """These formats do not state their size, so it is counted first, with nothing kept."""
+    with COMPRESSIONS[file.suffix.lower()](file) as stream:
+        while stream.read(_CHUNK_BYTES):
+            if stream.tell() > MAX_GRID_FILE_BYTES:
+                raise _too_large(file.name, "it")
+        stream.seek(0)
+        return bytes(stream.read())
+
+
+def _unzipped(archive: ZipFile, source: str) -> list[tuple[Path, bytes]]:
+    """Profiles come in folders, and in zip files within zip files."""
+    members = [(archive, member) for member in _grid_members(archive)]
+    _require_size(members, source)
+    flat = []
+    for _, member in members:
+        if _is_zip(member):
+            inner = ZipFile(BytesIO(_read(archive, member)))
+            flat += [(inner, part) for part in _grid_members(inner)]
         else:
-            yield file.name, file.read_bytes()
+            flat.append((archive, member))
+    if any(_is_zip(member) for _, member in flat):
+        raise InputError(f"{source}: its zip files are nested too deeply. Unpack it once.")
+    _require_size(flat, source)
+    return [(Path(Path(member.filename).name), _read(holder, member)) for holder, member in flat]
 
 
-def _unpacked(archive: ZipFile, source: str, max_bytes: int, nested: bool) -> Iterator[tuple[str, bytes]]:
-    if sum(member.file_size for member in archive.infolist()) > max_bytes:
-        raise InputError(f"{source}: unpacked, it is above the limit of {max_bytes // 2**20:,} MB. Cut it down.")
-    for member in archive.infolist():
-        name = Path(member.filename)
-        if name.name.startswith(".") or name.suffix.lower() not in SUFFIXES:
-            continue
-        if name.suffix.lower() != ".zip":
-            yield name.name, archive.read(member)
-        elif nested:
-            raise InputError(f"{source}: its zip files are nested too deeply. Unpack it once.")
-        else:
-            with archive.open(member) as file, ZipFile(file) as inner:
-                yield from _unpacked(inner, source, MAX_GRID_FILE_BYTES, nested=True)
+def _grid_members(archive: ZipFile) -> list[ZipInfo]:
+    named = ((Path(member.filename), member) for member in archive.infolist() if not member.is_dir())
+    return [member for name, member in named if not name.name.startswith(".") and name.suffix.lower() in SUFFIXES]
+
+
+def _is_zip(member: ZipInfo) -> bool:
+    return member.filename.lower().endswith(".zip")
+
+
+def _read(archive: ZipFile, member: ZipInfo) -> bytes:
+    """No more than the stated size, which is the one that was checked."""
+    with archive.open(member) as stream:
+        return stream.read(member.file_size)
+
+
+def _require_size(members: list[tuple[ZipFile, ZipInfo]], source: str) -> None:
+    size = sum(member.file_size for _, member in members)
+    if size > MAX_GRID_FILE_BYTES:
+        raise _too_large(source, f"{size / 2**20:,.0f} MB")
+
+
+def _too_large(source: str, size: str) -> InputError:
+    limit = MAX_GRID_FILE_BYTES // 2**20
+    return InputError(f"{source}: unpacked, {size} is above the limit of {limit:,} MB. Cut it down.")

@@ -1,4 +1,4 @@
-"""Ratings in MW, and the ranges of phase tap changers."""
+"""Ratings in MW, from the sets of limits that hold."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -7,48 +7,96 @@ from math import inf, sqrt
 import numpy as np
 
 from pstray.arrays import Floats
+from pstray.errors import InputError, listing
 from pstray.grid.readers.frames import Frame
-from pstray.grid.readers.powsybl.model import Model
-
-_PERMANENT = -1
-_UNLIMITED = 1e30  # no limit is written as the largest float, of single or double precision
-_SIDES = {"ONE": "1", "TWO": "2", "THREE": "3"}
+from pstray.grid.readers.powsybl.model import UNLIMITED, Model
+from pstray.grid.readers.powsybl.supplement import PERMANENT, SIDES, End, LoadingLimit
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Both go by an element's identifier and side: "1", "2", "3", or "" where it has only one."""
-
-    _loading: dict[tuple[str, str], dict[str, dict[int, float]]]  # then by kind, and by seconds allowed
-    _shifts_deg: dict[tuple[str, str], list[float]]
+    _in_force: dict[End, list[LoadingLimit]]
+    _given_mw: dict[End, tuple[float, float, float]]
 
     @staticmethod
-    def of(model: Model) -> "Limits":
-        loading: dict[tuple[str, str], dict[str, dict[int, float]]] = defaultdict(lambda: defaultdict(dict))
-        for row in model.network.get_loading_limits().reset_index().itertuples():
-            if row.value < _UNLIMITED:
-                loading[row.element_id, _SIDES.get(row.side, "")][row.type][row.acceptable_duration] = row.value
-        changers = model.table("phase_tap_changers").reset_index()
-        on_load = {(row.id, row.side) for row in changers.itertuples() if row.oltc}
-        shifts = defaultdict(list)
-        for row in model.table("phase_tap_changer_steps").reset_index().itertuples():
-            if (row.id, row.side) in on_load:
-                shifts[row.id, _SIDES.get(row.side, "")].append(-row.alpha)
-        return Limits(dict(loading), dict(shifts))
+    def of(model: Model, limit_set: str, source: str) -> "Limits":
+        """`limit_set` names the set that holds, at each end that has it."""
+        if model.supplement.ratings_mw is not None:
+            return Limits({}, model.supplement.ratings_mw)
+        in_force = _in_force(model, limit_set, source)
+        if any(limit.is_current for limits in in_force.values() for limit in limits):
+            model.supplement.notes.append(
+                "Current limits are turned into MW at nominal voltage, with no reactive power."
+            )
+        return Limits(in_force, {})
 
     def rating_mw(self, table: Frame, side: str, kilovolts: Floats) -> Floats:
-        """(rows, 3) the permanent limit, and the temporary ones that last longest and shortest."""
+        """(rows, 3) rates A, B and C. Of several limits, the tightest gives each."""
         rating = np.full((len(table), 3), inf)
         for row, element in enumerate(table.index):
-            for kind, by_duration in self._loading.get((element, side), {}).items():
-                permanent = by_duration.get(_PERMANENT, inf)
-                temporary = [by_duration[seconds] for seconds in sorted(by_duration) if seconds > 0] or [permanent]
-                scale = sqrt(3) * kilovolts[row] / 1000 if kind == "CURRENT" else 1.0
-                rating[row] = np.minimum(rating[row], scale * np.array([permanent, temporary[-1], temporary[0]]))
+            rating[row] = self._given_mw.get((element, side), inf)
+            series: dict[tuple[str, str], dict[int, float]] = defaultdict(dict)
+            for limit in self._in_force.get((element, side), ()):
+                mw = limit.value * (sqrt(3) * kilovolts[row] / 1000 if limit.is_current else 1.0)
+                own = series[limit.limit_set, limit.quantity]
+                own[limit.seconds] = min(mw, own.get(limit.seconds, inf))
+            for by_duration in series.values():
+                rating[row] = np.minimum(rating[row], _rates(by_duration))
         return rating
 
-    def pst_range_deg(self, table: Frame, side: str, shift_deg: Floats) -> Floats:
-        """(rows, 2) how far the taps can move each shift."""
-        taps = [self._shifts_deg.get((key, side), [shift]) for key, shift in zip(table.index, shift_deg, strict=True)]
-        ends: Floats = np.array([(min(shifts), max(shifts)) for shifts in taps]).reshape(-1, 2)
-        return ends - shift_deg.reshape(-1, 1)
+
+def unknown_set(name: str, known: list[str], source: str) -> InputError:
+    way_on = f"Choose from: {listing(known, 12)}." if known else "It has no named sets, so remove the key."
+    return InputError(f"grid.limit_set: {source} has no set of limits '{name}'. {way_on}")
+
+
+def _rates(by_duration: dict[int, float]) -> list[float]:
+    """The permanent limit, or else the lowest, and the temporary ones that last longest and shortest."""
+    permanent = by_duration.get(PERMANENT, min(by_duration.values()))
+    temporary = [by_duration[seconds] for seconds in sorted(by_duration) if seconds > 0] or [permanent]
+    return [permanent, temporary[-1], temporary[0]]
+
+
+def _in_force(model: Model, wanted: str, source: str) -> dict[End, list[LoadingLimit]]:
+    """At each end the wanted set, or else those that the file selects, or else all."""
+    supplement = model.supplement
+    limits, selected = _all_limits(model)
+
+    def name_of(key: str) -> str:
+        return supplement.set_names.get(key, key)
+
+    sets = {end: {limit.limit_set for limit in at_end} for end, at_end in limits.items()}
+    every = set().union(*sets.values())
+    named = {key for key in every if wanted in (key, name_of(key))} if wanted else set()
+    if wanted and not named:
+        raise unknown_set(wanted, sorted(set(map(name_of, every))), source)
+    holding = {end: own & named or own & selected[end] or own for end, own in sets.items()}
+    undecided = [end for end in sorted(sets) if len(sets[end]) > 1 and not sets[end] & named]
+    for rule, ends in (
+        ("the tightest holds", [end for end in undecided if holding[end] == sets[end]]),
+        ("those that it selects hold", [end for end in undecided if holding[end] != sets[end]]),
+    ):
+        choices = listing(sorted({name_of(key) for end in ends for key in sets[end]}))
+        supplement.note(
+            f"The file has several sets of limits ({choices}), and {rule} unless grid.limit_set names one",
+            model.names(dict.fromkeys(element for element, _ in ends)),
+        )
+    return {end: [limit for limit in at_end if limit.limit_set in holding[end]] for end, at_end in limits.items()}
+
+
+def _all_limits(model: Model) -> tuple[dict[End, list[LoadingLimit]], dict[End, set[str]]]:
+    """The finite limits at each end, and the sets that the file selects there."""
+    limits: dict[End, list[LoadingLimit]] = defaultdict(list)
+    selected: dict[End, set[str]] = defaultdict(set)
+    table = model.network.get_loading_limits(all_attributes=True, show_inactive_sets=True)
+    for row in table.reset_index().itertuples():
+        end = row.element_id, SIDES.get(row.side, "")
+        if row.value < UNLIMITED:
+            limits[end].append(LoadingLimit(row.group_name, row.type, row.acceptable_duration, row.value))
+        if row.selected:
+            selected[end].add(row.group_name)
+    for end, limit in model.supplement.limits:
+        limits[end].append(limit)
+    for end, keys in model.supplement.selected_sets.items():
+        selected[end] |= keys
+    return limits, selected

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pstray.arrays import Floats, Ints
+from pstray.arrays import Bools, Floats, Ints
 from pstray.grid.readers.frames import Frame, texts
+from pstray.grid.readers.powsybl.supplement import Supplement
 
 NO_BUS = -1
+UNLIMITED = 1e30  # no limit is written as the largest float, of single or double precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +22,7 @@ class Model:
     """Buses are those of pypowsybl's bus view, in which closed switches have merged them."""
 
     network: Any
-    positions: dict[str, tuple[float, float]]  # of substations, where pypowsybl has not read them
-    notes: list[str]
+    supplement: Supplement
     _tables: dict[str, Frame] = field(default_factory=dict)
 
     @property
@@ -30,10 +31,29 @@ class Model:
 
     def table(self, kind: str) -> Frame:
         if kind not in self._tables:
-            table = getattr(self.network, f"get_{kind}")(all_attributes=True)
-            # CGMES has no order of its own, and numbers must not change from one reading to the next.
-            self._tables[kind] = table.sort_index() if self.format == "CGMES" else table
+            self._tables[kind] = self._ordered(kind, getattr(self.network, f"get_{kind}")(all_attributes=True))
         return self._tables[kind]
+
+    def _ordered(self, kind: str, table: Frame) -> Frame:
+        """Rows give the numbers, which must not change from one reading to the next."""
+        if self.format == "CGMES":
+            return table.sort_index()
+        if self.format == "UCTE" and kind == "tie_lines":
+            # pypowsybl pairs the halves in no fixed order, but lists them in that of the file.
+            halves = self.table("boundary_lines").index
+            first, second = (halves.get_indexer(table[f"boundary_line{side}_id"]) for side in "12")
+            return table.iloc[np.argsort(np.minimum(first, second))]
+        return table
+
+    def names(self, identifiers: Iterable[str]) -> list[str]:
+        """Of lines, transformers and the halves of tie lines."""
+        return [self._branch_names.get(key, key) for key in identifiers]
+
+    @cached_property
+    def _branch_names(self) -> dict[str, str]:
+        kinds = ("lines", "2_windings_transformers", "3_windings_transformers", "boundary_lines")
+        tables = map(self.table, kinds)
+        return {key: name for table in tables for key, name in zip(table.index, names_of(table), strict=True)}
 
     @property
     def n_buses(self) -> int:
@@ -41,7 +61,16 @@ class Model:
 
     def bus(self, table: Frame, side: str = "") -> Ints:
         """The bus of each row, or NO_BUS where it is disconnected."""
-        return np.asarray(self.table("buses").index.get_indexer(table[f"bus{side}_id"]), dtype=np.int64)
+        rows = self.table("buses").index.get_indexer(table[f"bus{side}_id"])
+        return np.where(self.switched_off(table, side), NO_BUS, rows).astype(np.int64)
+
+    def switched_off(self, table: Frame, side: str = "") -> Bools:
+        """The rows that the file takes out, though pypowsybl may have them connected."""
+        return np.array([(key, side) in self.supplement.switched_off for key in table.index], dtype=bool)
+
+    def at_buses(self, bus: Ints, power_mw: Floats) -> Floats:
+        """(buses,) the sum of what is connected."""
+        return np.bincount(bus[bus != NO_BUS], power_mw[bus != NO_BUS], self.n_buses).astype(np.float64)
 
     def home_bus(self, table: Frame) -> Ints:
         """The bus that each row is connected to, or would be."""
@@ -53,18 +82,27 @@ class Model:
         return np.asarray(levels.reindex(table[f"voltage_level{side}_id"]), dtype=np.float64)
 
     @cached_property
-    def _first_parts(self) -> Frame:
+    def first_parts(self) -> Frame:
         """For each bus, the first of the file's own buses that it merges, with its `id`."""
         parts = self.table("bus_breaker_view_buses").sort_index().reset_index()
         return parts.drop_duplicates("bus_id").set_index("bus_id").reindex(self.table("buses").index)
 
-    @cached_property
-    def bus_numbers(self) -> Ints:
-        """PSS/E's own, or else the rows."""
-        found = [re.fullmatch(r"B(\d{1,9})", part) for part in texts(self._first_parts, "id")]
+    def bus_numbers(self, n_added: int) -> Ints:
+        """(buses + n_added,) PSS/E's own, or else the rows. The added buses follow, and then those split off."""
+        parts = texts(self.first_parts, "id")
+        found = [re.fullmatch(r"B(\d{1,9})", part) for part in parts]
         if self.format.startswith("PSS") and all(found):
-            return np.array([int(match[1]) for match in found if match], dtype=np.int64)
-        return np.arange(1, self.n_buses + 1)
+            own = np.array([int(match[1]) for match in found if match], dtype=np.int64)
+        elif self.supplement.unsplit_buses is None:
+            own = np.arange(1, self.n_buses + 1)
+        else:
+            rows = {part: row for row, part in enumerate(self.supplement.unsplit_buses, start=1)}
+            own = np.array([rows.get(part, 0) for part in parts], dtype=np.int64)
+        numbers = np.concatenate([own, own.max() + 1 + np.arange(n_added)])
+        if self.supplement.unsplit_buses is not None:
+            split_off = np.flatnonzero(own == 0)
+            numbers[split_off] = numbers.max() + 1 + np.arange(len(split_off))
+        return numbers
 
     @cached_property
     def bus_levels(self) -> Frame:
@@ -76,7 +114,7 @@ class Model:
 
     def bus_names(self) -> tuple[str, ...]:
         """Among switches a bus has no name of its own, so it takes that of its substation and voltage level."""
-        buses, parts = self.table("buses"), self._first_parts
+        buses, parts = self.table("buses"), self.first_parts
         switched = self.bus_levels["topology_kind"].to_numpy() == "NODE_BREAKER"
         stations, levels = texts(self.bus_stations, "name"), texts(buses, "name")
         placed = [level and f"{station} {level}" for station, level in zip(stations, levels, strict=True)]
@@ -97,7 +135,7 @@ class Model:
     def bus_coordinates(self) -> Floats:
         """(N, 2) longitude and latitude; nan where the file has none."""
         table = self.network.get_extensions("substationPosition")
-        positions = self.positions | {row.Index: (row.longitude, row.latitude) for row in table.itertuples()}
+        positions = self.supplement.positions | {row.Index: (row.longitude, row.latitude) for row in table.itertuples()}
         return np.array([positions.get(station, (np.nan, np.nan)) for station in self.bus_stations.index])
 
 

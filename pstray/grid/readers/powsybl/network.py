@@ -1,6 +1,7 @@
-"""From an operator's file to a Grid, with the flows of pypowsybl's own DC power flow."""
+"""From an operator's file to a Grid: pypowsybl's tables, with what the file says beyond them."""
 
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -13,33 +14,49 @@ from pstray.grid.readers.assembly import COMMON_BASE_MVA, assemble, pmin_notes, 
 from pstray.grid.readers.frames import numbers
 from pstray.grid.readers.libraries import reading_with, require_extra
 from pstray.grid.readers.powsybl.branches import added_bus_names, powsybl_branches
-from pstray.grid.readers.powsybl.files import load_model
+from pstray.grid.readers.powsybl.cgmes.model import cgmes_model
+from pstray.grid.readers.powsybl.files import contents
 from pstray.grid.readers.powsybl.injections import (
     PLACEHOLDER_MW,
-    at_buses,
     boundary_load,
     held_load,
     powsybl_generators,
-    powsybl_links,
     powsybl_loads,
 )
-from pstray.grid.readers.powsybl.model import Model
+from pstray.grid.readers.powsybl.links import assumed_range_notes, powsybl_links
+from pstray.grid.readers.powsybl.model import Model, names_of
+from pstray.grid.readers.powsybl.psse.model import psse_model
+from pstray.grid.readers.powsybl.ucte import ucte_model
+from pstray.grid.readers.powsybl.xiidm import xiidm_model
 from pstray.grid.readers.text import code_page_notes
-
-_FIX = "It reads PSS/E 32, 33 and 35, UCTE-DEF, XIIDM, and CGMES 2.4 and 3.0 with the boundary. Export it again."
+from pstray.notes import warning
 
 
 def read_powsybl(path: Path, options: GridOptions) -> Grid:
     require_extra("pypowsybl", path.name, "powsybl")
-    with reading_with("pypowsybl", path.name, _FIX):
-        model, guessed = load_model(path)
+    files = contents(path)
+    with reading_with("pypowsybl", path.name, "Export it again."):
+        model = _model(files, path.name, options)
         _require_supported(model, path.name)
-        draft = _draft(model, path.name)
-        notes = _format_notes(model)
+        draft = _draft(model, path.name, options)
     # An operator's file often has small islands, and pypowsybl too solves the largest.
     grid = _placed(assemble(draft, options, take_largest=True))
-    notes += [*_limit_notes(grid), *pmin_notes(grid, options), *code_page_notes(grid, guessed)]
-    return replace(grid, notes=(*grid.notes, *notes))
+    notes = [*assumed_range_notes(model, grid.links, options), *_limit_notes(grid, model), *pmin_notes(grid, options)]
+    notes += code_page_notes(grid, model.supplement.code_page_guessed)
+    taps = tuple(pst for pst in grid.taps if pst.branch_number in grid.branches.number)
+    return replace(grid, notes=(*grid.notes, *notes), taps=taps)
+
+
+def _model(files: list[tuple[Path, bytes]], source: str, options: GridOptions) -> Model:
+    if len(files) > 1:
+        return cgmes_model(files, source)
+    ((name, data),) = files
+    suffix = name.suffix.lower()
+    if suffix in (".raw", ".rawx"):
+        return psse_model(data, suffix, source, options.limit_set)
+    if suffix in (".uct", ".ucte"):
+        return ucte_model(data, source)
+    return xiidm_model(data, suffix, source)
 
 
 def _require_supported(model: Model, source: str) -> None:
@@ -53,10 +70,11 @@ def _require_supported(model: Model, source: str) -> None:
         raise InputError(f"{source}: its loads have no set points. Export it with them.")
 
 
-def _draft(model: Model, source: str) -> Grid:
+def _draft(model: Model, source: str, options: GridOptions) -> Grid:
     loads = powsybl_loads(model)
-    demand = at_buses(model, loads.bus, loads.demand_mw * loads.in_service)
-    branches, at_boundary = powsybl_branches(model), boundary_load(model)
+    demand = model.at_buses(loads.bus, loads.demand_mw * loads.in_service)
+    branches, taps = powsybl_branches(model, options, source)
+    at_boundary = boundary_load(model)
     generators, generator_load = powsybl_generators(
         model, float(demand.clip(min=0).sum() + at_boundary.clip(min=0).sum())
     )
@@ -64,7 +82,7 @@ def _draft(model: Model, source: str) -> Grid:
     added = added_bus_names(model)
     blank = np.zeros(len(added))
     buses = Buses(
-        number=np.concatenate([model.bus_numbers, model.bus_numbers.max() + 1 + np.arange(len(added))]),
+        number=model.bus_numbers(len(added)),
         name=(*model.bus_names(), *added),
         area=_areas(model, branches, len(added)),
         demand_mw=np.concatenate([demand, blank]),
@@ -73,7 +91,9 @@ def _draft(model: Model, source: str) -> Grid:
         ),
         coordinates=np.vstack([model.bus_coordinates(), np.full((len(added), 2), np.nan)]),
     )
-    return Grid(source, COMMON_BASE_MVA, buses, branches, generators, tuple(model.notes), links=links, loads=loads)
+    model.supplement.note("These voltage angle limits are not used", model.table("voltage_angle_limits").index)
+    notes = tuple(model.supplement.notes)
+    return Grid(source, COMMON_BASE_MVA, buses, branches, generators, notes, links=links, loads=loads, taps=taps)
 
 
 def _areas(model: Model, branches: Branches, n_added: int) -> tuple[str, ...]:
@@ -100,27 +120,15 @@ def _placed(grid: Grid) -> Grid:
     return replace(grid, buses=replace(grid.buses, coordinates=places), notes=(*grid.notes, *notes))
 
 
-def _format_notes(model: Model) -> list[str]:
-    notes = []
-    if model.format.startswith("PSS"):
-        notes.append(
-            "Of a PSS/E file, pypowsybl reads rate A alone. It passes over any multi-terminal DC lines, "
-            "series FACTS devices and induction machines."
-        )
-    if "CURRENT" in model.network.get_loading_limits().index.get_level_values("type"):
-        notes.append("Current limits are turned into MW at nominal voltage, with no reactive power.")
-    if len(angle_limits := model.table("voltage_angle_limits")):
-        notes.append(f"These voltage angle limits are not used: {listing(angle_limits.index)}.")
-    steps = model.table("phase_tap_changer_steps")
-    if (steps.groupby(level="id")[["x", "rho"]].nunique() > 1).any(axis=None):
-        notes.append("A PST keeps the reactance and ratio of its present tap, though the file has them vary by tap.")
-    return notes
-
-
-def _limit_notes(grid: Grid) -> list[str]:
+def _limit_notes(grid: Grid, model: Model) -> list[str]:
     generators, notes = grid.generators, []
-    if unrated := listing(grid.branches.number[np.isinf(grid.branches.rating_mw[:, 0])]):
-        notes.append(f"The file gives no rating, so there is no limit, on branch {unrated}.")
+    unrated = np.isinf(grid.branches.rating_mw[:, 0])
+    if rows := listing(grid.branches.number[unrated]):
+        notes.append(f"The file gives no rating, so there is no limit, on branch {rows}.")
+    transformers = model.table("2_windings_transformers")
+    with_power = list(compress(names_of(transformers), numbers(transformers, "rated_s") > 1))
+    if rows := listing(grid.branches.number[unrated & np.isin(grid.branches.name, with_power)]):
+        notes.append(warning(f"Branch {rows} is a transformer with a nominal power, which does not count as a limit."))
     absurd = generators.in_service & (np.maximum(generators.max_mw, -generators.min_mw) >= PLACEHOLDER_MW)
     if rows := listing(generators.number[absurd]):
         notes.append(

@@ -1,0 +1,1 @@
+"""CGMES: a scan of the profiles, beside pypowsybl's import of them."""

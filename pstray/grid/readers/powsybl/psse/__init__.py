@@ -1,0 +1,1 @@
+"""PSS/E: a scan of the records, beside pypowsybl's import of them."""

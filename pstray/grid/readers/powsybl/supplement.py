@@ -1,0 +1,68 @@
+"""What a file says and pypowsybl's tables do not. Each format's module fills it in, and the tables are read with it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from pstray.arrays import Floats
+from pstray.errors import listing
+from pstray.notes import warning
+
+End: TypeAlias = tuple[str, str]  # an element's identifier, and its side: "1", "2", "3", or "" where it has only one
+SIDES = {"ONE": "1", "TWO": "2", "THREE": "3"}
+AT_BOUNDARY = "boundary"  # the far side of a boundary line
+PERMANENT = -1  # as the duration of a limit
+# The reactance of what has none, yet is a branch for the sake of its rating. It is a millionth of a usual line's.
+SHORT_PER_UNIT = 1e-7
+
+
+@dataclass(frozen=True)
+class LoadingLimit:
+    limit_set: str
+    quantity: str  # CURRENT, ACTIVE_POWER or APPARENT_POWER
+    seconds: int
+    value: float  # A, MW or MVA
+
+    @property
+    def is_current(self) -> bool:
+        return self.quantity == "CURRENT"
+
+
+@dataclass(frozen=True, eq=False)
+class TapTable:
+    first_tap: int
+    shift_deg: Floats  # (T,) the branch's whole shift at each tap
+
+
+@dataclass(eq=False)
+class Supplement:
+    notes: list[str] = field(default_factory=list)
+    code_page_guessed: bool = False
+    positions: dict[str, tuple[float, float]] = field(default_factory=dict)  # x and y of substations
+    switched_off: set[End] = field(default_factory=set)
+    held_mw: list[tuple[str, float]] = field(default_factory=list)  # drawn at a bus of the bus view
+
+    # What is added to pypowsybl's own reading of the file is numbered last, so that it moves no other number.
+    added_branches: list[str] = field(default_factory=list)
+    unsplit_buses: list[str] | None = None  # where buses were split: the first part of each, as they were before
+
+    limits: list[tuple[End, LoadingLimit]] = field(default_factory=list)  # besides pypowsybl's
+    set_names: dict[str, str] = field(default_factory=dict)  # of the sets of limits, by identifier
+    selected_sets: dict[End, set[str]] = field(default_factory=dict)
+    ratings_mw: dict[End, tuple[float, float, float]] | None = None  # A, B and C, in place of all limits
+    taps: dict[End, TapTable] | None = None  # in place of all of pypowsybl's
+
+    link_draws_mw: dict[str, tuple[float, float]] = field(default_factory=dict)  # at sides 1 and 2
+    link_ratings_mw: dict[str, float] | None = None  # where given, the range of a link that is not here is a guess
+
+    def switch_off(self, element: str) -> None:
+        self.switched_off |= {(element, side) for side in ("", *SIDES.values())}
+
+    def note(self, text: str, records: Iterable[object]) -> None:
+        """Only if there are such records."""
+        if named := listing(records):
+            self.notes.append(f"{text}: {named}.")
+
+    def warn(self, text: str, records: Iterable[object]) -> None:
+        if named := listing(records):
+            self.notes.append(warning(f"{text}: {named}."))

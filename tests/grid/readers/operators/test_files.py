@@ -1,0 +1,73 @@
+import bz2
+import gzip
+import lzma
+import os
+import subprocess
+import sys
+from io import BytesIO
+from zipfile import ZIP_DEFLATED, ZipFile
+
+import pytest
+
+from pstray.errors import InputError
+from tests.grid.readers.helpers import assert_same_grid, read
+from tests.grid.readers.operator_files import coupled_ucte_text, tied_ucte_text, xiidm_text
+from tests.grid.readers.operators.cgmes_files import Cgmes
+from tests.grid.readers.operators.psse_files import pst, raw_text
+
+pytest.importorskip("pypowsybl")
+
+
+def zipped(**members):
+    with ZipFile(data := BytesIO(), "w", ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name.replace("_", "."), content)
+    return data.getvalue()
+
+
+@pytest.mark.parametrize(("suffix", "library"), [("gz", gzip), ("bz2", bz2), ("xz", lzma)])
+def test_a_compressed_file_is_the_plain_one(read_text, tmp_path, suffix, library):
+    path, data = tmp_path / f"grid.xiidm.{suffix}", library.compress(xiidm_text().encode())
+    path.write_bytes(data)
+    assert_same_grid(read(path), read_text("grid.xiidm", xiidm_text()))
+    path.write_bytes(data[:-20])
+    with pytest.raises(InputError, match="cannot be unpacked"):
+        read(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("one.zip", zipped(grid_raw=" " * 5000)),
+        ("sum.zip", zipped(a_xml=" " * 3000, b_xml=" " * 3000)),
+        ("nested.zip", zipped(a_zip=zipped(a_xml=" " * 3000), b_zip=zipped(b_xml=" " * 3000))),
+        ("grid.uct.gz", gzip.compress(b" " * 5000)),
+    ],
+    ids=["one", "sum", "nested", "gz"],
+)
+def test_what_a_file_unpacks_to_obeys_the_limit(tmp_path, monkeypatch, name, data):
+    monkeypatch.setattr("pstray.grid.readers.powsybl.files.MAX_GRID_FILE_BYTES", 4000)
+    (tmp_path / name).write_bytes(data)
+    with pytest.raises(InputError, match=f"{name}: unpacked, .* is above the limit"):
+        read(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["case.m.gz", "grid.xiidm.zst", "grid.tar.gz"])
+def test_other_packed_files_are_to_be_unpacked(tmp_path, name):
+    (tmp_path / name).touch()
+    with pytest.raises(InputError, match="Unpack it"):
+        read(tmp_path / name)
+
+
+def test_fresh_processes_read_the_same(tmp_path):
+    texts = {"a.uct": tied_ucte_text(), "b.uct": coupled_ucte_text(300), "c.xiidm": xiidm_text()}
+    texts["d.raw"] = raw_text(transformer=[pst()])
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text)
+    (tmp_path / "cgmes").mkdir()
+    paths = [*(tmp_path / name for name in texts), Cgmes().save(tmp_path / "cgmes")]
+    script = "import sys, pstray; print(*map(pstray.load_grid, sys.argv[1:]))"
+    command, environment = [sys.executable, "-c", script, *paths], os.environ | {"PYTHONHASHSEED": "1"}
+    assert subprocess.check_output(command, env=environment, text=True).strip() == " ".join(
+        str(read(path)) for path in paths
+    )
