@@ -42,6 +42,8 @@ def contents(path: Path) -> list[tuple[Path, bytes]]:
         raise InputError(f"{path.name}: it holds no grid file. Check that this is the right one.")
     if len(found) > 1 and any(name.suffix.lower() != ".xml" for name, _ in found):
         raise InputError(f"{path.name}: it holds several grid files. Unpack it, and name one.")
+    if len(found) == 1 and not found[0][1]:
+        raise InputError(f"{path.name}: the file is empty. Copy or export it again.")
     return found
 
 

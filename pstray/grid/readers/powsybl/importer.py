@@ -2,6 +2,7 @@
 
 import json
 import re
+from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,21 +19,21 @@ class ImportFailed(Exception):
     """pypowsybl's own words. They seldom name a line."""
 
 
-def imported(suffix: str, *contents: bytes) -> Any:
-    """The network of one file, or of several CGMES profiles.
+def archived(files: list[tuple[Path, bytes]]) -> bytes:
+    """One flat archive, which is how pypowsybl reads several profiles."""
+    with ZipFile(data := BytesIO(), "w") as archive:
+        for index, (name, content) in enumerate(files):
+            archive.writestr(f"{index}_{name.name}", content)
+    return data.getvalue()
 
-    pypowsybl gets a copy in an empty folder, as it would also read files of a similar name, and boundaries at home.
-    """
+
+def imported(suffix: str, data: bytes) -> Any:
+    """pypowsybl gets a copy in an empty folder, as it would also read files of a similar name, or at home."""
     import pypowsybl
 
     with TemporaryDirectory(prefix="pstray-") as scratch:
         copy = Path(scratch) / f"grid{suffix}"
-        if suffix == ".zip":
-            with ZipFile(copy, "w") as archive:
-                for index, data in enumerate(contents):
-                    archive.writestr(f"{index}_profile.xml", data)
-        else:
-            copy.write_bytes(contents[0])
+        copy.write_bytes(data)
         try:
             return pypowsybl.network.load(copy, {"iidm.import.cgmes.boundary-location": str(Path(scratch) / "none")})
         except pypowsybl.PyPowsyblError as error:

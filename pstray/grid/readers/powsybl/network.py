@@ -128,7 +128,7 @@ def _limit_notes(grid: Grid, model: Model) -> list[str]:
     transformers = model.table("2_windings_transformers")
     with_power = list(compress(names_of(transformers), numbers(transformers, "rated_s") > 1))
     if rows := listing(grid.branches.number[unrated & np.isin(grid.branches.name, with_power)]):
-        notes.append(warning(f"Branch {rows} is a transformer with a nominal power, which does not count as a limit."))
+        notes.append(warning(f"The nominal power of the transformer is not used as a limit on branch {rows}."))
     absurd = generators.in_service & (np.maximum(generators.max_mw, -generators.min_mw) >= PLACEHOLDER_MW)
     if rows := listing(generators.number[absurd]):
         notes.append(

@@ -6,6 +6,7 @@ _SPACES = {
     "md": "http://iec.ch/TC57/61970-552/ModelDescription/1#",
 }
 _PROFILES = {"EQ": "EquipmentCore/3/1", "SSH": "SteadyStateHypothesis/1/1", "TP": "Topology/4/1"}
+_PROFILES |= {"EQ_BD": "EquipmentBoundary/3/1", "TP_BD": "TopologyBoundary/3/1"}
 
 
 class Cgmes:
@@ -30,19 +31,7 @@ class Cgmes:
         self.equipment("EnergyConsumer", "Load", "City")
         self.state("EnergyConsumer", "Load", EnergyConsumer_p=900, EnergyConsumer_q=0)
         self.line("Line", "North", "City")
-        self.equipment("PowerTransformer", "Transformer", "North", "City")
-        for end, ohms in ((1, 16), (2, 0)):
-            figures = {
-                f"PowerTransformerEnd_{key}": value for key, value in (("r", 0), ("x", ohms), ("b", 0), ("ratedU", 400))
-            }
-            self.add(
-                "PowerTransformerEnd",
-                f"End{end}",
-                PowerTransformerEnd_PowerTransformer="#Transformer",
-                TransformerEnd_endNumber=end,
-                TransformerEnd_Terminal=f"#Transformer{end}",
-                **figures,
-            )
+        self.transformer("Transformer", "North", "City")
 
     def add(self, kind, key, profile="EQ", name=None, **values):
         self._write(profile, kind, f'rdf:ID="_{key}"', {"IdentifiedObject_name": name or key, **values})
@@ -73,6 +62,27 @@ class Cgmes:
 
     def line(self, key, *buses):
         self.equipment("ACLineSegment", key, *buses, ACLineSegment_r=0, ACLineSegment_x=16, ACLineSegment_bch=0)
+
+    def transformer(self, key, *buses):
+        self.equipment("PowerTransformer", key, *buses)
+        for end, ohms in ((1, 16), (2, 0)):
+            own = {"r": 0, "x": ohms, "b": 0, "ratedU": 400, "PowerTransformer": f"#{key}"}
+            values = {f"PowerTransformerEnd_{name}": value for name, value in own.items()}
+            values |= {"TransformerEnd_endNumber": end, "TransformerEnd_Terminal": f"#{key}{end}"}
+            self.add("PowerTransformerEnd", f"{key}End{end}", **values)
+
+    def phase_taps(self, transformer):
+        """Steps 1 to 5, of 2° each."""
+        common = {"lowStep": 1, "highStep": 5, "neutralStep": 3, "normalStep": 3, "ltcFlag": "true", "neutralU": 400}
+        linear = {"stepPhaseShiftIncrement": 2, "xMin": 16, "xMax": 16}
+        values = {f"TapChanger_{name}": value for name, value in common.items()}
+        values |= {f"PhaseTapChangerLinear_{name}": value for name, value in linear.items()}
+        self.add("PhaseTapChangerLinear", "Taps", PhaseTapChanger_TransformerEnd=f"#{transformer}End1", **values)
+
+    def boundary_point(self, key):
+        self.add("Line", f"L{key}", "EQ_BD", Line_Region="#Region")
+        place = {"TopologicalNode_ConnectivityNodeContainer": f"#L{key}", "TopologicalNode_BaseVoltage": "#400"}
+        self.add("TopologicalNode", key, "TP_BD", **place)
 
     def limit(self, name, amperes, kind="PATL", **owner):
         """`owner` is a Terminal or an Equipment."""

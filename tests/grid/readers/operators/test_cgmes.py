@@ -1,4 +1,3 @@
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -8,7 +7,7 @@ from tests.grid.readers.helpers import dc_flows, noted, read
 from tests.grid.readers.operator_files import warned
 from tests.grid.readers.operators.cgmes_files import Cgmes
 
-pytest.importorskip("pypowsybl")
+networks = pytest.importorskip("pypowsybl").network
 
 
 def amperes(grid):
@@ -65,10 +64,7 @@ def test_equipment_is_held_switched_off_or_named(tmp_path):
 
 def test_taps_keep_their_steps(tmp_path):
     model = Cgmes()
-    steps = {f"TapChanger_{name}Step": step for name, step in (("low", 1), ("high", 5), ("neutral", 3), ("normal", 3))}
-    figures = {"PhaseTapChangerLinear_stepPhaseShiftIncrement": 2, "TapChanger_ltcFlag": "true"}
-    figures |= {"TapChanger_neutralU": 400, "PhaseTapChangerLinear_xMin": 16, "PhaseTapChangerLinear_xMax": 16}
-    model.add("PhaseTapChangerLinear", "Taps", PhaseTapChanger_TransformerEnd="#End1", **steps, **figures)
+    model.phase_taps("Transformer")
     assert warned(read(model.save(tmp_path)), "PowerTransformer Transformer (tap 3)")
     model.state("PhaseTapChangerLinear", "Taps", TapChanger_step=4, TapChanger_controlEnabled="false")
     (taps,) = read(model.save(tmp_path)).taps
@@ -89,3 +85,29 @@ def test_a_link_that_is_left_out_is_named(real_data):
     path = real_data / "operator-formats" / "MicroGrid_T2_HVDC_2.4.15.zip"
     # The file has four converters, and pypowsybl makes one link of them.
     assert warned(read(path, island=4), "carry: VsConverter VSC1, VsConverter VSC_2.")
+
+
+def test_a_links_range_is_assumed_unless_its_converters_are_rated(tmp_path):
+    network = networks.create_metrix_tutorial_six_buses_network()
+    network.update_hvdc_lines(id="HVDC1", target_p=50)
+    network.save(tmp_path / "grid", "CGMES")
+    assert noted(read(tmp_path), "-60 to 60 MW for link 1 (HVDC1)")
+    equipment, voltage = tmp_path / "grid_EQ.xml", "<cim:ACDCConverter.ratedUdc>"
+    rating = "<cim:ACDCConverter.maxP>500</cim:ACDCConverter.maxP>"
+    equipment.write_text(equipment.read_text().replace(voltage, rating + voltage))
+    grid = read(tmp_path)
+    assert (grid.links.min_mw[0], grid.links.max_mw[0], noted(grid, "assumed")) == (-500, 500, False)
+
+
+def test_at_the_boundary_a_limit_counts_and_a_lost_pst_is_named(tmp_path):
+    model = Cgmes()
+    model.boundary_point("X1")
+    model.boundary_point("X2")
+    model.line("Tie", "City", "X1")
+    model.limit("Near", 900, Terminal="Tie1")
+    model.limit("Far", 600, Terminal="Tie2")
+    model.transformer("Border", "City", "X2")
+    model.phase_taps("Border")
+    grid = read(model.save(tmp_path))
+    assert amperes(grid)[grid.branches.name.index("Tie")] == approx(600)
+    assert warned(grid, "at the boundary: PowerTransformer Border")

@@ -153,6 +153,8 @@ def test_a_vsc_line_has_its_losses_and_the_least_of_its_limits(raw):
     grid = raw(vsc=vsc(147.5, resistance=4, losses="1000,1,0", ratings=("400,500", "0,0")))
     assert grid.buses.fixed_load_mw == approx([151.5, 0, -147.5])
     assert grid.links.max_mw == approx([np.sqrt(3) * 230 * 0.5])
+    both = [line.replace("1,1,1,300", "1,2,1,-92") for line in vsc(90)]
+    assert raw(vsc=both).buses.fixed_load_mw == approx([92, 0, -90])
     assert not raw(vsc=vsc(90, kind=0)).buses.fixed_load_mw.any()
 
 
@@ -253,7 +255,7 @@ def test_a_reactance_of_zero_and_line_conductances_are_named(raw):
         (raw_text(36), "this is version 36 of PSS/E.* save it as a RAW file of version 33 or 35"),
         ("0, 100.0 / PSS/E-30\n\n\n", "states no version"),
         (raw_text().replace("0, 100.0", "1, 100.0"), "IC = 1"),
-        ("", "does not start as a RAW file"),
+        ("", "the file is empty"),
     ],
     ids=lambda value: value[:25].partition("\n")[0],
 )

@@ -50,7 +50,7 @@ def test_taps_keep_their_positions_if_they_move_on_load(read_text):
 
 
 def test_a_nominal_power_without_a_limit_is_named(read_text):
-    assert warned(read_text("grid.xiidm", xiidm_text().replace("ratedU1", 'ratedS="600" ratedU1')), "Branch 2 is a")
+    assert warned(read_text("grid.xiidm", xiidm_text().replace("ratedU1", 'ratedS="600" ratedU1')), "limit on branch 2")
 
 
 def test_automation_is_named(read_text):

@@ -8,7 +8,7 @@ from typing import Any
 from pstray.grid.readers.powsybl.cgmes.limits import read_limits
 from pstray.grid.readers.powsybl.cgmes.profiles import SET_POINTS, CimObject, Profiles
 from pstray.grid.readers.powsybl.files import plain_xml
-from pstray.grid.readers.powsybl.importer import ImportFailed, imported, refusal
+from pstray.grid.readers.powsybl.importer import ImportFailed, archived, imported, refusal
 from pstray.grid.readers.powsybl.model import Model
 from pstray.grid.readers.powsybl.supplement import AT_BOUNDARY, SIDES, End, Supplement
 
@@ -25,7 +25,7 @@ def cgmes_model(files: list[tuple[Path, bytes]], source: str) -> Model:
     files = [(name, plain_xml(data)) for name, data in files]
     profiles = Profiles(files, source)
     try:
-        network = imported(".zip", *(data for _, data in files))
+        network = imported(".zip", archived(files))
     except ImportFailed as failure:
         raise refusal(source, failure) from None
     supplement = Supplement(positions=_positions(profiles), link_ratings_mw=_link_ratings(profiles, network))

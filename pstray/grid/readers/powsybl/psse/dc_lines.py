@@ -46,6 +46,10 @@ def _two_terminal_draws(line: Record) -> tuple[float, float]:
 def _vsc_draws(line: Record) -> tuple[float, float]:
     """One converter feeds DCSET into the AC grid. The other holds the DC voltage, and makes up for all losses."""
     sides = {line.whole(f"type{side}"): side for side in "12"}
+    first, second = line.number("dcset1"), line.number("dcset2")
+    # powsybl's export gives the power at both ends.
+    if sides.keys() == {_HOLDS_POWER} and first * second <= 0:
+        return -first, -second
     if sides.keys() != {_HOLDS_VOLTAGE, _HOLDS_POWER}:
         raise line.error("one converter must be of TYPE 1, and the other of TYPE 2")
     feeding, holding = sides[_HOLDS_POWER], sides[_HOLDS_VOLTAGE]
