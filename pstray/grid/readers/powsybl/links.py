@@ -57,7 +57,7 @@ def assumed_range_notes(model: Model, links: Links, options: GridOptions) -> lis
         return []
     ranges, key = listing(assumed.values()), next(iter(assumed)) if len(assumed) == 1 else "N"
     return [
-        f"The file gives no range for steering HVDC, so 1.2 times the set point is assumed: {ranges}. "
+        f"The file gives no range for HVDC, so a missing limit is assumed at 1.2 times the set point: {ranges}. "
         f"Set min_mw and max_mw under [grid.links.{key}]."
     ]
 

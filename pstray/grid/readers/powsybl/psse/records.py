@@ -28,7 +28,7 @@ class Record:
     place: str  # its first line, or its row in RAWX
     section: str
     values: dict[str, Any]  # without the fields that are left blank
-    quote: str = ""  # pypowsybl 1.16 leaves the quotes of a RAWX text in its identifiers
+    quote: str = ""  # pypowsybl 1.16 can leave the quotes of a RAWX text in its identifiers
 
     def number(self, name: str, default: float = 0.0) -> float:
         try:
