@@ -1,9 +1,6 @@
 import bz2
 import gzip
 import lzma
-import os
-import subprocess
-import sys
 from io import BytesIO
 from zipfile import ZIP_DEFLATED, ZipFile
 
@@ -59,15 +56,13 @@ def test_other_packed_files_are_to_be_unpacked(tmp_path, name):
         read(tmp_path / name)
 
 
-def test_fresh_processes_read_the_same(tmp_path):
+def test_every_reading_gives_the_same_grid(tmp_path):
+    """pypowsybl's order can change from one reading to the next, also within a process."""
     texts = {"a.uct": tied_ucte_text(), "b.uct": coupled_ucte_text(300), "c.xiidm": xiidm_text()}
     texts["d.raw"] = raw_text(transformer=[pst()])
     for name, text in texts.items():
         (tmp_path / name).write_text(text)
     (tmp_path / "cgmes").mkdir()
     paths = [*(tmp_path / name for name in texts), Cgmes().save(tmp_path / "cgmes")]
-    script = "import sys, pstray; print(*map(pstray.load_grid, sys.argv[1:]))"
-    command, environment = [sys.executable, "-c", script, *paths], os.environ | {"PYTHONHASHSEED": "1"}
-    assert subprocess.check_output(command, env=environment, text=True).strip() == " ".join(
-        str(read(path)) for path in paths
-    )
+    for path in paths:
+        assert_same_grid(read(path), read(path))
