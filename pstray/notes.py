@@ -7,7 +7,7 @@ _WARNING = "Warning: "
 
 def warning(note: str) -> str:
     """The mark is part of the text, so that it is stored and passed on wherever notes are."""
-    return _WARNING + note
+    return _WARNING + note.removeprefix(_WARNING)
 
 
 def warnings_and_others(notes: Iterable[str]) -> tuple[list[str], list[str]]:

@@ -9,6 +9,7 @@ from pstray.arrays import Floats
 from pstray.errors import InputError, listing
 from pstray.grid.network import Grid, Taps
 from pstray.grid.options import PstOptions, SiteOptions
+from pstray.notes import warning
 
 DEFAULT_ANGLE_DEG = 30.0
 # A range that is copied from the file into a study may have been rounded by this much.
@@ -111,7 +112,9 @@ def declared_notes(grid: Grid, options: PstOptions, angles: list[Angles]) -> Ite
     """Where the study and the file differ on a PST that the file declares."""
     declared = declared_psts(grid)
     if held := listing(pst.number for pst in declared if pst.number not in options.existing):
-        yield f"The file's PST on branch {held} stays at its present angle. List it in pst.existing to steer it."
+        yield warning(
+            f"The file's PST on branch {held} stays at its present angle. List it in pst.existing to steer it."
+        )
     branches = grid.branch_indices([pst.number for pst in declared])
     steered = [(pst, angles[at]) for pst, at in zip(declared, branches, strict=True) if pst.number in options.existing]
 
@@ -119,11 +122,13 @@ def declared_notes(grid: Grid, options: PstOptions, angles: list[Angles]) -> Ite
         return listing(f"{pst.number} ({pst.min_angle_deg:g}° to {pst.max_angle_deg:g}°)" for pst in psts)
 
     if beyond := with_ranges(pst for pst, own in steered if _goes_beyond(own.low_deg, own.high_deg, pst)):
-        yield f"By [pst.sites.N], the PST on branch {beyond} may move beyond the file's range, and has no tap numbers."
+        yield warning(
+            f"By [pst.sites.N], the PST on branch {beyond} may move beyond the file's range, and has no tap numbers."
+        )
     most = _first_given(options.max_angle_deg, np.inf) + _SAME_DEG
     cut = (pst for pst, own in steered if max(-own.low_deg, own.high_deg) < most < _reach(pst))
     if narrowed := with_ranges(cut):
-        yield f"pst.max_angle_deg narrows the file's range of the PST on branch {narrowed}."
+        yield warning(f"pst.max_angle_deg narrows the file's range of the PST on branch {narrowed}.")
     if options.tap_step_deg and (kept := listing(pst.number for pst, own in steered if own.taps)):
         yield f"The PST on branch {kept} keeps the file's taps, and not pst.tap_step_deg. [pst.sites.N] can set others."
 

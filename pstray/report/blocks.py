@@ -7,6 +7,7 @@ from typing import Literal
 from matplotlib.figure import Figure
 
 FigureName = Literal[
+    "rivals",
     "grid",
     "screening",
     "sites",
@@ -61,6 +62,13 @@ class Caution:
 
 
 @dataclass(frozen=True)
+class Command:
+    """To be copied into a shell."""
+
+    line: str
+
+
+@dataclass(frozen=True)
 class Bullets:
     items: Sequence[str]
 
@@ -72,7 +80,7 @@ class Tiles:
     figures: Mapping[str, str]
 
 
-Block = str | Caution | Bullets | Tiles | Chart | Table
+Block = str | Caution | Command | Bullets | Tiles | Chart | Table
 
 
 @dataclass(frozen=True)

@@ -8,23 +8,20 @@ import numpy as np
 from pstray.errors import listing
 from pstray.grid.sites import steps_text
 from pstray.problem.case import Case
-from pstray.report.blocks import Block, Bullets, Caution, Section, Tiles
+from pstray.report.blocks import Block, Bullets, Caution, Column, Command, Section, Table, Tiles
+from pstray.report.findings import command, findings
 from pstray.report.subject import Subject
-from pstray.report.wording import points, screening, sweep, year
-from pstray.report.wording.labels import Row, settings_text
+from pstray.report.wording import points, rivals, screening
+from pstray.report.wording.labels import settings_text
 from pstray.report.wording.numbers import counted, large, percent, period
 from pstray.report.wording.year import Year
-from pstray.study.running.benefits import year_note
-from pstray.study.settings.economics import HOURS_IN_YEAR
-
-_NEARLY_A_YEAR = 0.95
 
 
 def headline(subject: Subject) -> str:
     if subject.screening:
         return screening.best_site(subject.screening, subject.ranks)
     assert subject.run is not None
-    return year.decision(subject.run, subject.year)
+    return rivals.advice(subject.run, subject.year)
 
 
 def opening(subject: Subject) -> list[Block]:
@@ -37,41 +34,24 @@ def opening(subject: Subject) -> list[Block]:
 
 
 def _opening(subject: Subject) -> Iterator[Block | None]:
-    yield from map(Caution, subject.folder.results.notes)
+    cautions, support = findings(subject, subject.run) if subject.run else ([], [])
+    if to_ask_again := command(subject):
+        yield Command(to_ask_again)
+    yield from map(Caution, subject.notes[0])
     if summary := subject.screening:
+        yield from (Caution(text) for text in [screening.priced_overloads(summary)] if text)
         yield screening.mean_and_worst(summary, subject.ranks)
         yield screening.price_of_a_pst(summary, subject.ranks)
         yield screening.standing(summary)
-        yield _caution(screening.priced_overloads(summary))
         if subject.run:
             sought = f"A policy was sought for {counted(len(subject.runs), 'placement')}."
-            yield f"{sought} {year.decision(subject.run, subject.year)}"
-    elif subject.year and subject.terms.by_mean and subject.year.run["psts"]:
+            yield f"{sought} {rivals.advice(subject.run, subject.year)}"
+    yield from map(Caution, cautions)
+    yield _troubled_points(subject)
+    if not summary and subject.year and subject.terms.by_mean and subject.year.run["psts"]:
         yield _key_figures(subject.year)
-        yield (_caution if subject.year.benefits["overload_saving"] else _plain)(year.priced_part(subject.year))
-        yield year.worth(subject.year)
-    if subject.terms.by_mean:
-        yield coverage(subject.inputs.case)
-    if run := subject.solved:
-        yield from _claims(subject, run)
-    elif subject.run:
-        yield _caution(points.least_overload(subject.run))
-        yield points.remedy(subject.run)
-    yield _other_points(subject)
-
-
-def _caution(text: str | None) -> Block | None:
-    return Caution(text) if text else None
-
-
-def _plain(text: str | None) -> Block | None:
-    return text
-
-
-def coverage(case: Case) -> Block | None:
-    """Says so where a year is made from fewer hours."""
-    nearly = case.hours[case.in_set].sum() >= _NEARLY_A_YEAR * HOURS_IN_YEAR
-    return (_plain if nearly else _caution)(" ".join(year_note(case)))
+    yield from support
+    yield _which_point(subject)
 
 
 def _key_figures(of: Year) -> Tiles | None:
@@ -79,59 +59,49 @@ def _key_figures(of: Year) -> Tiles | None:
     if benefits["saving"] is None:
         return None
     tiles = {"Saving a year": of.terms.total(benefits["saving"])}
-    if benefits["cost_without"] > 0:
-        tiles[f"Share of the {of.terms.noun} saved"] = percent(benefits["saving"] / benefits["cost_without"])
-    if of.economics:
+    if rivals.opening_wins(of) and (best := rivals.best_opening(of)):
+        tiles = {"The opening saves a year": of.terms.total(best["saving"]), "A PST saves": tiles["Saving a year"]}
+    elif of.economics:
         tiles["Payback"] = "never" if benefits["payback_years"] is None else period(benefits["payback_years"])
         tiles["Net present value"] = large(benefits["net_present_value"])
+    if benefits["net_present_value_over_opening"] is not None:
+        tiles["Net present value over an opening"] = large(benefits["net_present_value_over_opening"])
+    elif benefits["cost_without"] > 0 and not rivals.opening_wins(of):
+        tiles[f"Share of the {of.terms.noun} saved"] = percent(benefits["saving"] / benefits["cost_without"])
     return Tiles(tiles)
 
 
-def _claims(subject: Subject, run: Row) -> Iterator[Block | None]:
-    yield year.best_rejected(run, subject.top_sites)
-    yield points.mean_and_worst(run)
-    same_everywhere = len(sweep.winners(subject.on_other_inputs)) == 1
-    yield (_plain if same_everywhere else _caution)(sweep.agreement(subject.on_other_inputs, subject.input_keys))
-    yield _range_of_mu(subject, run)
-    yield (_plain if run["verified"] else _caution)(points.guarantee(run))
-    yield (_caution if run["holdout_failures"] else _plain)(points.holdout(run))
-    yield (_plain if run["status"] == "optimal" else _caution)(points.proof(run))
-    yield from points.equivalents(run)
-
-
-def _range_of_mu(subject: Subject, run: Row) -> str | None:
-    for row in subject.frontier:
-        if row["psts"] == run["psts"] and row["mu_min"] is not None and row["mu_min"] < row["mu_max"]:
-            choice = "this placement" if run["psts"] else "building nothing"
-            mu = "the MW that one PST must save" if subject.terms.by_volume else "the cost of one PST per hour"
-            return (
-                f"Among {points.rival_policies(run)}, the search proves {choice} best for {points.mu_range(row)}. "
-                f"μ is {mu}, here {run['mu']:g}."
-            )
-    return None
-
-
-def _other_points(subject: Subject) -> Block | None:
-    if subject.run is None:
-        return None
+def _troubled_points(subject: Subject) -> Caution | None:
     counts = Counter(run["status"] for run in subject.runs)
-    text = f"This is point {subject.run['run_id']}, method {subject.search_name(subject.run)}"
+    if len(subject.runs) < 2 or not (counts["failed"] or counts["infeasible"]):
+        return None
+    return Caution(f"The study has {len(subject.runs):,} points: {listing(f'{n:,} {s}' for s, n in counts.items())}.")
+
+
+def _which_point(subject: Subject) -> str | None:
+    """Of a sweep."""
+    if subject.run is None or len(subject.runs) < 2:
+        return None
+    text = f"This page is about one of {len(subject.runs):,} points: method {subject.search_name(subject.run)}"
     if own := settings_text(subject.run, (key for key in subject.swept if not key.startswith("solve."))):
         text += f", with {own}"
-    if len(subject.runs) > 1:
-        text += f". The study has {len(subject.runs):,} points: {listing(f'{n:,} {s}' for s, n in counts.items())}"
     if others := len(subject.runs) - len(subject.peers):
         text += f". The figures leave out the {counted(others, 'point')} with other inputs, objectives or policies"
-    troubled = len(subject.runs) > 1 and (counts["failed"] or counts["infeasible"])
-    return Caution(text + ".") if troubled else text + "."
+    return text + "."
+
+
+def overloads(subject: Subject) -> Section | None:
+    if (run := subject.run) is None or not run["overloaded_branches"]:
+        return None
+    (line, lines), (size, sizes) = points.overload_columns(run).items()
+    caption = "The least that any orders leave." if run["worst_case_cost"] is None else "They are paid for."
+    if subject.solved and subject.terms.hourly:
+        caption += " Each is the line's greatest in any scenario."
+    return Section("Overloads that remain", [Table([Column(line, lines), Column(size, sizes, numeric=True)], caption)])
 
 
 def assumptions(subject: Subject) -> Section:
-    case = subject.inputs.case
-    notes_of = (row["notes"] or () for row in (subject.screening, subject.run) if row)
-    own = dict.fromkeys([*case.notes, *(note for notes in notes_of for note in notes)])
-    others = dict.fromkeys(note for run in subject.runs for note in run["notes"] or () if note not in own)
-    notes = [*_scope(case), *own, *(f"At other points: {note}" for note in others)]
+    notes = [*_scope(subject.inputs.case), *subject.notes[1]]
     if subject.terms.hourly:
         notes.insert(2, "The hourly optimum is each scenario's own cheapest safe redispatch and angles.")
     return Section("What this rests on", [Bullets(notes)])

@@ -24,6 +24,7 @@ from pstray.report.subject import Subject
 from pstray.report.year.business_case import business_case
 from pstray.report.year.duty import duty
 from pstray.report.year.relief import relieved_lines
+from pstray.report.year.rivals import against_rivals
 from pstray.report.year.savings import savings_over_time
 from pstray.storage.results import Folder
 from pstray.storage.store import write_file
@@ -34,11 +35,11 @@ _YEAR: _Sections = (savings_over_time, relieved_lines, duty)
 _SEARCH: _Sections = (points.on_other_inputs, cost_against_mu, points.methods)
 _END: _Sections = (worst_loadings, set_picture, points.without_policy, points.all_points)
 _BY_MEAN: _Sections = (
-    *(grid_map, screening_ranks, *_YEAR, top_sites, business_case),
+    *(against_rivals, grid_map, screening_ranks, *_YEAR, top_sites, business_case, opening.overloads),
     *(opening.assumptions, *_SEARCH, against_wind, *_END),
 )
 _BY_WORST: _Sections = (
-    *(opening.assumptions, grid_map, screening_ranks, top_sites, *_SEARCH),
+    *(against_rivals, opening.overloads, opening.assumptions, grid_map, screening_ranks, top_sites, *_SEARCH),
     *(against_wind, dispatch, against_optimum, business_case, *_YEAR, *_END),
 )
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pstray.arrays import Floats
+from pstray.notes import warnings_and_others
 from pstray.problem.case import Case
 from pstray.problem.tolerances import DUST_MW
 from pstray.report.wording.labels import Row, branch_labels, method_name, settings_text
@@ -131,7 +132,25 @@ class Subject:
         solution, case = self.solution(run), self.inputs.case
         assert solution.built and solution.without
         benefits, economics = _benefits(record["benefits"], case), record["settings"]["economics"]
-        return Year(run, case, benefits, solution.built, solution.without, economics and EconomicsOptions(**economics))
+        unknown = dict.fromkeys(SCHEMAS["rivals"].names)
+        return Year(
+            run=run,
+            case=case,
+            benefits=benefits,
+            built=solution.built,
+            without=solution.without,
+            economics=economics and EconomicsOptions(**economics),
+            rivals=[unknown | rival for rival in record["rivals"]] if "rivals" in record else None,
+            rival_counts=record.get("rival_counts", {}),
+        )
+
+    @cached_property
+    def notes(self) -> tuple[list[str], list[str]]:
+        """The warnings, and the other notes. Those of the point shown in detail come first."""
+        of_rows = (note for row in (self.screening, self.run) if row for note in row["notes"] or ())
+        own = [*self.folder.results.notes, *self.inputs.case.notes, *of_rows]
+        others = (f"{note} (At other points.)" for run in self.runs for note in run["notes"] or () if note not in own)
+        return warnings_and_others([*own, *others])
 
     def _problem_of(self, run: Row) -> str:
         """Points that agree in this differ only in μ and in how they were searched."""

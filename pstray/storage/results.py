@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from pstray.arrays import Floats
 from pstray.errors import InputError, listing, suggestion
 from pstray.hourly.policy import HourlyPolicy
+from pstray.notes import warning
 from pstray.problem.case import Case
 from pstray.problem.policy import Policy
 from pstray.problem.problem import Problem
@@ -71,10 +72,11 @@ class Results:
         revision = self._manifest.get("revision", 1)
         if not (cases := [text for corrected_in, text in _CORRECTED.items() if corrected_in > revision]):
             return []
-        return [
+        note = (
             f"pstray 0.{revision} wrote these results. Its claims may be affected where {'; or where '.join(cases)}. "
             "Run the study again: these tables are kept under earlier/."
-        ]
+        )
+        return [warning(note)]
 
     def policy(self, run_id: str | None = None) -> Policy | HourlyPolicy:
         """The policy of a point: as `policies.parquet` has it, or the hourly one, which is called in the same way.

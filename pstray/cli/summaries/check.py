@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pstray.cli.summaries.parts import notes, table
+from pstray.cli.summaries.parts import notes, table, warnings
 from pstray.report.wording.numbers import counted, figure
 from pstray.study.commands.check import Check
 
@@ -23,6 +23,7 @@ def of_check(check: Check) -> Iterator[str]:
         f"{check.grid}: {check.buses:,} buses, {check.branches:,} branches, {check.units:,} units of which "
         f"{check.movable_units:,} can move, {counted(check.scenarios, 'scenario')}."
     )
+    yield from warnings(check.notes)
     sites = f"{check.series_classes:,} classes of PST sites and {counted(check.outages, 'outage')}"
     yield f"The job: {counted(check.points, 'point')} in {counted(check.searches, 'group')}, over {sites}."
     refusal = "" if check.fits else ", so it would refuse the run"

@@ -2,36 +2,41 @@
 
 from collections.abc import Iterator
 
-from pstray.cli.summaries.parts import filled_table, indented, table, yes
+from pstray.cli.summaries.parts import filled_table, indented, lower_titles, table, yes
 from pstray.errors import listing
+from pstray.report.findings import command, findings
 from pstray.report.subject import Subject
-from pstray.report.wording import points, sweep, year
+from pstray.report.wording import points, rivals
 from pstray.report.wording.labels import Row, method_name, settings_text, value_text
 from pstray.report.wording.numbers import figure
+
+_MOST_OVERLOADS = 3
 
 
 def of_points(subject: Subject, lead: Row) -> Iterator[str]:
     swept = [key for key in subject.swept if key not in ("solve.method", "solve.mu", "solve.epsilon")]
-    if swept:
-        yield f"For {settings_text(lead, swept)}:"
-    yield year.decision(lead, subject.year)
-    if points.has_policy(lead):
-        yield from indented(*_year(subject), year.best_rejected(lead, subject.top_sites), points.mean_and_worst(lead))
-        yield from indented(sweep.agreement(subject.on_other_inputs, subject.input_keys), *points.equivalents(lead))
-        yield from indented(points.proof(lead), points.guarantee(lead), points.holdout(lead))
-    else:
-        yield from indented(points.least_overload(lead), points.remedy(lead))
+    yield rivals.advice(lead, subject.year)
+    cautions, support = findings(subject, lead)
+    which = f"This is the point with {settings_text(lead, swept)}." if swept else None
+    yield from indented(command(subject), which, *([] if subject.screening else subject.notes[0]), *cautions, *support)
+    yield from _rivals(subject)
+    if len(lead["overloaded_branches"] or ()) > 1:
+        yield from ("", "Overloads that remain:")
+        yield from filled_table(lower_titles(points.overload_columns(lead)), "in the report", _MOST_OVERLOADS)
     yield from ("", *_all_points(subject, swept))
     yield from _frontier(subject)
 
 
-def _year(subject: Subject) -> list[str | None]:
-    """An affine point's is left to the report, unless the study asks for it with [economics]."""
-    if (of := subject.year) is None or not of.run["psts"] or not (of.terms.hourly or of.economics):
-        return []
-    if of.terms.by_mean:
-        return [year.priced_part(of), year.worth(of)]
-    return [year.by_hourly_optimum(of), year.priced_part(of)]
+def _rivals(subject: Subject) -> Iterator[str]:
+    """The best of each kind, and every size of the PST."""
+    if (of := subject.year) is None or not of.rivals:
+        return
+    best = [rival for rival in of.rivals if rival["kind"] == "pst" or rival is rivals.best_of(of, rival["kind"])]
+    if best:
+        names, figures = rivals.columns(of, best)
+        yield from ("", "The best rivals found, each in place of a new PST:")
+        yield from filled_table(lower_titles(names | figures), "in rivals.parquet")
+    yield from indented(rivals.how_searched(of))
 
 
 def _all_points(subject: Subject, swept: list[str]) -> Iterator[str]:

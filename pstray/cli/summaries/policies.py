@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from pstray.cli.summaries.parts import notes, table, yes
+from pstray.cli.summaries.parts import notes, table, warnings, yes
 from pstray.errors import listing
 from pstray.report.wording.labels import Row
 from pstray.report.wording.numbers import counted
@@ -41,6 +41,7 @@ def of_verification(found: Verification) -> Iterator[str]:
         for run in sorted(found.runs, key=lambda run: run["passed"])
     ]
     header = ["run", "result", "scenarios", "broken in the set", "outside or held out", "too dear", "whole set holds"]
+    yield from warnings(found.notes)
     yield from table(header, rows, "with --json")
     for outside in dict.fromkeys(tuple(run["outside_set"]) for run in found.runs if run["outside_set"]):
         yield _outside(outside)
@@ -62,6 +63,7 @@ def of_orders(orders: Orders, *, all_rows: bool) -> Iterator[str]:
         + ["–" if row[name] is None else str(row[name]) for name in taps]
         for row in rows
     ]
+    yield from warnings(orders.notes)
     yield (
         f"Orders of {orders.run_id}: a unit's redispatch and an HVDC link's flow in MW, "
         "and a PST's angle in degrees, to be added to its branch's shift."

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from pstray.errors import listing
 from pstray.problem.tolerances import TOLERANCE_MW
-from pstray.report.wording.labels import Row, in_prose, pst_labels
+from pstray.report.wording.labels import Row, in_prose, in_table, pst_labels
 from pstray.report.wording.numbers import counted, figure, percent
 from pstray.report.wording.terms import Terms
 
@@ -84,7 +83,7 @@ def least_overload(run: Row) -> str | None:
     if not run["overloaded_branches"] or run["worst_case_cost"] is not None:
         return None
     when = " in the worst hour" if run["terms"].hourly else ""
-    return f"The least total overload{when} is {figure(run['overload_mw'])} MW: {_overloads(run)}."
+    return f"The least total overload{when} is {figure(run['overload_mw'])} MW, {_where_overloaded(run)}."
 
 
 def remedy(run: Row) -> str | None:
@@ -95,9 +94,20 @@ def remedy(run: Row) -> str | None:
     return "To compare placements all the same, set security.overload_price."
 
 
-def _overloads(run: Row) -> str:
-    pairs = zip(run["overloaded_labels"].items(), run["overloads_mw"] or (), strict=True)
-    return listing(f"{figure(mw)} MW on {in_prose(dict([branch]))}" for branch, mw in pairs)
+def _where_overloaded(run: Row) -> str:
+    """The branches come worst first. A table has the others."""
+    if not (branches := list(run["overloaded_labels"].items())):
+        return "on no line by much"
+    worst = f"{figure(run['overloads_mw'][0])} MW on {in_prose(dict(branches[:1]))}"
+    return f"with {worst}" if len(branches) == 1 else f"on {len(branches):,} lines, with at most {worst}"
+
+
+def overload_columns(run: Row) -> dict[str, list[str]]:
+    """By title. For an hourly policy, each line's greatest."""
+    return {
+        "Line": [in_table(dict([branch])) for branch in run["overloaded_labels"].items()],
+        "Overload, MW": [figure(mw) for mw in run["overloads_mw"] or ()],
+    }
 
 
 def equivalents(run: Row) -> list[str]:
@@ -119,17 +129,17 @@ def guarantee(run: Row) -> str:
     price = terms.rate(run["overload_cost"])
     if terms.hourly:
         return (
-            f"Not verified free of overloads: the hourly policy buys them hour by hour, for {price} {terms.when}, "
-            f"which its {terms.noun} includes. In the scenarios, they peak at {_overloads(run)}. "
-            f"It keeps the limits of all its controls {where}."
+            f"Not verified free of overloads: the orders buy some, {_where_overloaded(run)}. "
+            f"The {terms.noun} includes their price, {price} {terms.when}."
         )
     return (
-        f"Not verified: the policy overloads lines by {figure(run['overload_mw'])} MW in total, at a price of {price} "
-        f"that its {terms.noun} includes: {_overloads(run)}. It keeps all other limits {where}."
+        f"Not verified: the policy overloads lines by {figure(run['overload_mw'])} MW in total, "
+        f"{_where_overloaded(run)}. Its {terms.noun} includes their price of {price}. "
+        f"It keeps all other limits {where}."
     )
 
 
-def rival_policies(run: Row) -> str:
+def _policies_compared(run: Row) -> str:
     """Among which policies a proof holds."""
     if not run["terms"].hourly:
         return f"policies {run['policy_class']}"
@@ -140,9 +150,9 @@ def proof(run: Row) -> str:
     """How far the result is shown to be the best."""
     objective = figure(run["objective"])
     if run["status"] == "optimal":
-        rivals = "for this placement" if run["method"] == "fixed" else "over all allowed placements"
+        among = "for this placement" if run["method"] == "fixed" else "over all allowed placements"
         return (
-            f"Proved optimal {rivals}, among {rival_policies(run)}: the objective is {objective}, "
+            f"Proved optimal {among}, among {_policies_compared(run)}: the objective is {objective}, "
             f"with a gap of {percent(run['gap'])}."
         )
     bound = "" if run["lower_bound"] is None else f" The lower bound is {figure(run['lower_bound'])}."

@@ -23,6 +23,8 @@ class Year:
     built: Operation
     without: Operation
     economics: EconomicsOptions | None
+    rivals: Sequence[Row] | None  # the rows of rivals.parquet; None where the study asks for none
+    rival_counts: Row  # for each kind that was searched: how many were allowed, and tried
 
     @property
     def terms(self) -> Terms:
@@ -36,7 +38,7 @@ def decision(run: Row, year: Year | None) -> str:
     if not points.has_policy(run):
         return points.no_policy(run, with_overloads=False)
     if terms.free and not run["psts"] and not run["worst_case_cost"]:
-        return points.FREE
+        return f"Build no PST. {points.FREE}"
     if not terms.by_mean or year is None:
         return points.by_worst_case(run)
     start = points.choice(run, with_mu=year.economics is None)
@@ -44,17 +46,17 @@ def decision(run: Row, year: Year | None) -> str:
         what = "redispatch and priced overloads come" if year.benefits["overload_cost_with"] else "redispatch comes"
         return f"{start} {what} to {terms.yearly(run['mean_cost'])} a year."
     if run["method"] == "fixed":
-        return f"{start} {_gain(year, 'the operator')}."
-    return f"{start} {_gain(year, 'it') if len(run['psts']) == 1 else _gain(year, 'they', '')}."
+        return f"{start} {gain(year, 'the operator')}."
+    return f"{start} {gain(year, 'it') if len(run['psts']) == 1 else gain(year, 'they', '')}."
 
 
 def by_hourly_optimum(year: Year) -> str:
-    """The year of PSTs that were chosen by the worst case."""
-    gain = _gain(year, "the new PST") if len(year.run["psts"]) == 1 else _gain(year, "the new PSTs", "")
-    return f"Run by the hourly optimum, {gain}."
+    """The year of PSTs whose advice does not give it."""
+    saves = gain(year, "the new PST") if len(year.run["psts"]) == 1 else gain(year, "the new PSTs", "")
+    return f"Against doing nothing, {saves}." if year.terms.by_mean else f"Run by the hourly optimum, {saves}."
 
 
-def _gain(year: Year, subject: str, ending: str = "s") -> str:
+def gain(year: Year, subject: str, ending: str = "s") -> str:
     """`ending` is that of the subject's verbs."""
     if (saving := year.benefits["saving"]) is None:
         hours = year.benefits["infeasible_hours_without"] - year.benefits["infeasible_hours_with"]

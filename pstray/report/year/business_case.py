@@ -1,13 +1,15 @@
 """A year with and without the new PSTs, and what the difference is worth."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 from pstray.report.blocks import Block, Column, Section, Table
-from pstray.report.opening import coverage
+from pstray.report.findings import findings
 from pstray.report.subject import Subject
 from pstray.report.wording import year as sentences
 from pstray.report.wording.numbers import figure, large, percent, period
 from pstray.report.wording.year import Year
+from pstray.study.running.benefits import year_note
 from pstray.study.settings.economics import EconomicsOptions
 
 _Text = Callable[[float | None], str]
@@ -17,12 +19,14 @@ def business_case(subject: Subject) -> Section | None:
     if (year := subject.year) is None:
         return None
     terms, built, blocks = year.terms, bool(year.run["psts"]), list[Block | None]()
-    # A point by the mean has these sentences at the top of the page.
-    if built and (not terms.by_mean or subject.screening):
-        blocks += [sentences.by_hourly_optimum(year), sentences.priced_part(year), sentences.worth(year)]
+    if built:
+        at_the_top = list(chain(*findings(subject, year.run)))
+        saving = None if terms.by_mean else sentences.by_hourly_optimum(year)
+        said = (saving, sentences.priced_part(year), sentences.worth(year))
+        blocks += [sentence for sentence in said if sentence not in at_the_top]
     if not terms.hourly:
         blocks.append("These are the hourly optimum's figures, not the affine policy's, which does no better.")
-    blocks += [coverage(year.case), _year_table(year)]
+    blocks += [*(note for note in year_note(year.case) if note not in subject.notes[0]), _year_table(year)]
     if built and year.economics and year.benefits["saving"] is not None:
         blocks.append(_appraisal(year, year.economics))
     title = "The business case" if built else "The year"
@@ -95,6 +99,8 @@ def _appraisal(year: Year, economics: EconomicsOptions) -> Table:
     rows["Payback"] = years(benefits["payback_years"])
     rows["Payback, discounted"] = years(benefits["discounted_payback_years"])
     rows["Break-even investment for one PST"] = large(benefits["break_even_investment"])
+    if benefits["net_present_value_over_opening"] is not None:
+        rows["Net present value, over the best opening"] = large(benefits["net_present_value_over_opening"])
     if benefits["overload_saving"]:
         rows["Net present value, by redispatch alone"] = large(benefits["redispatch_net_present_value"])
         rows["Payback, by redispatch alone"] = years(sentences.payback_by_redispatch(benefits, economics))

@@ -6,8 +6,11 @@ from pstray.arrays import Floats, Ints
 from pstray.errors import InputError, listing
 from pstray.grid.network import Grid
 from pstray.grid.units import Units, inverse_capacity
+from pstray.notes import warning
 from pstray.scenarios.checks import ROUND_OFF_MW, Availability, Place, unit_label
 from pstray.scenarios.memory import row_blocks
+
+ROW_ORDER_DECIDES = "the order of the rows decides which of several equally cheap plants runs"
 
 
 def dispatch(
@@ -64,11 +67,11 @@ class _Ties:
     def notes(self, units: Units) -> list[str]:
         if not self._hours:
             return []
-        return [
-            f"In {self._hours:,} of the scenarios, the order of the rows decides which of several equally cheap plants "
-            f"runs: {listing(unit_label(units, plant) for plant in sorted(self._tied))}. "
-            "The MW of redispatch depend on that, and with a surcharge its cost does too."
-        ]
+        note = (
+            f"In {self._hours:,} of the scenarios, {ROW_ORDER_DECIDES}: "
+            f"{listing(unit_label(units, plant) for plant in sorted(self._tied))}. The MW of redispatch depend on that."
+        )
+        return [warning(note) if units.renewable[list(self._tied)].any() else note]
 
 
 def _exporters(grid: Grid, units: Units) -> Ints:

@@ -39,6 +39,7 @@ from pstray.robust.evaluation import Evaluation, Footing
 from pstray.robust.milp.solve import MilpOutcome
 from pstray.scenarios.build import build_scenarios
 from pstray.scenarios.options import ScenarioOptions, TableOptions
+from pstray.scenarios.profiles.merit_order import ROW_ORDER_DECIDES
 from pstray.scenarios.profiles.scenarios import Profiles
 from pstray.scenarios.profiles.sources import read_profiles
 from pstray.scenarios.snapshots.reading import read_snapshots
@@ -139,7 +140,7 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
         cost_scale=cost_scale(scenarios.units, rules, states, security.overload_price),
     )
     _require_weight(case, "uncertainty.holdout" if held_out.any() else "scenarios.weights")
-    return replace(case, notes=(*case.notes, *_redispatch_notes(case, settings)))
+    return replace(case, notes=(*_weighed_notes(case), *_redispatch_notes(case, settings)))
 
 
 def _network(in_file: Grid, settings: Settings) -> tuple[Grid, Sites, Security]:
@@ -158,6 +159,12 @@ def _require_weight(case: Case, key: str) -> None:
             f"{key}: every scenario that is left in the set has a weight of 0, so the set has no mean. "
             "Keep a scenario with a weight in it."
         )
+
+
+def _weighed_notes(case: Case) -> Iterator[str]:
+    """Where each MW moved has a price, it changes the cost which of several equally cheap plants runs."""
+    moves_cost = np.diff(case.prices[case.units.movable]).any()
+    return (warning(note) if moves_cost and ROW_ORDER_DECIDES in note else note for note in case.notes)
 
 
 def _redispatch_notes(case: Case, settings: Settings) -> Iterator[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.grid.sites import Placement
+from pstray.notes import warning
 from pstray.placement.answer import Answer, FrontierRow, Step
 from pstray.placement.screening import SiteRank
 from pstray.problem.case import Case, mean_of
@@ -152,13 +153,17 @@ def _notes(case: Case, settings: Settings, proof: Proof) -> Iterator[str]:
     checks, without = proof.verdict.scenarios, proof.without
     if (broken := ~checks.within_limits & ~case.in_set & ~case.held_out).any():
         most = checks.violation_mw[broken].max()
-        yield f"The policy breaks a limit in {broken.sum():,} scenarios outside the set, by up to {most:,.1f} MW."
+        yield warning(
+            f"The policy breaks a limit in {broken.sum():,} scenarios outside the set, by up to {most:,.1f} MW."
+        )
     if without and without.raised_mw.any() and not without.cost.any() and FREE_REDISPATCH not in "".join(case.notes):
         yield FREE_OVERLOADS
     if settings.policy.kind == "hourly" or settings.economics:
         yield from year_note(case)
     if settings.economics and settings.objective.cost == "worst":
-        yield 'These PSTs were chosen by the worst hour. For those that pay over a year, set objective.cost = "mean".'
+        yield warning(
+            'These PSTs were chosen by the worst hour. For those that pay over a year, set objective.cost = "mean".'
+        )
 
 
 def _mean(case: Case, costs: Floats) -> float | None:
@@ -173,7 +178,7 @@ def _saving(case: Case, before: float | None, after: float | None) -> float | No
 
 
 def _share(part: float, whole: float, case: Case) -> float | None:
-    """Against a whole that is zero but for rounding, a part is either zero too or has no share."""
+    """part / |whole|. Where the whole is zero, the share is 0 if the part is zero too, and else unknown."""
     if abs(whole) > case.dust:
         return finite(part / abs(whole)) if part > 1e-12 * abs(whole) else 0.0
     return 0.0 if part <= case.dust else None

@@ -116,8 +116,6 @@ class _Comparison:
         row |= {"saving_over_opening": saving, "pays_over_opening": lead > self._settings.solve.mu * self._weight}
         if economics:
             worth = economics.net_present_value(saving, self._weight * economics.investment)
-            row |= {
-                "net_present_value_over_opening": worth,
-                "pays_over_opening": row["pays_over_opening"] and worth > 0,
-            }
+            row["net_present_value_over_opening"] = worth
+            row["pays_over_opening"] &= worth > 0
         return row

@@ -110,3 +110,11 @@ def test_mat_files_without_one_case(tmp_path, content, message):
         savemat(path, content)
     with pytest.raises(InputError, match=message):
         read(path)
+
+
+def test_what_a_mat_file_unpacks_to_obeys_the_limit(tmp_path, monkeypatch):
+    savemat(path := tmp_path / "packed.mat", {"mpc": small_case(), "more": np.zeros(300_000)}, do_compression=True)
+    assert read(path).n_buses == 4
+    monkeypatch.setattr("pstray.grid.readers.matpower.mat_file.MAX_GRID_FILE_BYTES", 2**21)
+    with pytest.raises(InputError, match="unpacks to over the limit of 2 MB"):
+        read(path)

@@ -10,7 +10,7 @@ from pstray.errors import listing
 from pstray.grid.network import Branches, Taps
 from pstray.grid.readers.assembly import susceptance_of
 from pstray.grid.readers.frames import Frame, flags, numbers
-from pstray.grid.readers.pandapower.model import Model
+from pstray.grid.readers.pandapower.model import Equivalents
 from pstray.grid.readers.pandapower.phase_shifters import phase_shifters
 from pstray.grid.readers.pandapower.topology import Topology, element_names
 from pstray.notes import warning
@@ -46,7 +46,7 @@ class _Block:
         return np.asarray((numbers(self.table, "parallel") != 0) & (numbers(self.table, "sn_mva") != 0))
 
 
-def pandapower_branches(topology: Topology, model: Model) -> tuple[Branches, Floats, tuple[Taps, ...], list[str]]:
+def pandapower_branches(topology: Topology, model: Equivalents) -> tuple[Branches, Floats, tuple[Taps, ...], list[str]]:
     """The branches in service, their tap ratios, the taps of their PSTs, and notes."""
     switches, switch_reactance = _switches(topology)
     windings = (_winding(topology, side) for side in ("hv", "mv", "lv"))

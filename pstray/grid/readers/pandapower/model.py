@@ -18,7 +18,7 @@ _CAPACITY_COLUMNS = ("sn_mva", "parallel", "df")
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Equivalents:
     """B branches in the order of BRANCH_KINDS. Of trafo3w come all hv windings, then all mv, then all lv."""
 
     reactance: Floats  # (B,) per unit of 1 MVA
@@ -28,7 +28,7 @@ class Model:
     bare: Any  # the network that these come from
 
 
-def electrical_model(net: Any, source: str) -> Model:
+def electrical_model(net: Any, source: str) -> Equivalents:
     from pandapower.pypower.idx_brch import BR_X, SHIFT, TAP
     from pandapower.pypower.idx_bus import GS, PD
 
@@ -36,7 +36,7 @@ def electrical_model(net: Any, source: str) -> Model:
     bare = _bare(net)
     branch, bus = _converted(bare)
     tap = np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP])
-    return Model(branch[:, BR_X] / net.sn_mva, tap, branch[:, SHIFT], bus[:, PD] + bus[:, GS], bare)
+    return Equivalents(branch[:, BR_X] / net.sn_mva, tap, branch[:, SHIFT], bus[:, PD] + bus[:, GS], bare)
 
 
 def shifts_of(bare: Any, kind: str, transformers: Frame) -> Floats:

@@ -11,7 +11,7 @@ from pstray.arrays import Bools, Floats
 from pstray.errors import listing
 from pstray.grid.network import Taps
 from pstray.grid.readers.frames import Frame, flags, numbers, texts
-from pstray.grid.readers.pandapower.model import Model, shifts_of
+from pstray.grid.readers.pandapower.model import Equivalents, shifts_of
 from pstray.grid.readers.pandapower.topology import element_names
 
 # More than any tap changer has. Of such a range, only the ends are read.
@@ -39,7 +39,7 @@ class _Changer:
         return bool(counted and (self.angle_deg == 0).any())
 
 
-def phase_shifters(net: Any, model: Model, in_service: Bools) -> PhaseShifters:
+def phase_shifters(net: Any, model: Equivalents, in_service: Bools) -> PhaseShifters:
     """`in_service` goes by the model's branches."""
     on_branch = defaultdict(list)
     for kind in ("trafo", "trafo3w"):
@@ -61,7 +61,7 @@ def phase_shifters(net: Any, model: Model, in_service: Bools) -> PhaseShifters:
     return PhaseShifters(reach, tuple(taps), [f"{text}: {listing(names)}." for text, names in remarks.items() if names])
 
 
-def _changers(model: Model, kind: str, prefix: str) -> Iterator[_Changer]:
+def _changers(model: Equivalents, kind: str, prefix: str) -> Iterator[_Changer]:
     """pandapower works out the angles, on a copy of the transformer for each tap."""
     net, table = model.bare, model.bare[kind]
     rows = np.flatnonzero(_may_shift(table, prefix)).tolist()

@@ -12,8 +12,8 @@ from pstray.grid.network import Branches, Taps
 from pstray.grid.options import GridOptions
 from pstray.grid.readers.assembly import COMMON_BASE_MVA, susceptance_of
 from pstray.grid.readers.frames import Frame, flags, numbers, texts
-from pstray.grid.readers.powsybl.limits import Limits
-from pstray.grid.readers.powsybl.model import NO_BUS, Model, distinct_names, names_of
+from pstray.grid.readers.powsybl.limits import Ratings
+from pstray.grid.readers.powsybl.model import NO_BUS, Imported, distinct_names, names_of
 from pstray.grid.readers.powsybl.supplement import AT_BOUNDARY, SHORT_PER_UNIT
 from pstray.grid.readers.powsybl.taps import tap_tables
 from pstray.notes import warning
@@ -36,20 +36,20 @@ class _Rows:
     shift_deg: Floats
 
 
-def open_boundaries(model: Model) -> Frame:
+def open_boundaries(model: Imported) -> Frame:
     """The boundary lines whose other half is not in the file."""
     table = model.table("boundary_lines")
     return table[~flags(table, "paired", False)]
 
 
-def added_bus_names(model: Model) -> tuple[str, ...]:
+def added_bus_names(model: Imported) -> tuple[str, ...]:
     """After the file's buses come the star points of three-winding transformers, then the open boundaries."""
     stars = (f"{name} star point" for name in names_of(model.table("3_windings_transformers")))
     return (*stars, *(f"{name} boundary" for name in names_of(open_boundaries(model))))
 
 
-def powsybl_branches(model: Model, options: GridOptions, source: str) -> tuple[Branches, tuple[Taps, ...]]:
-    limits = Limits.of(model, options.limit_set, source)
+def powsybl_branches(model: Imported, options: GridOptions, source: str) -> tuple[Branches, tuple[Taps, ...]]:
+    limits = Ratings.of(model, options.limit_set, source)
     windings = [_windings(model, limits, side, options.min_reactance) for side in "123"]
     kinds = [_lines(model, limits), _transformers(model, limits), *windings]
     kinds += [_tie_lines(model, limits), _boundary_lines(model, limits)]
@@ -61,7 +61,7 @@ def powsybl_branches(model: Model, options: GridOptions, source: str) -> tuple[B
         model.supplement.notes.append(warning(f"Left out branch {without}: a permanent limit of zero allows no flow."))
     added = np.flatnonzero(live & np.isin(rows.key, model.supplement.added_branches))
     model.supplement.note(
-        "Couplers, switching devices and branches with a negative bus number are numbered last",
+        "Couplers, switching devices and series FACTS devices are numbered last",
         (f"{row + 1} ({names[row]})" for row in added),
     )
     taps = _taps(model, rows)
@@ -89,7 +89,7 @@ def _in_order(kinds: list[_Rows], last: list[str]) -> _Rows:
     return _Rows(**ordered)
 
 
-def _taps(model: Model, rows: _Rows) -> tuple[Taps, ...]:
+def _taps(model: Imported, rows: _Rows) -> tuple[Taps, ...]:
     tables, taps = tap_tables(model), []
     for row, end in enumerate(zip(rows.key, rows.side, strict=True)):
         if table := tables.get(end):
@@ -108,23 +108,23 @@ def _unshifted(table: Frame, from_bus: Ints, to_bus: Ints, reactance: Floats, ra
     return _Rows(names, list(table.index), sides, from_bus, to_bus, reactance, rating_mw, np.zeros(len(table)))
 
 
-def _both_ends(model: Model, limits: Limits, table: Frame) -> Floats:
+def _both_ends(model: Imported, limits: Ratings, table: Frame) -> Floats:
     first, second = (limits.rating_mw(table, side, model.kilovolts(table, side)) for side in "12")
     return np.minimum(first, second)
 
 
-def _half_rating(limits: Limits, table: Frame, kilovolts: Floats) -> Floats:
+def _half_rating(limits: Ratings, table: Frame, kilovolts: Floats) -> Floats:
     """Of boundary lines."""
     return np.minimum(limits.rating_mw(table, "", kilovolts), limits.rating_mw(table, AT_BOUNDARY, kilovolts))
 
 
-def _lines(model: Model, limits: Limits) -> _Rows:
+def _lines(model: Imported, limits: Ratings) -> _Rows:
     table = model.table("lines")
     reactance = _per_unit(numbers(table, "x"), model.kilovolts(table, "1"), model.kilovolts(table, "2"))
     return _unshifted(table, model.bus(table, "1"), model.bus(table, "2"), reactance, _both_ends(model, limits, table))
 
 
-def _transformers(model: Model, limits: Limits) -> _Rows:
+def _transformers(model: Imported, limits: Ratings) -> _Rows:
     table = model.table("2_windings_transformers")
     ohms, shift = numbers(table, "x_at_current_tap") / numbers(table, "rho"), -numbers(table, "alpha")
     return _Rows(
@@ -139,7 +139,7 @@ def _transformers(model: Model, limits: Limits) -> _Rows:
     )
 
 
-def _windings(model: Model, limits: Limits, side: str, stand_in: float | None) -> _Rows:
+def _windings(model: Imported, limits: Ratings, side: str, stand_in: float | None) -> _Rows:
     table = model.table("3_windings_transformers")
     ohms = numbers(table, f"x{side}_at_current_tap") / numbers(table, f"rho{side}")
     kilovolts, shift = model.kilovolts(table, side), -numbers(table, f"alpha{side}")
@@ -160,7 +160,7 @@ def _windings(model: Model, limits: Limits, side: str, stand_in: float | None) -
     )
 
 
-def _tie_lines(model: Model, limits: Limits) -> _Rows:
+def _tie_lines(model: Imported, limits: Ratings) -> _Rows:
     table = model.table("tie_lines")
     first, second = (model.table("boundary_lines").reindex(table[f"boundary_line{side}_id"]) for side in "12")
     from_kv, to_kv = model.kilovolts(first), model.kilovolts(second)
@@ -169,7 +169,7 @@ def _tie_lines(model: Model, limits: Limits) -> _Rows:
     return _unshifted(table, model.bus(first), model.bus(second), reactance, rating)
 
 
-def _boundary_lines(model: Model, limits: Limits) -> _Rows:
+def _boundary_lines(model: Imported, limits: Ratings) -> _Rows:
     table = open_boundaries(model)
     kilovolts, ohms = model.kilovolts(table), numbers(table, "x")
     far_end = model.n_buses + len(model.table("3_windings_transformers")) + np.arange(len(table))

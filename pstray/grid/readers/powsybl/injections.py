@@ -8,13 +8,13 @@ from pstray.arrays import Bools, Floats
 from pstray.grid.network import Generators, Loads
 from pstray.grid.readers.frames import Frame, flags, numbers, texts
 from pstray.grid.readers.powsybl.branches import open_boundaries
-from pstray.grid.readers.powsybl.model import NO_BUS, UNLIMITED, Model, names_of
+from pstray.grid.readers.powsybl.model import NO_BUS, UNLIMITED, Imported, names_of
 from pstray.grid.readers.renewables import is_wind_or_solar
 
 PLACEHOLDER_MW = 9000.0  # files write 9,000 or 9,999 for a limit that they do not know
 
 
-def powsybl_loads(model: Model) -> Loads:
+def powsybl_loads(model: Imported) -> Loads:
     table = model.table("loads")
     bus = model.home_bus(table)
     kept = bus != NO_BUS
@@ -22,7 +22,7 @@ def powsybl_loads(model: Model) -> Loads:
     return Loads(tuple(compress(names_of(table), kept)), bus[kept], connected[kept], numbers(table, "p0")[kept])
 
 
-def powsybl_generators(model: Model, total_load_mw: float) -> tuple[Generators, Floats]:
+def powsybl_generators(model: Imported, total_load_mw: float) -> tuple[Generators, Floats]:
     """The generators, and the load (buses,) that stands for those with no positive limit."""
     table = model.table("generators")
     bus, running, output = model.home_bus(table), model.bus(table) != NO_BUS, numbers(table, "target_p")
@@ -49,7 +49,7 @@ def powsybl_generators(model: Model, total_load_mw: float) -> tuple[Generators, 
     return generators, -model.at_buses(bus[running & ~kept], output[running & ~kept])
 
 
-def held_load(model: Model) -> Floats:
+def held_load(model: Imported) -> Floats:
     """(buses,) what batteries, shunts, fictitious loads and the devices that pypowsybl lacks draw."""
     batteries = model.table("batteries")
     _note(model, batteries, model.bus(batteries) != NO_BUS, "Held at the set point (batteries)")
@@ -68,7 +68,7 @@ def held_load(model: Model) -> Floats:
     return drawn - fed
 
 
-def boundary_load(model: Model) -> Floats:
+def boundary_load(model: Imported) -> Floats:
     """What each open boundary draws."""
     table, drawn = model.table("boundary_lines"), _boundary_draws(model)
     paired, connected = flags(table, "paired", False), model.bus(table) != NO_BUS
@@ -86,10 +86,10 @@ def boundary_load(model: Model) -> Floats:
     return np.where(model.bus(open_boundaries(model)) != NO_BUS, drawn[~paired], 0.0)
 
 
-def _boundary_draws(model: Model) -> Floats:
+def _boundary_draws(model: Imported) -> Floats:
     table = model.table("boundary_lines")
     return numbers(table, "p0") - numbers(model.table("boundary_lines_generation").reindex(table.index), "target_p", 0)
 
 
-def _note(model: Model, table: Frame, rows: Bools, text: str) -> None:
+def _note(model: Imported, table: Frame, rows: Bools, text: str) -> None:
     model.supplement.note(text, compress(names_of(table), rows))

@@ -9,26 +9,26 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.errors import InputError, listing
 from pstray.grid.readers.frames import Frame
-from pstray.grid.readers.powsybl.model import UNLIMITED, Model
+from pstray.grid.readers.powsybl.model import UNLIMITED, Imported
 from pstray.grid.readers.powsybl.supplement import PERMANENT, SIDES, End, LoadingLimit
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
+class Ratings:
     _in_force: dict[End, list[LoadingLimit]]
     _given_mw: dict[End, tuple[float, float, float]]
 
     @staticmethod
-    def of(model: Model, limit_set: str, source: str) -> "Limits":
+    def of(model: Imported, limit_set: str, source: str) -> "Ratings":
         """`limit_set` names the set that holds, at each end that has it."""
         if model.supplement.ratings_mw is not None:
-            return Limits({}, model.supplement.ratings_mw)
+            return Ratings({}, model.supplement.ratings_mw)
         in_force = _in_force(model, limit_set, source)
         if any(limit.is_current for limits in in_force.values() for limit in limits):
             model.supplement.notes.append(
                 "Current limits are turned into MW at nominal voltage, with no reactive power."
             )
-        return Limits(in_force, {})
+        return Ratings(in_force, {})
 
     def rating_mw(self, table: Frame, side: str, kilovolts: Floats) -> Floats:
         """(rows, 3) rates A, B and C. Of several limits, the tightest gives each."""
@@ -57,7 +57,7 @@ def _rates(by_duration: dict[int, float]) -> list[float]:
     return [permanent, temporary[-1], temporary[0]]
 
 
-def _in_force(model: Model, wanted: str, source: str) -> dict[End, list[LoadingLimit]]:
+def _in_force(model: Imported, wanted: str, source: str) -> dict[End, list[LoadingLimit]]:
     """At each end the wanted set, or else those that the file selects, or else all."""
     supplement = model.supplement
     limits, selected = _all_limits(model)
@@ -77,14 +77,14 @@ def _in_force(model: Model, wanted: str, source: str) -> dict[End, list[LoadingL
         ("those that it selects hold", [end for end in undecided if holding[end] != sets[end]]),
     ):
         choices = listing(sorted({name_of(key) for end in ends for key in sets[end]}))
-        supplement.note(
+        supplement.warn(
             f"The file has several sets of limits ({choices}), and {rule} unless grid.limit_set names one",
             model.names(dict.fromkeys(element for element, _ in ends)),
         )
     return {end: [limit for limit in at_end if limit.limit_set in holding[end]] for end, at_end in limits.items()}
 
 
-def _all_limits(model: Model) -> tuple[dict[End, list[LoadingLimit]], dict[End, set[str]]]:
+def _all_limits(model: Imported) -> tuple[dict[End, list[LoadingLimit]], dict[End, set[str]]]:
     """The finite limits at each end, and the sets that the file selects there."""
     limits: dict[End, list[LoadingLimit]] = defaultdict(list)
     selected: dict[End, set[str]] = defaultdict(set)

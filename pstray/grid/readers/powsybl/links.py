@@ -9,10 +9,11 @@ from pstray.errors import listing
 from pstray.grid.network import Links
 from pstray.grid.options import GridOptions, LinkOptions
 from pstray.grid.readers.frames import Frame, flags, numbers
-from pstray.grid.readers.powsybl.model import NO_BUS, UNLIMITED, Model, names_of
+from pstray.grid.readers.powsybl.model import NO_BUS, UNLIMITED, Imported, names_of
+from pstray.notes import warning
 
 
-def powsybl_links(model: Model) -> tuple[Links, Floats]:
+def powsybl_links(model: Imported) -> tuple[Links, Floats]:
     """The links, and the load (buses,) that stands for them."""
     table, supplement = model.table("hvdc_lines"), model.supplement
     (start, start_loss), (end, end_loss) = (_stations(model, table[f"converter_station{side}_id"]) for side in "12")
@@ -43,7 +44,7 @@ def powsybl_links(model: Model) -> tuple[Links, Floats]:
     return links, model.at_buses(start[live], drawn[live, 0]) + model.at_buses(end[live], drawn[live, 1])
 
 
-def assumed_range_notes(model: Model, links: Links, options: GridOptions) -> list[str]:
+def assumed_range_notes(model: Imported, links: Links, options: GridOptions) -> list[str]:
     """For the studied links whose range neither the file nor the study gives."""
     rated, keys = model.supplement.link_ratings_mw, model.table("hvdc_lines").index
     if rated is None:
@@ -56,13 +57,11 @@ def assumed_range_notes(model: Model, links: Links, options: GridOptions) -> lis
     if not assumed:
         return []
     ranges, key = listing(assumed.values()), next(iter(assumed)) if len(assumed) == 1 else "N"
-    return [
-        f"The file gives no range for HVDC, so a missing limit is assumed at 1.2 times the set point: {ranges}. "
-        f"Set min_mw and max_mw under [grid.links.{key}]."
-    ]
+    note = f"The file gives no range for HVDC, so a missing limit is assumed at 1.2 times the set point: {ranges}."
+    return [warning(f"{note} Set min_mw and max_mw under [grid.links.{key}].")]
 
 
-def _stations(model: Model, identifiers: Frame) -> tuple[Ints, Floats]:
+def _stations(model: Imported, identifiers: Frame) -> tuple[Ints, Floats]:
     """The converter stations' buses, and the shares that they lose."""
     vsc, lcc = (model.table(f"{kind}_converter_stations").reindex(identifiers) for kind in ("vsc", "lcc"))
     loss_percent = numbers(vsc, "loss_factor", 0) + numbers(lcc, "loss_factor", 0)
@@ -79,7 +78,7 @@ def _draws_mw(table: Frame, start_loss: Floats, end_loss: Floats) -> Floats:
     return np.column_stack([np.where(forward, sent, -arriving), np.where(forward, -arriving, sent)])
 
 
-def _ranges_mw(model: Model, table: Frame) -> tuple[Floats, Floats]:
+def _ranges_mw(model: Imported, table: Frame) -> tuple[Floats, Floats]:
     rated = model.supplement.link_ratings_mw or {}
     rating = np.array([rated.get(key, own) for key, own in zip(table.index, numbers(table, "max_p"), strict=True)])
     rating = np.where(rating > UNLIMITED, np.inf, rating)

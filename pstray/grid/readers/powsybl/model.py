@@ -18,7 +18,7 @@ UNLIMITED = 1e30  # no limit is written as the largest float, of single or doubl
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Imported:
     """Buses are those of pypowsybl's bus view, in which closed switches have merged them."""
 
     network: Any

@@ -24,7 +24,7 @@ from pstray.grid.readers.powsybl.injections import (
     powsybl_loads,
 )
 from pstray.grid.readers.powsybl.links import assumed_range_notes, powsybl_links
-from pstray.grid.readers.powsybl.model import Model, names_of
+from pstray.grid.readers.powsybl.model import Imported, names_of
 from pstray.grid.readers.powsybl.psse.model import psse_model
 from pstray.grid.readers.powsybl.ucte import ucte_model
 from pstray.grid.readers.powsybl.xiidm import xiidm_model
@@ -47,7 +47,7 @@ def read_powsybl(path: Path, options: GridOptions) -> Grid:
     return replace(grid, notes=(*grid.notes, *notes), taps=taps)
 
 
-def _model(files: list[tuple[Path, bytes]], source: str, options: GridOptions) -> Model:
+def _model(files: list[tuple[Path, bytes]], source: str, options: GridOptions) -> Imported:
     if len(files) > 1:
         return cgmes_model(files, source)
     ((name, data),) = files
@@ -59,7 +59,7 @@ def _model(files: list[tuple[Path, bytes]], source: str, options: GridOptions) -
     return xiidm_model(data, suffix, source)
 
 
-def _require_supported(model: Model, source: str) -> None:
+def _require_supported(model: Imported, source: str) -> None:
     require_bus_count(source, model.n_buses)
     if len(model.table("dc_nodes")):
         raise InputError(
@@ -70,7 +70,7 @@ def _require_supported(model: Model, source: str) -> None:
         raise InputError(f"{source}: its loads have no set points. Export it with them.")
 
 
-def _draft(model: Model, source: str, options: GridOptions) -> Grid:
+def _draft(model: Imported, source: str, options: GridOptions) -> Grid:
     loads = powsybl_loads(model)
     demand = model.at_buses(loads.bus, loads.demand_mw * loads.in_service)
     branches, taps = powsybl_branches(model, options, source)
@@ -96,7 +96,7 @@ def _draft(model: Model, source: str, options: GridOptions) -> Grid:
     return Grid(source, COMMON_BASE_MVA, buses, branches, generators, notes, links=links, loads=loads, taps=taps)
 
 
-def _areas(model: Model, branches: Branches, n_added: int) -> tuple[str, ...]:
+def _areas(model: Imported, branches: Branches, n_added: int) -> tuple[str, ...]:
     """An added bus lies in the area of a branch that leads to it."""
     areas = np.array([*model.bus_areas(), *[""] * n_added], dtype=object)
     inward = branches.to_bus >= model.n_buses
@@ -120,7 +120,7 @@ def _placed(grid: Grid) -> Grid:
     return replace(grid, buses=replace(grid.buses, coordinates=places), notes=(*grid.notes, *notes))
 
 
-def _limit_notes(grid: Grid, model: Model) -> list[str]:
+def _limit_notes(grid: Grid, model: Imported) -> list[str]:
     generators, notes = grid.generators, []
     unrated = np.isinf(grid.branches.rating_mw[:, 0])
     if rows := listing(grid.branches.number[unrated]):

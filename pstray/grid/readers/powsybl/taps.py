@@ -3,11 +3,11 @@
 import numpy as np
 
 from pstray.grid.readers.frames import numbers
-from pstray.grid.readers.powsybl.model import Model
+from pstray.grid.readers.powsybl.model import Imported
 from pstray.grid.readers.powsybl.supplement import SIDES, End, TapTable
 
 
-def tap_tables(model: Model) -> dict[End, TapTable]:
+def tap_tables(model: Imported) -> dict[End, TapTable]:
     if model.supplement.taps is not None:
         return model.supplement.taps
     changers = model.table("phase_tap_changers").reset_index()

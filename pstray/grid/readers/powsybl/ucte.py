@@ -9,7 +9,7 @@ from pstray.errors import InputError
 from pstray.grid.readers.assembly import COMMON_BASE_MVA
 from pstray.grid.readers.frames import texts
 from pstray.grid.readers.powsybl.importer import ImportFailed, imported, refusal
-from pstray.grid.readers.powsybl.model import Model
+from pstray.grid.readers.powsybl.model import Imported
 from pstray.grid.readers.powsybl.supplement import PERMANENT, SHORT_PER_UNIT, LoadingLimit, Supplement
 from pstray.grid.readers.text import decoded
 
@@ -90,7 +90,7 @@ class _Record:
 _Blocks = dict[str, dict[str, _Record]]  # by block, then by key
 
 
-def ucte_model(data: bytes, source: str) -> Model:
+def ucte_model(data: bytes, source: str) -> Imported:
     supplement = Supplement()
     text, supplement.code_page_guessed = decoded(data)
     records = _records(text, source)
@@ -107,7 +107,7 @@ def ucte_model(data: bytes, source: str) -> Model:
     # Generation is negative in this format.
     beyond = (node for node in blocks["N"].values() if node.number("generation") < _pmax_as_written(node))
     supplement.note("Pmax is raised to the set point", (node for node in beyond if not node.key.startswith("X")))
-    return Model(network, supplement)
+    return Imported(network, supplement)
 
 
 def _pmax_as_written(node: _Record) -> float:
@@ -179,7 +179,7 @@ def _split_at_couplers(network: Any, blocks: _Blocks, supplement: Supplement) ->
     rated = [key for key, line in lines.items() if key in closed and line.number("current limit") > 0]
     if not rated:
         return
-    supplement.unsplit_buses = texts(Model(network, Supplement()).first_parts, "id")
+    supplement.unsplit_buses = texts(Imported(network, Supplement()).first_parts, "id")
     couplers = switches.loc[rated]
     network.remove_elements(rated)
     levels = couplers["voltage_level_id"].tolist()

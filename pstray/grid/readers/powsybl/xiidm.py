@@ -7,14 +7,14 @@ from xml.parsers import expat
 from pstray.errors import InputError
 from pstray.grid.readers.powsybl.files import plain_xml
 from pstray.grid.readers.powsybl.importer import ImportFailed, broken_xml, imported, parsed_json, refusal
-from pstray.grid.readers.powsybl.model import Model
+from pstray.grid.readers.powsybl.model import Imported
 from pstray.grid.readers.powsybl.supplement import Supplement
 from pstray.grid.readers.text import decoded
 
 _SELECTED = "selectedOperationalLimitsGroupIds"
 
 
-def xiidm_model(data: bytes, suffix: str, source: str) -> Model:
+def xiidm_model(data: bytes, suffix: str, source: str) -> Imported:
     supplement = Supplement()
     if suffix == ".jiidm":
         text, supplement.code_page_guessed = decoded(data)
@@ -29,9 +29,9 @@ def xiidm_model(data: bytes, suffix: str, source: str) -> Model:
                 "EQ, SSH, TP and the boundary."
             )
         _scan(data, source, supplement)
-        return Model(_network(data, suffix, source), supplement)
+        return Imported(_network(data, suffix, source), supplement)
     _scan(network.save_to_string("XIIDM").encode(), source, supplement)
-    return Model(network, supplement)
+    return Imported(network, supplement)
 
 
 def _network(data: bytes, suffix: str, source: str) -> Any:

@@ -8,11 +8,11 @@ from pstray.grid.readers.frames import numbers
 from pstray.grid.readers.islands import connected_groups
 from pstray.grid.readers.pypsa.held import demand_of_loads
 from pstray.grid.readers.pypsa.tables import Component, scaled
-from pstray.grid.readers.pypsa.wiring import Wiring
+from pstray.grid.readers.pypsa.wiring import BusKinds
 from pstray.notes import warning
 
 
-def require_most_kept(buses: Component, wiring: Wiring, kept: Bools, held_mw: Floats, island_chosen: bool) -> None:
+def require_most_kept(buses: Component, wiring: BusKinds, kept: Bools, held_mw: Floats, island_chosen: bool) -> None:
     """A bus that is not `kept` is lost, unless held links (`held_mw`, (S, N)) stand for it in the grid.
 
     Where the study chose its island, only what hangs on that island by links can be lost.

@@ -13,12 +13,12 @@ from pstray.grid.readers.frames import flags, numbers, texts
 from pstray.grid.readers.pypsa.held import demand_of_loads, storage_load
 from pstray.grid.readers.pypsa.links import Route, link_routes
 from pstray.grid.readers.pypsa.tables import Component, scaled, varies
-from pstray.grid.readers.pypsa.wiring import Wiring
+from pstray.grid.readers.pypsa.wiring import BusKinds
 
 LINK_CO2 = "co2 of the link"  # a column that `plants_from_links` adds to the generators: tonnes for each unit of p
 
 
-def merge_fed_buses(buses: Component, wiring: Wiring) -> None:
+def merge_fed_buses(buses: Component, wiring: BusKinds) -> None:
     """Move the equipment of a bus to the one AC bus that it is linked to, where the links can never bind."""
     links, generators = buses.other("links"), buses.other("generators")
     routes: dict[int, list[Route]] = defaultdict(list)
@@ -83,7 +83,7 @@ def _move(buses: Component, host: Ints, gain: Floats) -> None:
         table.static["sign"] *= np.where(stays, 1.0, gain[at])
 
 
-def plants_from_links(buses: Component, wiring: Wiring) -> None:
+def plants_from_links(buses: Component, wiring: BusKinds) -> None:
     """In an unsolved network, a link into the grid from a bus with ample fuel becomes a generator."""
     links, generators = buses.other("links"), buses.other("generators")
     if not len(links.static) or links.hourly("p0", 0.0).any():
@@ -121,7 +121,7 @@ def plants_from_links(buses: Component, wiring: Wiring) -> None:
     links.static.loc[replaced, "active"] = False
 
 
-def _fuel_sources(buses: Component, wiring: Wiring, link_capacity: Floats, price: Floats) -> dict[int, int]:
+def _fuel_sources(buses: Component, wiring: BusKinds, link_capacity: Floats, price: Floats) -> dict[int, int]:
     """For each bus outside the grid, its cheapest generator, if that can supply all links into the grid at once."""
     links, generators = buses.other("links"), buses.other("generators")
     ports, at = links.ports(), generators.buses()

@@ -13,7 +13,7 @@ from pstray.grid.options import LinkOptions
 from pstray.grid.readers.frames import flags, numbers
 from pstray.grid.readers.link_ranges import given_ranges, within
 from pstray.grid.readers.pypsa.tables import Component, scaled, varies
-from pstray.grid.readers.pypsa.wiring import Wiring
+from pstray.grid.readers.pypsa.wiring import BusKinds
 from pstray.notes import warning
 
 # A solver's stored flows pass their bounds by about this much.
@@ -61,7 +61,7 @@ class Hvdc:
         return np.stack([self.flow_mw, -self.flow_mw * self.links.efficiency], axis=2)
 
 
-def link_routes(table: Component, wiring: Wiring, capacity: Floats) -> list[Route]:
+def link_routes(table: Component, wiring: BusKinds, capacity: Floats) -> list[Route]:
     """The links in service that join two buses at a constant efficiency, and touch the AC grid nowhere else."""
     efficiency, flow = table.hourly("efficiency"), table.set_points("p0")
     least = scaled(capacity, table.hourly("p_min_pu").max(axis=0))
@@ -79,7 +79,7 @@ def link_routes(table: Component, wiring: Wiring, capacity: Floats) -> list[Rout
     ]
 
 
-def pypsa_hvdc(table: Component, wiring: Wiring, ample_mw: float, options: Mapping[str, LinkOptions]) -> Hvdc:
+def pypsa_hvdc(table: Component, wiring: BusKinds, ample_mw: float, options: Mapping[str, LinkOptions]) -> Hvdc:
     """`ample_mw` stands in for an infinite capacity."""
     capacity = table.capacity()
     switched = flags(table.static, "committable", False) & (table.hourly("p_min_pu").max(axis=0) > 0)
@@ -129,7 +129,7 @@ def _has_room(route: Route) -> bool:
     return route.min_mw < route.max_mw
 
 
-def _through_dc_buses(table: Component, routes: list[Route], wiring: Wiring) -> list[Route]:
+def _through_dc_buses(table: Component, routes: list[Route], wiring: BusKinds) -> list[Route]:
     """Join the two routes at each DC bus that has nothing else, so that converters and cable become one."""
     lines = table.other("lines")
     starts, ends = lines.buses("bus0"), lines.buses("bus1")
@@ -170,7 +170,7 @@ def _rows_of(table: Component, routes: list[Route]) -> Bools:
     return np.isin(np.arange(len(table.static)), [row for route in routes for row in route.rows])
 
 
-def _note_limits(table: Component, routes: list[Route], wiring: Wiring, capacity: Floats, ample_mw: float) -> None:
+def _note_limits(table: Component, routes: list[Route], wiring: BusKinds, capacity: Floats, ample_mw: float) -> None:
     used, ports = _rows_of(table, routes), table.ports()
     starts, ends = ports["0"], ports["1"]
     in_grid = wiring.wired | wiring.direct

@@ -15,16 +15,16 @@ _ELECTRIC = re.compile(r"|ac|dc|[lmh]v|.*(voltage|electricity).*", re.IGNORECASE
 
 
 @dataclass(frozen=True, eq=False)
-class Wiring:
+class BusKinds:
     island: Ints  # (N,) a label that the buses of one AC island share
     wired: Bools  # (N,) it has an AC branch in service
     direct: Bools  # (N,) a DC bus
     electric: Bools  # (N,) as against heat, gas and the like
 
 
-def wiring_of(buses: Component, branches: Branches) -> Wiring:
+def wiring_of(buses: Component, branches: Branches) -> BusKinds:
     carriers = texts(buses.static, "carrier")
     island = connected_groups(len(carriers), branches.from_bus, branches.to_bus)
     wired = np.bincount(island)[island] > 1
     electric = np.array([_ELECTRIC.fullmatch(carrier) is not None for carrier in carriers])
-    return Wiring(island, wired, np.array(carriers) == "DC", electric | wired)
+    return BusKinds(island, wired, np.array(carriers) == "DC", electric | wired)

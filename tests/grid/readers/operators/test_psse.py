@@ -55,11 +55,10 @@ def test_blanks_double_quotes_and_comments_change_nothing(raw, read_text):
     assert (named.buses.name, dc_flows(named)) == (("A/B, 0", "O BRIEN", "D'ARC"), approx([100, 200, 100]))
 
 
-def test_a_branch_with_a_negative_bus_is_read_and_numbered_last(raw):
+def test_a_branch_with_a_negative_bus_keeps_its_place(raw):
     grid = raw(branch=[branch(1, -3), branch(1, 2), branch(2, 3)], transformer=[pst(angle=0)])
-    assert [grid.branch_label(index)[:3] for index in range(4)] == ["1-2", "2-3", "1-3", "1-3"]
-    assert (grid.branches.name[2], dc_flows(grid)) == ("PST", approx([60, 60, 120, 120]))
-    assert noted(grid, "numbered last: 4")
+    assert [grid.branch_label(index)[:3] for index in range(4)] == ["1-3", "1-2", "2-3", "1-3"]
+    assert (grid.branches.name[3], dc_flows(grid)) == ("PST", approx([120, 60, 60, 120]))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""From the profiles of a CGMES model to a Model, with a count of what pypowsybl has left out."""
+"""Imports the profiles of a CGMES model, with a count of what pypowsybl has left out."""
 
 from collections import Counter, defaultdict
 from math import isnan
@@ -9,7 +9,7 @@ from pstray.grid.readers.powsybl.cgmes.limits import read_limits
 from pstray.grid.readers.powsybl.cgmes.profiles import SET_POINTS, CimObject, Profiles
 from pstray.grid.readers.powsybl.files import plain_xml
 from pstray.grid.readers.powsybl.importer import ImportFailed, archived, imported, refusal
-from pstray.grid.readers.powsybl.model import Model
+from pstray.grid.readers.powsybl.model import Imported
 from pstray.grid.readers.powsybl.supplement import AT_BOUNDARY, SIDES, End, Supplement
 
 _BRANCHES = ("ACLineSegment", "SeriesCompensator", "EquivalentBranch", "PowerTransformer")
@@ -21,7 +21,7 @@ _INJECTIONS = (*_LOADS, *_EQUIVALENTS, "SynchronousMachine", "PowerElectronicsCo
 _PSTS = tuple(f"PhaseTapChanger{kind}" for kind in ("Linear", "Symmetrical", "Asymmetrical", "Tabular"))
 
 
-def cgmes_model(files: list[tuple[Path, bytes]], source: str) -> Model:
+def cgmes_model(files: list[tuple[Path, bytes]], source: str) -> Imported:
     files = [(name, plain_xml(data)) for name, data in files]
     profiles = Profiles(files, source)
     try:
@@ -37,7 +37,7 @@ def cgmes_model(files: list[tuple[Path, bytes]], source: str) -> Model:
     _note_shorted_branches(profiles, network, supplement)
     _note_psts(profiles, network, supplement)
     _note_generators(profiles, network, supplement)
-    return Model(network, supplement)
+    return Imported(network, supplement)
 
 
 def _ends(network: Any) -> dict[str, End]:

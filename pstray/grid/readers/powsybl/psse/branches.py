@@ -10,19 +10,18 @@ _BYPASSED, _FIXED_IMPEDANCE = 2, 3  # modes of a series FACTS device
 
 
 def add_branches(case: Case) -> list[Record]:
-    """Writes as plain branches what is one in all but its form, and returns them."""
+    """Writes as plain branches what is one in all but its form, and returns those that are new."""
     lines = case.sections["acline"]
-    # The older way to mark the metered end.
-    added = [line for line in lines if line.whole("jbus") < 0]
-    taken = {_circuit(line) for line in lines}
+    for line in lines:
+        # A negative number is the older way to mark the metered end.
+        line.values["jbus"] = abs(line.whole("jbus"))
+    added, taken = [], {_circuit(line) for line in lines}
     for device in [*map(_switch_as_line, case.sections["sysswd"]), *_series_devices_as_lines(case)]:
         while _circuit(device) in taken:
             device.values["ckt"] = f"{device.values['ckt']}*"
         taken.add(_circuit(device))
         lines.append(device)
         added.append(device)
-    for line in added:
-        line.values["jbus"] = abs(line.whole("jbus"))
     return added
 
 

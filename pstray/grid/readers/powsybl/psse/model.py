@@ -1,9 +1,9 @@
-"""From a RAW or RAWX file to a Model. pypowsybl converts the records, once those that it would drop are rewritten."""
+"""Imports a RAW or RAWX file. pypowsybl converts the records, once those that it would drop are rewritten."""
 
 from typing import Any
 
 from pstray.grid.readers.powsybl.importer import ImportFailed, imported, refusal
-from pstray.grid.readers.powsybl.model import Model
+from pstray.grid.readers.powsybl.model import Imported
 from pstray.grid.readers.powsybl.psse.branches import add_branches, note_branches, read_ratings
 from pstray.grid.readers.powsybl.psse.checks import find_fault, require_buses
 from pstray.grid.readers.powsybl.psse.dc_lines import read_dc_lines
@@ -19,7 +19,7 @@ _LOAD_BUS, _ISOLATED = 1, 4  # values of IDE
 _WINDINGS_OUT = {0: "123", 2: "2", 3: "3", 4: "1"}  # by the status of a three-winding transformer
 
 
-def psse_model(data: bytes, suffix: str, source: str, limit_set: str) -> Model:
+def psse_model(data: bytes, suffix: str, source: str, limit_set: str) -> Imported:
     supplement = Supplement()
     text, supplement.code_page_guessed = decoded(data)
     file = RawxFile(text, source) if suffix == ".rawx" else RawFile(text, source)
@@ -45,7 +45,7 @@ def psse_model(data: bytes, suffix: str, source: str, limit_set: str) -> Model:
     read_dc_lines(case, supplement)
     net_distributed_generation(case, network, supplement)
     hold_devices(case, network, supplement)
-    return Model(network, supplement)
+    return Imported(network, supplement)
 
 
 def _keep_those_read(case: Case, network: Any, supplement: Supplement) -> None:

@@ -1,0 +1,58 @@
+"""What stands under the advice, in the terminal and the report: first what could overturn it, then its support."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pstray.report.subject import Subject
+from pstray.report.wording import points, rivals, sweep, year
+from pstray.report.wording.labels import Row
+
+
+class Findings(NamedTuple):
+    cautions: list[str]
+    support: list[str]
+
+
+def findings(subject: Subject, run: Row) -> Findings:
+    """On the point that is shown in detail."""
+    sentences = [(text, is_caution) for text, is_caution in _sentences(subject, run) if text]
+    return Findings(*([text for text, is_caution in sentences if is_caution == wanted] for wanted in (True, False)))
+
+
+def command(subject: Subject) -> str | None:
+    """That asks again with the best opening made, where that is the advice."""
+    if subject.year is None:
+        return None
+    arguments = subject.folder.manifest.get("arguments", ())
+    return rivals.command_with_it_open(subject.year, arguments, str(subject.folder.store.folder))
+
+
+def _sentences(subject: Subject, run: Row) -> Iterator[tuple[str | None, bool]]:
+    """Each with whether it is a caution."""
+    if not points.has_policy(run):
+        yield points.least_overload(run), True
+        yield points.remedy(run), False
+        return
+    yield rivals.against_what(run, subject.year), False
+    if subject.year:
+        yield from _of_the_year(subject.year)
+    yield year.best_rejected(run, subject.top_sites), False
+    yield points.mean_and_worst(run), False
+    yield sweep.agreement(subject.on_other_inputs, subject.input_keys), len(sweep.winners(subject.on_other_inputs)) > 1
+    yield from ((sentence, False) for sentence in points.equivalents(run))
+    yield points.proof(run), run["status"] != "optimal"
+    yield points.guarantee(run), not run["verified"]
+    yield points.holdout(run), bool(run["holdout_failures"])
+
+
+def _of_the_year(of: year.Year) -> Iterator[tuple[str | None, bool]]:
+    """An affine point's year is left to the business case, unless the study asks for it."""
+    yield rivals.untested_opening(of), True
+    yield rivals.real_device_fails(of), True
+    if not of.run["psts"] or not (of.terms.hourly or of.economics or of.rivals):
+        return
+    if not of.terms.by_mean or rivals.opening_wins(of):
+        yield year.by_hourly_optimum(of), False
+    yield year.priced_part(of), bool(of.benefits["overload_saving"])
+    if of.terms.by_mean and not rivals.opening_wins(of):
+        yield year.worth(of), False
