@@ -3,9 +3,10 @@ VENV ?= .venv
 COMMA = ,
 INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo install test test-pandapower lint wheel benchmark
+.PHONY: demo install test test-pandapower lint wheel benchmark compare
 
 demo: install
+	$(VENV)/bin/pstray run secure-179
 	$(VENV)/bin/pstray run year-118
 	$(VENV)/bin/pstray run ieee39
 
@@ -30,6 +31,10 @@ wheel: $(VENV)/bin/python
 benchmark: $(VENV)/has-benchmark,pypsa
 	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test,pandapower
 	$(VENV)/bin/python -m benchmarks $(PARTS)
+
+compare: $(VENV)/has-cases
+	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test,pandapower
+	$(VENV)/bin/python -m benchmarks.compare "$(EARLIER)" "$(ONLY)"
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)

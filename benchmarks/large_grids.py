@@ -12,6 +12,7 @@ from benchmarks.measuring import DANISH_LOAD, command, duration, markdown, pglib
 def tables() -> Iterator[tuple[str, str]]:
     yield "screening", _screening()
     yield "policies", _policies()
+    yield "seeds", _seeds()
     yield "scaling", _scaling()
 
 
@@ -37,6 +38,23 @@ def _policies() -> str:
         rows.append([f"`{case}`, branch {branch}", features, cost, above, means, *done.cells])
     header = ["Features", "Guaranteed cost", "Above the hourly optimum", "Mean: affine / hourly", "Time", "Memory"]
     return markdown(["`hull`, `auto`", *header], rows)
+
+
+def _seeds() -> str:
+    """The solver's path differs with the noise, so one seed says little of how robust it is."""
+    keys = pglib("case1354_pegase") | {"solve.method": "fixed", "solve.placement": [542]}
+    runs = command("run", "screen-118", keys | {"sweep.scenarios.seed": [1, 2, 3, 4, 5]}).output["runs"]
+    rows = [
+        [
+            str(run["scenarios.seed"]),
+            f"{run['worst_case_cost']:,.2f}{'' if run['verified'] else ', NOT verified'}",
+            f"{100 * run['foresight_gap']:.2f} %",
+            run["solver"],
+            duration(run["seconds"]),
+        ]
+        for run in runs
+    ]
+    return markdown(["Seed", "Guaranteed cost", "Above the hourly optimum", "Solver", "Time of all tasks"], rows)
 
 
 def _scaling() -> str:

@@ -18,12 +18,11 @@ from threadpoolctl import threadpool_limits
 from pstray.problem.problem import Problem
 from pstray.study.running.inputs import on_study_set, read_case
 from pstray.study.running.plan import Supplied
-from pstray.study.settings.loading import load_study
+from pstray.study.settings.loading import load_study, toml_text
 
 Value = TypeVar("Value")
 Stages = list[list[tuple[str, float]]]
 CHECKOUT = Path(__file__).absolute().parents[1]
-EARLIER = os.environ.get("PSTRAY_EARLIER", "")
 PANDAPOWER_PYTHON = os.environ.get("PSTRAY_PANDAPOWER_PYTHON", str(CHECKOUT / ".venv-pandapower/bin/python"))
 DATA = Path(os.environ.get("PSTRAY_TEST_DATA", CHECKOUT.parent / "shared" / "data")).absolute()
 DANISH_LOAD = DATA / "dk_load_2020-09-28_2021-09-27.csv"
@@ -38,6 +37,11 @@ GERMANY = {
     "security.overload_price": 1000,
 }
 """Keys that turn the study `screen-118` into the German year."""
+
+
+def require_data() -> None:
+    if not DANISH_LOAD.is_file():
+        sys.exit(f"{DANISH_LOAD}: no such file. Set PSTRAY_TEST_DATA to the folder that holds it.")
 
 
 def problem_of(study: str, keys: Mapping[str, Any]) -> Problem:
@@ -75,39 +79,50 @@ def same(value: float, expected: float, what: str, share: float = 1e-5) -> float
 
 @dataclass(frozen=True)
 class Command:
-    output: Any
+    output: Any  # None where it printed nothing
+    exit_code: int
     seconds: float
     total_gb: float  # the peak over all its processes, shared pages counted once
     driver_gb: float
-    jobs: list[Stages]
+    records: list[Any]  # of its screening, or else of its points
+
+    @property
+    def jobs(self) -> list[Stages]:
+        return [record["stages"] for record in self.records]
 
     @property
     def cells(self) -> list[str]:
         return [duration(self.seconds), f"{self.total_gb:.1f} GB"]
 
 
-def command(
-    name: str, study: str, keys: Mapping[str, Any], *flags: str, repeats: int = 1, earlier: bool = False
-) -> Command:
-    """A whole `pstray` command in a fresh process and folder: the run of median time.
-
-    A bundled study gets the Danish year, unless the keys replace its scenarios.
-    With `earlier`, the checkout in PSTRAY_EARLIER runs it.
-    """
-    keys = dict(keys) if study.endswith(".toml") or "scenarios" in keys else DANISH | dict(keys)
-    runs = sorted((_command(name, study, keys, flags, earlier) for _ in range(repeats)), key=lambda run: run.seconds)
+def command(name: str, study: str, keys: Mapping[str, Any], *flags: str, repeats: int = 1) -> Command:
+    """The run of median time. A bundled study gets the Danish year, unless the keys replace its scenarios."""
+    keys = dict(keys) if "scenarios" in keys else DANISH | dict(keys)
+    runs = sorted((run_command(name, study, keys, flags) for _ in range(repeats)), key=lambda run: run.seconds)
+    if any(run.exit_code for run in runs):
+        sys.exit(f"pstray {name} {study} failed with {keys}.")
     return runs[len(runs) // 2]
 
 
-def _command(name: str, study: str, keys: Mapping[str, Any], flags: Sequence[str], earlier: bool) -> Command:
-    assignments = [f"--set={key}={_toml(value)}" for key, value in keys.items()]
+def run_command(
+    name: str,
+    study: str,
+    keys: Mapping[str, Any],
+    flags: Sequence[str],
+    checkout: Path = CHECKOUT,
+    core: int | None = None,
+) -> Command:
+    """A whole `pstray` command in a fresh process and folder."""
+    assignments = [f"--set={key}={toml_text(value)}" for key, value in keys.items()]
     python = PANDAPOWER_PYTHON if str(keys.get("grid.file")).endswith(".json") else sys.executable
     # An installed package has its bytecode, so the checkout may keep its own.
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPATH": EARLIER if earlier else str(CHECKOUT)}
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPATH": str(checkout)}
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
         arguments = [python, "-m", "pstray", name, study, "--out", "out", "--json", "-q", *assignments, *flags]
         start, total, driver, sampled = time.perf_counter(), 0, 0, 0.0
         process = psutil.Popen(arguments, stdout=output, env=environment, cwd=folder)
+        if core is not None:
+            process.cpu_affinity([core])
         while process.poll() is None:
             with suppress(psutil.Error):
                 driver = max(driver, process.memory_info().rss)
@@ -116,28 +131,19 @@ def _command(name: str, study: str, keys: Mapping[str, Any], flags: Sequence[str
                     total = max(total, sum(member.memory_full_info().pss for member in family))
             time.sleep(0.02)
         seconds = time.perf_counter() - start
-        if process.returncode:
-            sys.exit(f"{' '.join(arguments)} ended with {process.returncode}.")
         output.seek(0)
-        return Command(
-            json.load(output), seconds, max(total, driver) / 2**30, driver / 2**30, _jobs(Path(folder) / "out")
-        )
+        printed, records = json.loads(output.read() or "null"), _records(Path(folder) / "out")
+        return Command(printed, process.returncode, seconds, max(total, driver) / 2**30, driver / 2**30, records)
 
 
-def _jobs(folder: Path) -> list[Stages]:
-    summary = json.loads((folder / "pstray.json").read_text()).get("screening")
-    records = [json.loads(path.read_text()) for path in sorted(folder.glob("points/*.json"))]
-    return [record["stages"] for record in ([summary] if summary else records)]
+def _records(folder: Path) -> list[Any]:
+    manifest = folder / "pstray.json"
+    summary = json.loads(manifest.read_text()).get("screening") if manifest.is_file() else None
+    return [summary] if summary else [json.loads(path.read_text()) for path in sorted(folder.glob("points/*.json"))]
 
 
 def pglib(case: str) -> dict[str, str]:
     return {"grid.file": f"pglib:{case}"}
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
-    return json.dumps(value)
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -58,7 +58,7 @@ def _speed_up() -> Iterator[tuple[str, str]]:
     years = _years()
     yield (
         "speed-up-year",
-        markdown(["`screen` by the mean, whole command", "1 worker", "2 workers", "Speed-up"], years[0]),
+        markdown(["`screen` by the mean, whole command", "Two workers against one"], years[0]),
     )
     projections = [*years[1], *projections]
     yield "speed-up", markdown(["IEEE 39", "1 worker", "2 workers", "Speed-up"], rows)
@@ -73,11 +73,11 @@ def _years() -> tuple[list[list[str]], list[list[str]]]:
     rows, projections = [], []
     for name, keys in (
         ("`case2869_pegase`, top 10", pglib("case2869_pegase")),
-        ("Germany, every outage, top 10", GERMANY | N_1),
+        ("Germany, every outage, top 3", GERMANY | N_1 | {"screen.top": 3}),
     ):
         one, two = (command("screen", "screen-118", keys | MEAN, "--workers", workers) for workers in "12")
         same(two.output["screening"][-1]["mean_cost"], one.output["screening"][-1]["mean_cost"], name, share=0)
-        rows.append([name, duration(one.seconds), duration(two.seconds), f"{one.seconds / two.seconds:.2f}"])
+        rows.append([name, f"{one.seconds / two.seconds:.2f}"])
         projections.append([f"`screen`, {name}", *(duration(_projected(one.jobs, cores)) for cores in (1, *_CORES))])
     return rows, projections
 

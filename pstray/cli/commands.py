@@ -61,8 +61,9 @@ class _Group(click.Group):
 def main(quiet: bool, as_json: bool) -> None:
     """Where to put phase-shifting transformers, and how to steer them, so that no line overloads.
 
-    STUDY is a TOML file or a bundled study: secure-60, year-118, ieee39, three-bus, screen-118, screen-1354,
-    screen-2869.
+    \b
+    STUDY is a TOML file or a bundled study:
+      secure-179, year-118, ieee39, three-bus, screen-118, screen-1354, screen-2869
 
     \b
     Example:

@@ -51,6 +51,7 @@ def _opening(subject: Subject) -> Iterator[Block | None]:
     if not summary and subject.year and subject.terms.by_mean and subject.year.run["psts"]:
         yield _key_figures(subject.year)
     yield from support
+    yield _range_of_mu(subject)
     yield _which_point(subject)
 
 
@@ -69,6 +70,16 @@ def _key_figures(of: Year) -> Tiles | None:
     elif benefits["cost_without"] > 0 and not rivals.opening_wins(of):
         tiles[f"Share of the {of.terms.noun} saved"] = percent(benefits["saving"] / benefits["cost_without"])
     return Tiles(tiles)
+
+
+def _range_of_mu(subject: Subject) -> str | None:
+    if (run := subject.solved) is None or rivals.opening_wins(subject.year):
+        return None
+    for row in subject.frontier:
+        if row["psts"] == run["psts"] and row["mu_min"] is not None and row["mu_min"] < row["mu_max"]:
+            mu = "the MW that one PST must save" if subject.terms.by_volume else "the cost of one PST per hour"
+            return f"Among placements, this one is best for {points.mu_range(row)}. μ is {mu}, here {run['mu']:g}."
+    return None
 
 
 def _troubled_points(subject: Subject) -> Caution | None:

@@ -112,7 +112,7 @@ def test_an_infeasible_point_exits_with_0_and_names_its_lines(folder):
     fixed = [part for unit in ("gas", "lignite", "wind_2", "wind_3") for part in ("--set", f"units.{unit}.fixed=true")]
     result = invoke("run", "three-bus", "--set", "pst.max_count=0", "--workers", 1, *fixed)
     assert result.exit_code == 0
-    assert "The least total overload is 33.33 MW: 33.33 MW on 2-3 (branch 3)" in result.stdout
+    assert "The least total overload is 33.33 MW, with 33.33 MW on 2-3 (branch 3)" in result.stdout
 
 
 def test_verify_catches_a_spoilt_table(folder):

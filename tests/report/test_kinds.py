@@ -6,8 +6,10 @@ from pathlib import Path
 import pytest
 
 import pstray
+from pstray.cli import summaries
 from pstray.report.wording.points import holdout
 from pstray.report.wording.terms import Terms
+from tests.plain_cases import fed_from_bus_1, studied, triangles
 from tests.report.pages import Page
 from tests.report.two_lines import BY_MEAN, GRID, in_both, outputs, write_study
 
@@ -43,7 +45,8 @@ def test_unsafe_hours_rank_the_sites_by_the_overload_removed(tmp_path, cost, ove
 @pytest.mark.parametrize("command", [pstray.screen, pstray.solve])
 def test_free_redispatch_is_the_headline(tmp_path, command):
     text, page = outputs(tmp_path, {}, command, near_cost=10)
-    assert text.startswith("Redispatch is free here") and 'class="headline">Redispatch is free here' in page.source
+    headline = "Build no PST. " * (command is pstray.solve) + "Redispatch is free here"
+    assert text.startswith(headline) and f'class="headline">{headline}' in page.source
 
 
 def test_too_few_psts_names_its_own_remedy(tmp_path):
@@ -76,3 +79,17 @@ def test_a_folder_of_format_1_gives_a_whole_report_with_its_note(tmp_path):
     page = Page(pstray.write_report(results, run_id=results.runs[1]["run_id"]))
     assert results.notes[0] in page.text.split("What this rests on")[0]
     assert list(page.figures) == ["grid", "cost", "wind", "dispatch", "foresight", "loadings", "set"]
+
+
+def test_warnings_follow_the_advice_lists_go_in_tables_and_other_notes_are_counted(tmp_path):
+    keys = {"objective.cost": "mean", "pst.max_count": 0, "security.overload_price": 10, "policy.features": 3}
+    results = studied(triangles(5), fed_from_bus_1([[170, 0] * 5]), keys | {"security.margin": 0.01}, out=tmp_path)
+    lines, page = list(summaries.of_results(results)), Page(tmp_path / "report.html")
+    assert [line.split(":")[0] for line in lines[1:4]] == ["  Warning", "  Warning", "  Not verified free of overloads"]
+    assert "on 5 lines, with at most 14.33 MW on" in lines[3]
+    assert "  … and 2 more in the report" in lines
+    assert len([row for row in page.rows if row[1:] == ["14.33"]]) == 5
+    assert lines[-1].startswith("The report has 1 further note")
+    assert "Solvers keep 1 % of each rating free" in page.text.partition("What this rests on")[2]
+    opening = page.source.partition("</header>")[0]
+    assert (opening.lower().count("prove"), results.runs[0]["run_id"] in opening) == (1, False)

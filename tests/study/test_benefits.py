@@ -1,5 +1,7 @@
 """Every column of benefits.parquet, against the plain LP and sums written out year by year."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -8,6 +10,7 @@ import pstray
 from pstray.storage.columns import SCHEMAS
 from tests.hourly_oracle import PlainLp
 from tests.random_grids import random_case
+from tests.rivals.edited import edited_case
 
 PRICE, INVESTMENT, UPKEEP, RATE, YEARS = 130.0, 2e5, 0.02, 0.06, 20
 HOURS, KEPT = 8, 6
@@ -34,7 +37,7 @@ def _study(seed, psts, folder, co2):
         for (pst, (low, high)), factor in zip(ranges.items(), factors, strict=True)
     }
     keys |= {"objective.cost": "mean", "solve.method": "fixed", "solve.placement": list(psts)}
-    keys |= {"security.overload_price": PRICE, "redispatch.hvdc": "steered"}
+    keys |= {"security.overload_price": PRICE, "redispatch.hvdc": "steered", "rivals.kinds": ["open"]}
     keys |= {"uncertainty.holdout": 1 - KEPT / HOURS, "uncertainty.holdout_by": "last"}
     keys["economics"] = {"investment": INVESTMENT, "upkeep": UPKEEP, "discount_rate": RATE, "lifetime_years": YEARS}
     results = pstray.solve(grid=grid, scenarios=scenarios, overrides=keys, workers=1)
@@ -73,6 +76,9 @@ def test_every_column_equals_the_plain_model(tmp_path, seed, psts):
     real_saving = expected["redispatch_cost_without"] - expected["redispatch_cost_with"]
     investment = weight * INVESTMENT
     net = saving - UPKEEP * investment
+    opening = row["best_opening"]
+    opened = replace(plain, case=edited_case(plain.case, "open", [opening], None))
+    over_opening = yearly(states, lambda state: opened.cost((), state)) - expected["cost_with"]
     expected |= {
         "saving": saving,
         "redispatch_saving": real_saving,
@@ -89,6 +95,10 @@ def test_every_column_equals_the_plain_model(tmp_path, seed, psts):
         "max_angle_deg": [max(hour.angles[pst] for hour in years[psts]) for pst in psts],
         "max_flow_mw": [max(abs(hour.flows[pst - 1]) for hour in years[psts]) for pst in psts],
         "psts": list(psts),
+        "best_opening": opening,
+        "saving_over_opening": over_opening,
+        "net_present_value_over_opening": _present_value(over_opening, investment),
+        "pays_over_opening": _present_value(over_opening, investment) > 0,
     }
     assert set(expected) == {name for name in SCHEMAS["benefits"].names if name != "run_id"}
     for name, value in expected.items():

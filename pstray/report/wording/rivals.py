@@ -93,7 +93,7 @@ def against_what(run: Row, year: Year | None) -> str | None:
     if (opening := best_opening(year)) is None:
         if "open" not in year.rival_counts:
             return 'Openings were not tried, as rivals.kinds lacks "open".'
-        return "No opening that was tried saves anything."
+        return "No opening that was tried helps."
     where = in_prose(_labels(opening))
     if not run["psts"]:
         saves = "gives every hour safe orders" if opening["saving"] is None else f"saves {_yearly(year, opening)}"

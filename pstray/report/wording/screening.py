@@ -84,7 +84,8 @@ def standing(summary: Row) -> str:
     """What the figures are, and what they are not."""
     return (
         f"{summary['terms'].noun.capitalize()}s are the hourly optimum's: the hourly policy achieves them, and an "
-        "affine one does no better. Savings are against doing nothing. Screening verifies no orders."
+        "affine one does no better. Savings are against doing nothing. Screening verifies no orders, so it gives "
+        "no guarantee."
     )
 
 

@@ -115,7 +115,7 @@ class Planner:
         inputs_id = digest(REVISION, sections, settings.policy.kind, contents)
         sections = [chosen.get(name) or {} for name in ("policy", "objective", "solve")]
         # An optional section turns its feature on, even with every key at its default.
-        run_id = digest(inputs_id, sections, [chosen.get(name) for name in OPTIONAL_SECTIONS])[:12]
+        run_id = digest(inputs_id, sections, {name: chosen[name] for name in OPTIONAL_SECTIONS if name in chosen})[:12]
         return Point(run_id, inputs_id, self._shared(settings))
 
     def _shared(self, settings: Settings) -> Settings:

@@ -1,5 +1,6 @@
 """Holds a point's PSTs against their rivals, and makes the rows of `rivals.parquet`."""
 
+import time
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -41,6 +42,7 @@ class Rivalry:
         """Nothing without `[rivals]`, or without a year."""
         if settings.rivals is None or proof.built is None or proof.without is None:
             return {}
+        start = time.perf_counter()
         if (key := settings.rivals.model_dump_json()) not in self._fields:
             self._fields[key] = self._searched(settings, settings.rivals, proof.without.cost)
         fields = self._fields[key]
@@ -53,6 +55,7 @@ class Rivalry:
         return {
             "rivals": [comparison.row(rival) for rival in rivals],
             "rival_counts": {kind: {"allowed": each.allowed, "tried": each.tried} for kind, each in fields.items()},
+            "rival_seconds": time.perf_counter() - start,
             "over_opening": comparison.over_best_opening(rivals),
         }
 
