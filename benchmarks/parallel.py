@@ -12,7 +12,7 @@ from pstray.execution.ray_session import local_session
 
 _CORES = (2, 16, 64, 256)
 _STUDIES = {
-    "Sweep: 24 seeds × `exact` and G(0.06)": {
+    "Sweep: 24 seeds × `exact` and `greedy`": {
         "sweep.scenarios.seed": list(range(24)),
         "sweep.solve.method": ["exact", "greedy"],
     },

@@ -77,7 +77,7 @@ def _commands() -> str:
     for name, study, keys, expected in (
         ("IEEE 39, `exact`, μ = 0.1", "ieee39", {}, 0.336124),
         ("IEEE 39, frontier for 0 to 3 PSTs", "ieee39", {"solve.mu": 0, "pst.max_count": 3}, 0.247637),
-        ("IEEE 39, G(0.06)", "ieee39", {"solve.method": "greedy"}, 0.380794),
+        ("IEEE 39, `greedy`", "ieee39", {"solve.method": "greedy"}, 0.380794),
         ("IEEE 118, `pca-box`, best single PST", "screen-118", _IEEE118 | {"pst.max_count": 1}, 545.065),
     ):
         done = command("run", study, keys, "--workers", "1", repeats=3)

@@ -59,7 +59,7 @@ def make_scenarios(
     weights: ArrayLike | None = None,
     overrides: Overrides = None,
 ) -> Scenarios:
-    """From set points in MW, from a load curve or its file by equation (18), or from the files that `overrides` name.
+    """From set points in MW, from a load curve or its file, or from the files that `overrides` name.
 
     Set points by name may include `available_gen_<row>`. `weights` are the hours that each scenario stands for.
     The units' costs and bounds are settled here, by the keys `grid.costs`, `grid.honour_pmin`, `grid.unit_table` and

@@ -27,7 +27,7 @@ class GridOptions(Section):
     file: str = ""
     """The grid file or folder, or `pglib:NAME`."""
     costs: Literal["file", "inverse-capacity"] = "file"
-    """The mean slope of each cost curve, or 1/Pmax."""
+    """A generator's cost is the mean slope of its curve in the file, or 1/Pmax."""
     honour_pmin: bool = False
     """Keep generators at or above Pmin, in merit order and in redispatch."""
     island: int | None = None
@@ -52,7 +52,7 @@ class GridOptions(Section):
 
 class RedispatchBound(Section):
     constant: float = 0.0
-    """This bound of (7) on the unit's redispatch is constant + slope · set point, in MW."""
+    """This bound on the unit's redispatch is constant + slope · set point, in MW."""
     slope: float = 0.0
     """MW of redispatch for each MW of set point."""
 
@@ -65,9 +65,9 @@ class UnitOptions(Section):
     fixed: bool | None = None
     """It is never redispatched. By default it may be, unless the unit table says so."""
     min_redispatch: RedispatchBound | None = None
-    """The lower bound of (7): constant + slope · set point."""
+    """The least redispatch: constant + slope · set point."""
     max_redispatch: RedispatchBound | None = None
-    """The upper bound of (7): constant + slope · set point."""
+    """The greatest redispatch: constant + slope · set point."""
     surcharge_up: float | None = Field(default=None, ge=0)
     """For each MW that it is raised, in place of `redispatch.surcharge`."""
     surcharge_down: float | None = Field(default=None, ge=0)
@@ -78,7 +78,7 @@ class RedispatchOptions(Section):
     surcharge: float = Field(default=0.0, ge=0)
     """A price for each MW that a unit moves, up or down, on top of its cost."""
     minimise: Literal["cost", "volume"] = "cost"
-    """The cost of redispatch, or the MW raised, which needs no costs."""
+    """What redispatch keeps low: its cost, or the MW that it raises, which needs no costs."""
     hvdc: Literal["held", "steered"] = "held"
     """HVDC links keep their flow, or each is a free control `dc_<row>` within its range."""
 
@@ -102,7 +102,7 @@ class PstOptions(Section):
     max_angle_deg: float | None = Field(default=None, gt=0, le=180)
     """A PST moves within plus and minus this angle. Default: 30, and for an existing PST the range in the file."""
     candidates: list[int] | Literal["all"] = "all"
-    """The branches that may get a PST."""
+    """The numbers of the branches that may get a PST, or "all"."""
     existing: list[int] = Field(default_factory=list)
     """Branches that have a PST, which is steered at no cost, on the taps that the file gives it."""
     max_count: int | None = Field(default=None, ge=0)
@@ -115,7 +115,7 @@ class PstOptions(Section):
 
 class SecurityOptions(Section):
     outages: list[int] | Literal["all"] = Field(default_factory=list)
-    """The same policy must hold after the loss of any one of these branches."""
+    """Branch numbers, or "all". The same orders must hold after the loss of any one of them."""
     outage_rating: Literal["A", "B", "C"] = "A"
     """The rating that holds after an outage."""
     margin: float = Field(default=0.0, ge=0, lt=1)

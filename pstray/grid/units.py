@@ -1,4 +1,4 @@
-"""The P units whose set points are uncertain, with their costs and the redispatch bounds of (7)."""
+"""The P units whose set points are uncertain, with their costs and the bounds on their redispatch."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace

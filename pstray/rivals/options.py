@@ -16,7 +16,7 @@ class RivalsOptions(Section):
     kinds: list[Kind] = Field(default=list(KINDS), min_length=1)
     """What a PST is held against: openings, series reactors, upratings, and the point's own PSTs as real devices."""
     candidates: list[int] | Literal["all"] = "all"
-    """The branches that may be opened, get a reactor or be uprated."""
+    """The numbers of the branches that may be opened, get a reactor or be uprated, or "all"."""
     top: int = Field(default=3, ge=1, le=1000)
     """How many of each kind get a whole year."""
     reactance_percent: list[_Percent] = Field(default=[6, 12, 24], min_length=1)

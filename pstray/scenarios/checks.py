@@ -132,7 +132,7 @@ def _cut_to_availability(
 
 
 def _allowed_range(units: Units) -> tuple[Floats, Floats]:
-    """The set points within a unit's limits at which (7) allows zero redispatch. Each bound is linear in them."""
+    """The set points within a unit's limits at which its bounds allow zero redispatch. Each bound is linear in them."""
     least, most = units.min_mw.copy(), units.max_mw.copy()
     for constant, slope in (units.lower.T, -units.upper.T):  # constant + slope · set point ≤ 0
         edge = np.divide(-constant, slope, out=np.zeros(len(units)), where=slope != 0)

@@ -63,7 +63,7 @@ def with_weights(scenarios: Scenarios, weights: ArrayLike) -> Scenarios:
 def scenarios_from_profile(
     grid: Grid, units: Units, profile: Floats, noise: float = 0.0, seed: int = 0, hours: int | None = None
 ) -> Scenarios:
-    """Equation (18) and merit order, for the first `hours` of an (S,) load curve on any scale."""
+    """Loads and merit order, for the first `hours` of an (S,) load curve on any scale."""
     curve = _floats(profile, "profile")
     if curve.ndim != 1:
         raise InputError(f"profile: the shape is {curve.shape}. Give one number for each hour.")

@@ -75,7 +75,7 @@ class ScenarioOptions(Section):
     file: str = ""
     """A table of set points in MW, with a column for each unit."""
     load_profile: str = ""
-    """A table with the load curve of equation (18), or "synthetic" for a model of the Danish year."""
+    """A table with a curve that all loads follow, or "synthetic" for a model of the Danish year."""
     column: str = ""
     """The load curve's column, where its table has several with numbers."""
     area_profiles: list[str] = Field(default_factory=list)
@@ -93,7 +93,7 @@ class ScenarioOptions(Section):
     hours: int | None = Field(default=None, ge=1, le=MAX_SCENARIOS)
     """Use only the first so many rows, in order of time."""
     noise: float = Field(default=0.0, ge=0, le=1)
-    """Each load varies independently by up to this share of its Pd, as in equation (18)."""
+    """Each load varies independently by up to this share of its demand in the grid file."""
     seed: int = Field(default=0, ge=0)
     """The seed of the noise."""
     tolerance_mw: float = Field(default=0.01, ge=0)

@@ -39,35 +39,39 @@ def advice(run: Row, year: Year | None) -> str:
             f"Open {in_prose(_labels(opening))} before buying a PST: that {does}, for nothing; "
             f"then ask again with --set {_key_to_open(opening)}."
         )
-    if year.terms.by_mean and run["method"] != "fixed" and (conditions := _conditions(year)):
+    if year.terms.by_mean and run["method"] != "fixed" and (condition := _better_buy(year)):
         start = points.choice(run, with_mu=year.economics is None).removesuffix(":")
         saves = gain(year, "the PST") if len(run["psts"]) == 1 else gain(year, "the PSTs", "")
-        return f"{start}, unless {' or '.join(conditions)}. {saves[0].upper()}{saves[1:]}."
+        return f"{start}, unless {condition}. {saves[0].upper()}{saves[1:]}."
     return decision(run, year)
 
 
-def _conditions(year: Year) -> list[str]:
-    """Under which a reactor or an uprating is the better buy. Their prices are not known."""
-    conditions = []
-    for rival in filter(None, (best_of(year, "reactor"), best_of(year, "uprate"))):
-        share, parity = rival["share_of_saving"], rival["parity_investment"]
-        if (share is not None and share < _CLOSE) or (parity is not None and parity <= 0):
-            continue
-        name = f"a series reactor on {_numbers(rival)}" if rival["kind"] == "reactor" else f"uprating {_numbers(rival)}"
-        if parity is not None:
-            conditions.append(f"{name} costs less than {large(parity)}")
-        else:
-            saves = "" if share is None else f", which saves {percent(share)} as much,"
-            conditions.append(f"{name}{saves} is the better buy")
-    return conditions
+def _better_buy(year: Year) -> str | None:
+    """When a reactor or an uprating is the better buy. Their prices are not known."""
+    close = [rival for kind in ("reactor", "uprate") if (rival := best_of(year, kind)) and _is_close(rival)]
+    if not close:
+        return None
+    if year.economics:
+        return " or ".join(f"{_name(rival)} costs less than {large(rival['parity_investment'])}" for rival in close)
+    shares = (
+        "" if each["saving"] is None else f" ({percent(each['share_of_saving'])} of the saving)" for each in close
+    )
+    return " or ".join(_name(rival) + share for rival, share in zip(close, shares, strict=True)) + " is the better buy"
+
+
+def _is_close(rival: Row) -> bool:
+    """It saves a good part of what the PSTs do, and at some price it beats them."""
+    share, parity = rival["share_of_saving"], rival["parity_investment"]
+    return (share is None or share >= _CLOSE) and (parity is None or parity > 0)
+
+
+def _name(rival: Row) -> str:
+    branches = " and ".join(map(str, rival["branches"]))
+    return f"a series reactor on branch {branches}" if rival["kind"] == "reactor" else f"uprating branch {branches}"
 
 
 def _labels(rival: Row) -> dict[int, str]:
     return dict(zip(rival["branches"], rival["labels"], strict=True))
-
-
-def _numbers(rival: Row) -> str:
-    return f"branch {' and '.join(map(str, rival['branches']))}"
 
 
 def _key_to_open(opening: Row) -> str:
@@ -147,7 +151,7 @@ def how_searched(year: Year) -> str | None:
         return None
     return (
         f"Each figure is that of a whole year. The search is a heuristic, so a better rival may exist: it tried "
-        f"{listing(counts)} on sampled hours. No opening may split the grid, alone or with a studied outage."
+        f"{listing(counts)} on sampled hours."
     )
 
 

@@ -37,6 +37,8 @@ def _caption(year: Year) -> str:
     built, sentences = bool(year.run["psts"]), list[str]()
     if built:
         sentences.append("Each takes the place of the new PSTs. A real PST has its own reactance, and the range shown.")
+    if "open" in year.rival_counts:
+        sentences.append("No opening may split the grid, alone or with a studied outage.")
     if year.economics:
         sentences.append("No price is assumed for a rival: it breaks even where its net present value is zero.")
         sentences += ["Below the last figure, that value is higher than the PST's."] * built

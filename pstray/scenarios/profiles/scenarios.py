@@ -1,4 +1,4 @@
-"""Scenarios from profiles: the loads of equation (18), then merit order."""
+"""Scenarios from profiles: the loads follow their curves, and merit order covers them."""
 
 from dataclasses import dataclass, field
 

@@ -18,7 +18,7 @@ _WINTER_DAY = (0, 50, -130, 5, -48, -48, 48)
 _YEAR = (0, -206, 481, -18, -62)
 _MIDWINTER_HOUR = 112 * 24
 
-# A smooth fit misses the extremes, and the peak scales all of equation (18). Two spells restore the real range.
+# A smooth fit misses the extremes, and the peak scales every hour's loads. Two spells restore the real range.
 _SPELLS = ((115 * 24 + 12, 48, 0.19), (293 * 24, 120, -0.065))  # centre and width in hours, relative change
 
 
