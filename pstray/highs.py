@@ -1,4 +1,4 @@
-"""Quiet, single-threaded HiGHS models, built from arrays."""
+"""Quiet, single-threaded linear programs for HiGHS, built from arrays."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +12,9 @@ from pstray.arrays import Floats, Ints
 from pstray.deadline import NEVER, Deadline
 from pstray.errors import OutOfTime, SolverError
 
+TIGHT_TOLERANCE = 1e-9
+"""On feasibility, for programs whose answers go into a proof. HiGHS's own is 1e-7."""
+
 _STATUS = highspy.HighsModelStatus
 _RETRIES: tuple[dict[str, Any], ...] = (
     {"solver": "ipx", "run_crossover": "on", "presolve": "on"},
@@ -19,7 +22,7 @@ _RETRIES: tuple[dict[str, Any], ...] = (
 )
 
 
-class Model:
+class LinearProgram:
     """A linear program, to be minimised, that grows by columns and rows."""
 
     def __init__(self, **options: Any) -> None:

@@ -7,7 +7,7 @@ import pytest
 
 from pstray.deadline import Deadline
 from pstray.errors import SolverError
-from pstray.highs import Model
+from pstray.highs import LinearProgram
 
 BESIDE_A_CALLERS_SOLVES = """
 import sys
@@ -58,7 +58,7 @@ def test_a_callers_own_solves_with_four_threads_work_before_and_after(tmp_path, 
 
 
 def test_an_unbounded_model_is_an_error_and_an_infeasible_one_is_not():
-    model = Model()
+    model = LinearProgram()
     model.add_columns([-1.0], 0, np.inf)
     model.add_rows(1, np.inf, np.ones((1, 1)))
     with pytest.raises(SolverError, match="Unbounded"):
@@ -71,7 +71,7 @@ def test_an_unbounded_model_is_an_error_and_an_infeasible_one_is_not():
 def test_earlier_runs_count_towards_the_time_limit_of_an_lp_but_not_of_a_mip(monkeypatch, whole, limit):
     monkeypatch.setattr(highspy.Highs, "getRunTime", lambda _: 100.0)
     monkeypatch.setattr(Deadline, "remaining", lambda _: 7.0)
-    model = Model()
+    model = LinearProgram()
     columns = model.add_columns([1.0], 0.5, 3)
     model.make_integer(columns[: int(whole)])
     assert model.solve(Deadline(7))

@@ -1,4 +1,4 @@
-"""The DC model (1)-(4) on one sparse factorisation."""
+"""The DC power flow, on one sparse factorisation: flow = susceptance · (θfrom − θto − shift)."""
 
 import numpy as np
 from scipy import sparse
@@ -32,7 +32,6 @@ class Sensitivities:
             raise _ill_conditioned(grid) from None
         self._grid = grid
         self._require_precision()
-        self._rerouted = np.full(grid.n_branches, np.nan)  # the share of a transfer between its ends that avoids it
         every, fixed_loads = np.arange(grid.n_branches), -grid.buses.fixed_load_mw[:, None]
         self.fixed_flows: Floats = self.shifted_flows(fixed_loads, every, branches.shift_deg[:, None])[:, 0]
         """(L,) MW from fixed shifts and fixed loads."""
@@ -56,7 +55,7 @@ class Sensitivities:
         return np.asarray(self._angles_to_flows @ self._angles(injections[1:]))
 
     def shifted_flows(self, injections: Floats, branches: Ints, angles_deg: Floats) -> Floats:
-        """The same with angles (branches, n) on some branches. A shift acts as a pair of injections."""
+        """(L, n) MW caused by injections (N, n) and shifts (branches, n). A shift acts as a pair of injections."""
         if not len(branches):
             return self.flows(injections)
         forced = (self._susceptance[branches] * RADIANS_PER_DEGREE)[:, None] * angles_deg
@@ -68,25 +67,32 @@ class Sensitivities:
         return flows
 
     def shift_flows(self, branches: Ints) -> Floats:
-        """(L, n) MW for one degree on each of the branches: columns of the paper's B̃, with the other sign."""
+        """(L, n) MW for one degree of shift on each of the n branches."""
         nothing = np.zeros((self._incidence.shape[1] + 1, len(branches)))
         return self.shifted_flows(nothing, branches, np.eye(len(branches)))
 
     def outage_factors(self, branches: Ints) -> Floats:
-        """(L, n) the share of each lost branch's flow that every branch takes over. No bridges."""
+        """(L, n) the share of each lost branch's flow that every branch takes over. No loss may split the grid."""
+        return self.outage_factors_and_rerouted(branches)[0]
+
+    def outage_factors_and_rerouted(self, branches: Ints) -> tuple[Floats, Floats]:
+        """`outage_factors`, and (n,) the share of a transfer between each branch's ends that takes other paths."""
         transfers, columns = self._incidence[branches].T.toarray(), np.arange(len(branches))
         flows: Floats = self._angles_to_flows @ self._angles(transfers)
-        self._rerouted[branches] = 1 - flows[branches, columns]
-        if lost := listing(self._grid.branches.number[branches[abs(self._rerouted[branches]) < _LEAST_REROUTED]]):
+        rerouted = 1 - flows[branches, columns]
+        if lost := listing(self._grid.branches.number[branches[abs(rerouted) < _LEAST_REROUTED]]):
             raise _ill_conditioned(self._grid, f" after the loss of branch {lost}")
-        flows /= self._rerouted[branches]
+        flows /= rerouted
         flows[branches, columns] = -1
-        return flows
+        return flows, rerouted
 
-    def outage_factors_on(self, lines: Ints, branches: Ints) -> Floats:
-        """(lines, n) rows of `outage_factors`, but for a line's own outage. That must have been called first."""
+    def outage_factors_on(self, lines: Ints, branches: Ints, rerouted: Floats) -> Floats:
+        """(lines, n) some rows of `outage_factors`, from the branches' `rerouted` shares, at one solve for each line.
+
+        The entry for a line's own outage means nothing.
+        """
         angles = self._angles(self._angles_to_flows[lines].T.toarray())
-        return np.asarray((self._incidence[branches] @ angles).T / self._rerouted[branches])
+        return np.asarray((self._incidence[branches] @ angles).T / rerouted)
 
     def of_flow_sums(self, weights: sparse.csr_array) -> tuple[Floats, Floats]:
         """For weighted sums (n, L) of flows: MW for each MW injected (n, N), and for each degree of shift (n, L)."""

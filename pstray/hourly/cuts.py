@@ -1,4 +1,4 @@
-"""Bounds on a cost that are linear in the placement."""
+"""Benders cuts: lower bounds that are linear in the placement, so that one solve speaks for every placement."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from pstray.problem.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """n bounds: a cost is at least `base`, less the `gains` of the class of each new PST."""
+    """n cuts. Each says that a cost is at least its `base`, less its `gains` on the classes of the new PSTs."""
 
     base: Floats  # (n,), or (n, G) with a figure for each group of hours
     gains: Floats  # (n, C)
@@ -30,15 +30,18 @@ class Cuts:
 
 
 def cuts_at(problem: Problem, duals: Duals, states: Floats) -> Cuts:
-    """On the cost of each state (n, D), from its own row of the duals."""
+    """A cut on the cost of each state (n, D), from that state's own row of the duals."""
     found = Lagrangians(problem, duals)
     return Cuts(found.at_own(states, np.arange(len(states))), found.gains)
 
 
-def obstacles(
+def least_overload_and_cuts(
     problem: Problem, placement: Placement, states: Floats, most: int, deadline: Deadline
 ) -> tuple[Floats, Cuts]:
-    """At states that cannot be made feasible: the least overload (n,), and cuts on it from the `most` worst of them."""
+    """At states (n, D) with no safe orders: the least total overload (n,), and feasibility cuts from the `most` worst.
+
+    A feasibility cut bounds that overload in MW. A placement for which it stays above zero is infeasible too.
+    """
     if not len(states):
         return np.zeros(0), Cuts.none(problem)
     least = HourlyOptimum(problem.overload_only, placement, deadline).solve(states)

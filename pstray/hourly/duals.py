@@ -1,110 +1,134 @@
 """Prices from one solved state bound the cost of every state, under every placement.
 
-For prices π ≥ 0 on the limits and λ on the balance, cost(x, u) ≥ L(x) − Σ u · gain. L is the Lagrangian with no new
-PST, which is affine in the state x. A site's gain is the most that its angle can earn at those prices.
+Drop the limits and the balance from the hourly LP, and charge for them instead, at any prices π ≥ 0 and λ. That cannot
+raise the optimum, and needs no solver: each control goes to whichever end of its range is cheaper. So
+
+    cost(x, placement) ≥ L(x) − Σ gain of each new PST
+
+L is that Lagrangian with no new PST, and is affine in the state x. A PST's gain is the most that its angle can earn at
+those prices, and is the same in every state. The bound meets the cost where the prices came from.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pstray.arrays import Floats, Ints
-from pstray.problem.controls import Controls, controls_for, pst_controls
-from pstray.problem.limits import Limits, identity
+from pstray.arrays import Floats, Ints, distinct_rows
+from pstray.hourly.formulation import least_over_ranges
+from pstray.problem.controls import Controls
+from pstray.problem.equipment import controls_for, pst_controls
+from pstray.problem.limits import Limits
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import Shifter, working_psts
+
+# A merit order that falls short of the demand by less than this meets it.
+_MET_MW = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Duals:
-    """n sets of prices. Where overloads have a price, those of one line add up to no more."""
+    """n sets of shadow prices. Where overloads have a price, those of one line add up to no more."""
 
     limits: Limits  # J
-    prices: Floats  # (n, J) for each MW
-    balance: Floats  # (n,)
+    prices: Floats  # (n, J) π: what one more MW of each limit would save
+    balance: Floats  # (n,) λ
 
     def part(self, rows: Ints | slice) -> "Duals":
+        """These sets of prices, on the limits that have a price in any of them."""
         used = np.flatnonzero(self.prices[rows].any(axis=0))
         return Duals(self.limits.part(used), self.prices[rows][:, used], self.balance[rows])
 
+    def binding(self) -> "Duals":
+        """Without the limits that never have a price."""
+        return self.part(slice(None))
+
+    @staticmethod
+    def joined(parts: Sequence["Duals"]) -> "Duals":
+        """The parts' rows one after the other, on all their limits."""
+        limits = Limits.union(part.limits for part in parts)
+        column_of = {limit.key: column for column, limit in enumerate(limits)}
+        tables = [np.zeros((len(part.balance), len(column_of))) for part in parts]
+        for table, part in zip(tables, parts, strict=True):
+            table[:, [column_of[limit.key] for limit in part.limits]] = part.prices
+        return Duals(limits, np.vstack(tables), np.concatenate([part.balance for part in parts]))
+
     def with_rows(self, rows: Ints, other: "Duals") -> "Duals":
         """These duals, with the other's in place of those rows."""
-        limits = Limits.of(list({identity(limit): limit for limit in (*self.limits, *other.limits)}.values()))
-        column_of = {identity(limit): column for column, limit in enumerate(limits)}
-        prices, balance = np.zeros((len(self.balance), len(column_of))), self.balance.copy()
-        prices[:, : self.prices.shape[1]] = self.prices
-        prices[rows], balance[rows] = 0, other.balance
-        columns = np.array([column_of[identity(limit)] for limit in other.limits], dtype=np.int64)
-        prices[rows[:, None], columns] = other.prices
-        return Duals(limits, prices, balance).part(slice(None))
+        source = np.arange(len(self.balance))
+        source[rows] = len(source) + np.arange(len(rows))
+        return Duals.joined([self, other]).part(source)
 
     def distinct(self) -> tuple["Duals", Ints]:
         """Each set of prices once, and which of those each row is."""
-        table = np.column_stack([self.prices, self.balance])
-        seen: dict[bytes, int] = {}
-        first = np.array([seen.setdefault(row.tobytes(), index) for index, row in enumerate(table)], dtype=np.int64)
-        rows, which = np.unique(first, return_inverse=True)
+        rows, which = distinct_rows(np.column_stack([self.prices, self.balance]))
         return self.part(rows), which
 
 
 class Lagrangians:
-    """For n sets of prices, and the C classes of sites."""
+    """L(x) and the PSTs' gains, for n sets of prices."""
 
     def __init__(self, problem: Problem, duals: Duals) -> None:
-        self._movers, self._prices = controls_for(problem), duals.prices
-        movers, (psts, low, high) = self._movers, _one_pst_each(problem)
+        self._redispatch, self._prices = controls_for(problem), duals.prices
         by_bus, by_shift = problem.sensitivities(duals.limits)
         self._by_state = by_bus @ problem.injections
-        self._reduced = duals.prices @ movers.effects(by_bus, by_shift)
-        self._reduced += movers.price + np.outer(duals.balance, movers.balance)
-        effects = psts.effects(by_bus, by_shift)
-        gains = duals.prices @ effects
-        gains *= np.where(gains > 0, -low, -high)
-        if problem.sites.has_taps:
-            # A PST pays for its margin, or rests and earns nothing.
-            gains = np.maximum(gains - duals.prices @ psts.margins(effects), 0)
-        classes = len(problem.sites.classes)
-        self._constant = -duals.prices @ problem.room(duals.limits) - gains[:, classes:].sum(axis=1)
-        self.gains: Floats = gains[:, :classes]
-        """(n, C) of one PST."""
+        self._reduced = duals.prices @ self._redispatch.effects(by_bus, by_shift)
+        self._reduced += self._redispatch.price + np.outer(duals.balance, self._redispatch.balance)
+        gains = _pst_gains(problem, duals.prices, by_bus, by_shift)
+        of_new, of_existing = np.hsplit(gains, [len(problem.sites.classes)])
+        self._constant = -duals.prices @ problem.room(duals.limits) - of_existing.sum(axis=1)
+        self.gains: Floats = of_new
+        """(n, C) of one new PST in each class."""
 
     def at(self, states: Floats) -> Floats:
-        """(n, states) bounds on the cost with no new PST."""
-        low, high = self._movers.bounds(states)
+        """(n, states) L for every set of prices at every state: lower bounds on the cost with no new PST."""
+        low, high = self._redispatch.bounds(states)
         by_controls = np.maximum(self._reduced, 0) @ low.T + np.minimum(self._reduced, 0) @ high.T
         return np.asarray(self._constant[:, None] + by_controls + self._prices @ (self._by_state @ states.T))
 
     def at_own(self, states: Floats, which: Ints) -> Floats:
-        """(states,) the same, each state with one set of prices."""
-        by_controls = least_over_ranges(self._reduced[which], *self._movers.bounds(states))
+        """(states,) L at each state, for the one set of prices that `which` gives it."""
+        by_controls = least_over_ranges(self._reduced[which], *self._redispatch.bounds(states))
         by_state = np.einsum("nj,nj->n", self._prices[which], states @ self._by_state.T)
         return np.asarray(self._constant[which] + by_controls + by_state)
 
 
-def least_over_ranges(reduced: Floats, low: Floats, high: Floats) -> Floats:
-    """(n,) the least that controls with these reduced costs (n, m) can add up to, within their bounds."""
-    return np.asarray(np.einsum("nm,nm->n", reduced, np.where(reduced > 0, low, high)))
-
-
-def copper_plate(problem: Problem, states: Floats) -> Floats:
-    """(n,) a bound on the cost under any placement: that of a grid with no limits."""
-    movers = controls_for(problem)
-    feeds, (low, high), marginal = np.flatnonzero(movers.balance), movers.bounds(states), np.zeros(len(states))
-    if len(feeds):
-        per_mw = movers.price[feeds] / movers.balance[feeds]
-        order = feeds[np.argsort(per_mw, kind="stable")]
-        lacking = -low @ np.maximum(movers.balance, 0) - high @ np.minimum(movers.balance, 0)
-        offered = np.cumsum(((high - low) * np.abs(movers.balance)).take(order, axis=1), axis=1)
-        marginal = np.sort(per_mw)[np.minimum((offered < lacking[:, None] - 1e-9).sum(axis=1), len(feeds) - 1)]
-    return least_over_ranges(movers.price - np.outer(marginal, movers.balance), low, high)
+def _pst_gains(problem: Problem, prices: Floats, by_bus: Floats, by_shift: Floats) -> Floats:
+    """(n, C + existing) what a PST earns at the limits' prices (n, J), at the better end of its range."""
+    psts, low_deg, high_deg = problem.cached(_one_pst_each)
+    effects = psts.effects(by_bus, by_shift)
+    cost_of_a_degree = prices @ effects
+    gains = cost_of_a_degree * np.where(cost_of_a_degree > 0, -low_deg, -high_deg)
+    if problem.sites.has_taps:
+        # A PST pays for its margin, or rests and earns nothing.
+        gains = np.maximum(gains - prices @ psts.margins(effects), 0)
+    return np.asarray(gains)
 
 
 def _one_pst_each(problem: Problem) -> tuple[Controls, Floats, Floats]:
     """One PST of each class, then each existing one, with their least and greatest angles."""
-    if "one PST each" not in problem.memo:
-        sites = problem.sites
-        branches = [*(group[0] for group in sites.classes), *working_psts(sites, ())]
-        psts = pst_controls(problem, [Shifter((branch,)) for branch in branches])
-        problem.memo["one PST each"] = psts, *(bound[0] for bound in psts.bounds(problem.scenarios[:1]))
-    found: tuple[Controls, Floats, Floats] = problem.memo["one PST each"]
-    return found
+    sites = problem.sites
+    branches = [*(group[0] for group in sites.classes), *working_psts(sites, ())]
+    psts = pst_controls(problem, [Shifter((branch,)) for branch in branches])
+    return psts, sites.low_deg[branches], sites.high_deg[branches]
+
+
+def copper_plate(problem: Problem, states: Floats) -> Floats:
+    """(n,) the cost of each state in a grid with no limits. No placement makes it cheaper than that."""
+    controls = controls_for(problem)
+    low, high = controls.bounds(states)
+    marginal = _marginal_prices(controls, low, high)
+    return least_over_ranges(controls.price - np.outer(marginal, controls.balance), low, high)
+
+
+def _marginal_prices(controls: Controls, low: Floats, high: Floats) -> Floats:
+    """(n,) by merit order: let every control feed in its least, and make up what then lacks from the cheapest on."""
+    feeding = np.flatnonzero(controls.balance)
+    if not len(feeding):
+        return np.zeros(len(low))
+    price_per_mw = controls.price[feeding] / controls.balance[feeding]
+    merit_order = feeding[np.argsort(price_per_mw, kind="stable")]
+    lacking = -low @ np.maximum(controls.balance, 0) - high @ np.minimum(controls.balance, 0)
+    offered = np.cumsum(((high - low) * np.abs(controls.balance)).take(merit_order, axis=1), axis=1)
+    used_up = (offered < lacking[:, None] - _MET_MW).sum(axis=1)
+    return np.asarray(np.sort(price_per_mw)[np.minimum(used_up, len(feeding) - 1)])

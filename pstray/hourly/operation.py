@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pstray.arrays import Floats, Ints
+from pstray.grid.units import Units
 from pstray.hourly.lp import Optima
 from pstray.problem.limits import Limit, Limits
 from pstray.problem.names import Wiring
 from pstray.problem.problem import Problem
+from pstray.problem.tolerances import AT_REST_MW, BINDING_PRICE
 
-# A limit binds where its price is above this share of the cost scale, which is far above what breaks ties.
-_BINDING_PRICE = 1e-3
 _BY_LINE = ("binding_share", "mean_price", "mean_overload_mw")
 
 
@@ -27,10 +27,11 @@ class Operation:
     psts: Ints  # (k,) branch indices, existing ones too
     angle_deg: Floats  # (n, k) on their taps
     flow_mw: Floats  # (n, k) through their branches, in the intact grid
-    binding_share: Floats  # (L,) these hours' part of the share of time in which the line's limit costs something
-    mean_price: Floats  # (L,) and of what one more MW of its rating would save, on average
-    mean_overload_mw: Floats  # (L,) and of its mean priced overload
-    peak_overload_mw: Floats  # (L,) and its greatest
+    # Shares and means are over all the scenarios, to which these n hours add their part.
+    binding_share: Floats  # (L,) of the time in which a limit of the line has a price
+    mean_price: Floats  # (L,) what one more MW of its rating would save
+    mean_overload_mw: Floats  # (L,) priced
+    peak_overload_mw: Floats  # (L,) priced
 
     @staticmethod
     def joined(parts: list["Operation"], order: Ints) -> "Operation":
@@ -49,36 +50,51 @@ def operation(
     case, units = problem.case, problem.units
     moves, angles = wiring.redispatch(orders), wiring.on_taps(orders)[:, wiring.psts.columns]
     cost = case.cost_of(moves) + (case.security.overload_price or 0.0) * optima.overload_mw
-    moves[np.abs(moves) < 1e-6] = 0
-    co2 = units.emissions
-    unknown = moves[:, np.isnan(co2)].any(axis=1) | np.isnan(co2[(units.sign > 0) & ~units.renewable]).all()
-    binding, price, overload, peak = np.zeros((4, case.grid.n_branches))
-    lines = optima.duals.limits.line
-    line_prices = optima.duals.prices @ (lines[:, None] == np.unique(lines))
-    binds = line_prices > _BINDING_PRICE * case.cost_scale
-    binding[np.unique(lines)], price[np.unique(lines)] = shares @ binds, shares @ (line_prices * binds)
-    overload[optima.lines], peak[optima.lines] = shares @ optima.overloads, optima.overloads.max(axis=0)
+    moves[np.abs(moves) < AT_REST_MW] = 0
+    binding_share, mean_price = _congestion(problem, optima, shares)
+    mean_overload, peak_overload = np.zeros((2, case.grid.n_branches))
+    mean_overload[optima.lines], peak_overload[optima.lines] = shares @ optima.overloads, optima.overloads.max(axis=0)
     return Operation(
-        cost=np.where(np.isinf(optima.cost), np.inf, np.where(np.abs(cost) <= case.dust, 0.0, cost)),
+        cost=np.where(np.isinf(optima.cost), np.inf, case.without_dust(cost)),
         overload_mw=optima.overload_mw,
         raised_mw=np.maximum(moves * units.sign, 0).sum(axis=1),
         curtailed_mw=np.maximum(-moves[:, units.wind_and_solar], 0).sum(axis=1),
-        co2_t=np.where(unknown, np.nan, moves @ np.nan_to_num(co2)),
+        co2_t=_added_co2(units, moves),
         psts=wiring.psts.targets,
         angle_deg=angles,
-        flow_mw=_flows_through_psts(problem, wiring, states, moves, wiring.link_changes(orders), angles),
-        binding_share=binding,
-        mean_price=price,
-        mean_overload_mw=overload,
-        peak_overload_mw=peak,
+        flow_mw=_flows_through_psts(problem, wiring.psts.targets, states, moves, wiring.link_changes(orders), angles),
+        binding_share=binding_share,
+        mean_price=mean_price,
+        mean_overload_mw=mean_overload,
+        peak_overload_mw=peak_overload,
     )
 
 
+def _congestion(problem: Problem, optima: Optima, shares: Floats) -> tuple[Floats, Floats]:
+    """(L,) each: the share of time in which a line binds, and its mean price. That is the sum over its limits."""
+    line_of_limit = optima.duals.limits.line
+    lines = np.unique(line_of_limit)
+    prices = optima.duals.prices @ (line_of_limit[:, None] == lines)
+    binds = prices > BINDING_PRICE * problem.cost_scale
+    binding_share, mean_price = np.zeros((2, problem.grid.n_branches))
+    binding_share[lines], mean_price[lines] = shares @ binds, shares @ (prices * binds)
+    return binding_share, mean_price
+
+
+def _added_co2(units: Units, moves: Floats) -> Floats:
+    """(n,) tonnes for the redispatch (n, P); nan where that is not known."""
+    is_unknown = np.isnan(units.emissions)
+    no_plant_is_known = is_unknown[(units.sign > 0) & ~units.renewable].all()
+    moves_an_unknown = moves[:, is_unknown].any(axis=1)
+    return np.where(moves_an_unknown | no_plant_is_known, np.nan, moves @ np.nan_to_num(units.emissions))
+
+
 def _flows_through_psts(
-    problem: Problem, wiring: Wiring, states: Floats, moves: Floats, by_links: Floats, angles: Floats
+    problem: Problem, psts: Ints, states: Floats, moves: Floats, link_changes: Floats, angles: Floats
 ) -> Floats:
-    psts, units, links = wiring.psts.targets, problem.units, problem.case.steered_links
+    """(n, k) MW in the intact grid, after the orders."""
     by_bus, by_shift = problem.sensitivities(Limits.of([Limit(branch, 1) for branch in psts.tolist()]))
-    flows = (states[:, : len(units)] + moves) @ (by_bus[:, units.bus] * units.sign).T
-    flows += by_links @ (by_bus[:, links.to_bus] * links.efficiency - by_bus[:, links.from_bus]).T
+    n_units = len(problem.units)
+    flows = (states[:, :n_units] + moves) @ (by_bus @ problem.injections)[:, :n_units].T
+    flows += link_changes @ (by_bus @ problem.link_injections).T
     return np.asarray(flows + angles @ by_shift[:, psts].T + problem.network.fixed_flows[psts])

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pstray.arrays import Floats
+from pstray.arrays import Floats, Ints
 from pstray.deadline import NEVER, Deadline
 from pstray.grid.sites import Placement, Sites
 from pstray.hourly.lp import HourlyLp, Optima
 from pstray.hourly.ties import with_ties_broken
-from pstray.problem.controls import controls_for
+from pstray.problem.equipment import controls_for
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import Shifter, resting_patterns, shifters_for, tapped_psts, working_psts
 from pstray.problem.tolerances import OVERLOAD_MW
@@ -26,8 +26,9 @@ def building_never_costs(sites: Sites, placement: Placement) -> bool:
 
 
 class HourlyOptimum:
-    """For one placement. With taps, each state has the choice of steering a PST or leaving it at rest.
+    """The hourly optimum for one placement.
 
+    Lines keep a margin for rounding a steered PST to its taps. So each state may also leave a PST at rest, with none.
     With `break_ties`, one rule decides between orders of equal cost: see `ties.py`.
     """
 
@@ -35,45 +36,50 @@ class HourlyOptimum:
         self, problem: Problem, placement: Placement, deadline: Deadline = NEVER, *, break_ties: bool = False
     ) -> None:
         sites, psts = problem.sites, working_psts(problem.sites, placement)
-        self._patterns, self._complete = resting_patterns(sites, psts, MOST_FOR_EVERY_CHOICE)
+        self._patterns, self._tries_every_pattern = resting_patterns(sites, psts, MOST_FOR_EVERY_CHOICE)
         shifters = [Shifter((branch,)) for branch in psts] if sites.has_taps else shifters_for(sites, placement)
         controls = controls_for(problem, shifters)
         self.controls = with_ties_broken(problem, controls) if break_ties else controls
         self.lp = HourlyLp(problem, self.controls, deadline)
 
     def solve(self, states: Floats) -> Optima:
-        """At states (n, D). Each state's orders, cost and duals are those of its cheapest choice."""
-        controls = self.controls
-        best = self.lp.steer(controls.built).solve(states)
-        # Where no limit has a price, no margin costs anything.
-        limited = np.flatnonzero(best.duals.prices.any(axis=1) | np.isinf(best.cost))
-        if len(self._patterns) == 1 or not len(limited):
-            return best
-        # With one PST at rest and no margins: a bound on every pattern in which that one rests.
+        """At states (n, D). Each state's orders, cost and duals are those of its cheapest choice of PSTs at rest."""
+        all_steered = self.lp.steer(self.controls.built).solve(states)
+        # Where no limit has a price, the margins for taps cost nothing, and so resting saves nothing.
+        congested = np.flatnonzero(all_steered.duals.prices.any(axis=1) | np.isinf(all_steered.cost))
+        if len(self._patterns) == 1 or not len(congested):
+            return all_steered
+        return self._with_best_resting(all_steered, states, congested)
+
+    def _with_best_resting(self, best: Optima, states: Floats, congested: Ints) -> Optima:
+        """Try each pattern of resting PSTs, at those of the `congested` states where it might be cheaper."""
+        # With one PST at rest and no margin for the others, the cost is a floor for every pattern in which it rests.
         alone = [resting for resting in self._patterns if len(resting) == 1]
-        floors = {one[0]: self._resting(one, margins=False).bounds(states[limited]) for one in alone}
+        floors = {one[0]: self._resting(one, margins=False).bounds(states[congested]) for one in alone}
         for resting in self._patterns[1:]:
             floor = np.max([floors[branch] for branch in resting], axis=0)
-            if len(rows := limited[floor < best.cost[limited]]):
+            if len(rows := congested[floor < best.cost[congested]]):
                 best = _with_cheaper(best, rows, self._resting(resting, margins=True).solve(states[rows]))
-        if not self._complete:
-            best.bound[limited] = np.min([best.bound[limited], *floors.values()], axis=0)
+        if not self._tries_every_pattern:
+            best.bound[congested] = np.min([best.bound[congested], *floors.values()], axis=0)
         return best
 
     def _resting(self, branches: tuple[int, ...], *, margins: bool) -> HourlyLp:
-        counts = self.controls.built * (self.controls.shifts[:, list(branches)].sum(axis=1) == 0)
-        return self.lp.steer(counts, counts * margins)
+        """The LP with these PSTs at rest, and with or without the margins for the others' taps."""
+        is_steered = self.controls.shifts[:, list(branches)].sum(axis=1) == 0
+        in_use = self.controls.built * is_steered
+        return self.lp.steer(in_use, tapped=in_use * margins)
 
 
-def _with_cheaper(best: Optima, rows: np.ndarray, rival: Optima) -> Optima:
-    """The rival is for some rows only, and may have met more overloaded lines."""
-    cheaper = rival.cost < best.cost[rows]
-    overloads = np.pad(best.overloads, ((0, 0), (0, len(rival.lines) - len(best.lines))))
-    for kept, other in ((best.cost, rival.cost), (best.values, rival.values), (overloads, rival.overloads)):
-        kept[rows[cheaper]] = other[cheaper]
-    best.bound[rows] = np.minimum(best.bound[rows], rival.bound)
-    duals = best.duals.with_rows(rows[cheaper], rival.duals.part(np.flatnonzero(cheaper)))
-    return replace(best, overloads=overloads, lines=rival.lines, duals=duals)
+def _with_cheaper(best: Optima, rows: Ints, other: Optima) -> Optima:
+    """`best`, with the other optima, which are for these rows, wherever they are cheaper. Its arrays are reused."""
+    cheaper = np.flatnonzero(other.cost < best.cost[rows])
+    replaced, overloads = rows[cheaper], best.overloads_on(other.lines)
+    best.cost[replaced], best.values[replaced] = other.cost[cheaper], other.values[cheaper]
+    overloads[replaced] = other.overloads[cheaper]
+    best.bound[rows] = np.minimum(best.bound[rows], other.bound)
+    duals = best.duals.with_rows(replaced, other.duals.part(cheaper))
+    return replace(best, overloads=overloads, lines=other.lines, duals=duals)
 
 
 class HourlyPolicy:
@@ -89,7 +95,7 @@ class HourlyPolicy:
         self.inputs: tuple[str, ...] = problem.units.state_names
 
     def orders(self, states: Floats) -> tuple[Floats, Optima]:
-        """(n, controls) at states (n, D), and the optima that they come from."""
+        """The orders (n, controls) at states (n, D), and the optima that they come from."""
         optima = self.optimum.solve(states)
         orders, unsafe = self.optimum.controls.orders(optima.values), np.flatnonzero(np.isinf(optima.cost))
         if len(unsafe):
@@ -97,7 +103,10 @@ class HourlyPolicy:
         return orders, optima
 
     def _least_overloading(self, states: Floats) -> Floats:
-        """The cheapest such orders, unless relief is dearer than even a prohibitive price on overload."""
+        """The orders that leave the least overload.
+
+        A prohibitive price on overload finds the cheapest of them. Where it leaves too much, cost is ignored.
+        """
         at_a_price, at_any_cost = self._last_resorts
         cheap, least = at_a_price.solve(states), at_any_cost.solve(states)
         is_least = cheap.overload_mw <= least.overload_mw + OVERLOAD_MW

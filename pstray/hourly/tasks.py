@@ -1,4 +1,7 @@
-"""The tasks that solve hours for one placement, and return what their duals say of all others."""
+"""The tasks that solve hours for one placement, and return what their duals say of all other placements.
+
+Each takes the limits that are `likely` to bind. They enter its LP at once, which saves rounds and changes no cost.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,8 +11,8 @@ from scipy import sparse
 from pstray.arrays import Floats, Ints
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
-from pstray.hourly.cuts import Cuts, cuts_at, obstacles
-from pstray.hourly.duals import Lagrangians, copper_plate
+from pstray.hourly.cuts import Cuts, cuts_at, least_overload_and_cuts
+from pstray.hourly.duals import Duals, Lagrangians, copper_plate
 from pstray.hourly.groups import Groups
 from pstray.hourly.lp import Optima
 from pstray.hourly.policy import HourlyOptimum
@@ -18,7 +21,8 @@ from pstray.problem.limits import Limits
 from pstray.problem.problem import Problem, View
 from pstray.problem.tolerances import OVERLOAD_MW
 
-_PEAKS = 3
+# A task returns cuts on the worst cost from this many of its dearest hours, and as many feasibility cuts.
+_CUTS_FOR_EACH_TASK = 3
 _HOURS_AT_ONCE = 256
 
 
@@ -27,22 +31,28 @@ class Costs:
     """The hourly optimum in n hours."""
 
     cost: Floats  # (n,) with the price of any overload; inf where infeasible
-    bound: Floats  # (n,) what the duals prove of it
+    bound: Floats  # (n,) the lower bound that the duals prove
     overload_mw: Floats  # (n,) priced, or where infeasible the least there can be
+
+    def dearest_first(self) -> Ints:
+        """The hours by falling cost. Infeasible ones come first, by falling overload."""
+        return np.lexsort((self.overload_mw, self.cost))[::-1]
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """What a task found. Its costs are for its own placement, and its cuts hold for every placement."""
+
     hours: Ints  # the scenarios, or the groups, that were solved
     costs: Costs
     limits: Limits  # those that had a price
-    obstacles: Cuts  # on the overload that no redispatch avoids
-    peaks: Cuts  # on the worst cost
-    by_group: Cuts | None = None  # one on each group's part of the mean
-    at_centres: Cuts | None = None  # each on the cost at all the centres
-    floors: Floats | None = None  # (n,) the cost with no limits at all
-    worst_bound: float = -np.inf  # on the worst cost
-    is_worst: bool = False  # no hour that was left unsolved costs more
+    feasibility_cuts: Cuts  # on the overload that no orders avoid
+    worst_cuts: Cuts  # on the worst cost
+    by_group: Cuts | None = None  # one cut on each group's part of the mean
+    at_centres: Cuts | None = None  # from `SolveCentres`: each set of prices, at the centres of all groups
+    floors: Floats | None = None  # from `SolveBlock`: (n,) the copper-plate costs
+    worst_bound: float = -np.inf  # from `SolveDearest`: a lower bound on the placement's worst cost
+    is_worst: bool = False  # from `SolveDearest`: no hour that was left unsolved costs more
 
 
 def _optimum(problem: Problem, placement: Placement, likely: Limits, deadline: Deadline) -> HourlyOptimum:
@@ -54,27 +64,27 @@ def _optimum(problem: Problem, placement: Placement, likely: Limits, deadline: D
 def _findings(
     problem: Problem, placement: Placement, hours: Ints, states: Floats, optima: Optima, deadline: Deadline
 ) -> Findings:
+    """The part that all tasks return: the costs, and the cuts from the dearest and from the infeasible states."""
     infeasible, overload = np.isinf(optima.cost), optima.overload_mw
-    overload[infeasible], blocking = obstacles(problem, placement, states[infeasible], _PEAKS, deadline)
-    dearest = np.argsort(np.where(infeasible, np.inf, -optima.cost), kind="stable")[:_PEAKS]
-    peaks = cuts_at(problem, optima.duals.part(dearest), states[dearest])
-    cost, bound = (np.where(np.abs(each) <= problem.case.dust, 0.0, each) for each in (optima.cost, optima.bound))
-    return Findings(hours, Costs(cost, bound, overload), optima.duals.limits, blocking, peaks)
+    overload[infeasible], feasibility_cuts = least_overload_and_cuts(
+        problem, placement, states[infeasible], _CUTS_FOR_EACH_TASK, deadline
+    )
+    dearest = np.argsort(np.where(infeasible, np.inf, -optima.cost), kind="stable")[:_CUTS_FOR_EACH_TASK]
+    worst_cuts = cuts_at(problem, optima.duals.part(dearest), states[dearest])
+    costs = Costs(problem.case.without_dust(optima.cost), problem.case.without_dust(optima.bound), overload)
+    return Findings(hours, costs, optima.duals.limits, feasibility_cuts, worst_cuts)
 
 
 @dataclass(frozen=True, eq=False)
 class SolveBlock:
-    """Every hour of some groups. With `for_mean`, there is a cut for each group, from its hours' own duals.
-
-    `floors` are the hours' costs with no limits at all. They are worked out where they are not given.
-    """
+    """Solves every hour of some groups."""
 
     view: View
     placement: Placement
     block: Groups
     likely: Limits
-    for_mean: bool
-    floors: Floats | None
+    for_mean: bool  # return a cut for each group
+    floors: Floats | None  # the hours' copper-plate costs, if they are known already
 
     def run(self, problem: Problem, deadline: Deadline) -> Findings:
         problem, hours = problem.seen(self.view), self.block.hours
@@ -82,23 +92,26 @@ class SolveBlock:
         optima = _optimum(problem, self.placement, self.likely, deadline).solve(states)
         found = _findings(problem, self.placement, hours, states, optima, deadline)
         floors = copper_plate(problem, states) if self.floors is None else self.floors
-        if not self.for_mean:
-            return replace(found, floors=floors)
-        distinct, which = optima.duals.distinct()
-        bounds = Lagrangians(problem, distinct)
-        base, shares = np.maximum(bounds.at_own(states, which), floors), problem.shares[hours]
+        by_group = self._group_cuts(problem, states, optima.duals, floors) if self.for_mean else None
+        return replace(found, by_group=by_group, floors=floors)
+
+    def _group_cuts(self, problem: Problem, states: Floats, duals: Duals, floors: Floats) -> Cuts:
+        """Each hour's own prices give a cut on its cost. A group's cut is their weighted sum."""
+        distinct, which = duals.distinct()
+        lagrangians = Lagrangians(problem, distinct)
+        base = np.maximum(lagrangians.at_own(states, which), floors)
         # No PST gains more in an hour than takes its cost down to the floor.
-        gains = np.minimum(bounds.gains[which], (base - floors)[:, None])
-        sums = sparse.csr_array((shares, np.arange(len(hours)), self.block.starts))
-        return replace(found, by_group=Cuts(sums @ base, sums @ gains), floors=floors)
+        gains = np.minimum(lagrangians.gains[which], (base - floors)[:, None])
+        weighted_sums = sparse.csr_array((problem.shares[self.block.hours], np.arange(len(states)), self.block.starts))
+        return Cuts(weighted_sums @ base, weighted_sums @ gains)
 
 
 @dataclass(frozen=True, eq=False)
 class SolveCentres:
-    """The centres of the `chosen` groups. Each distinct set of prices gives a cut (G,) on the cost at every centre.
+    """Solves the centres of the `chosen` groups, and applies their prices to the centres of all groups.
 
-    With the placement's `classes`, each hour also takes the prices that are best for it, which gives a cut for each
-    group. That is far tighter where a group's hours differ, as they do with much wind.
+    Given the placement's `classes`, it applies them to every single hour too. That takes longer, but is far tighter
+    where a group's hours differ, as they do with much wind.
     """
 
     view: View
@@ -109,32 +122,34 @@ class SolveCentres:
     classes: Ints | None = None
 
     def run(self, problem: Problem, deadline: Deadline) -> Findings:
-        problem, centres = problem.seen(self.view), self.groups.centres(problem)
-        optima = _optimum(problem, self.placement, self.likely, deadline).solve(centres[self.chosen])
-        found = _findings(problem, self.placement, self.chosen, centres[self.chosen], optima, deadline)
-        bounds = Lagrangians(problem, optima.duals.distinct()[0])
-        by_group = None if self.classes is None else self._by_group(problem, bounds, self.classes)
-        return replace(found, at_centres=Cuts(bounds.at(centres), bounds.gains), by_group=by_group)
+        centres = self.groups.centres(problem)
+        problem, states = problem.seen(self.view), centres[self.chosen]
+        optima = _optimum(problem, self.placement, self.likely, deadline).solve(states)
+        found = _findings(problem, self.placement, self.chosen, states, optima, deadline)
+        lagrangians = Lagrangians(problem, optima.duals.distinct()[0])
+        by_group = None if self.classes is None else self._group_cuts(problem, lagrangians, self.classes)
+        return replace(found, at_centres=Cuts(lagrangians.at(centres), lagrangians.gains), by_group=by_group)
 
-    def _by_group(self, problem: Problem, bounds: Lagrangians, classes: Ints) -> Cuts:
-        hours, own_gain = self.groups.hours, bounds.gains[:, classes].sum(axis=1, keepdims=True)
-        base, best = np.empty(len(hours)), np.empty(len(hours), dtype=np.int64)
+    def _group_cuts(self, problem: Problem, lagrangians: Lagrangians, classes: Ints) -> Cuts:
+        """Each hour takes the prices that bound this placement highest. A group's cut is its hours' weighted sum."""
+        hours, own_gain = self.groups.hours, lagrangians.gains[:, classes].sum(axis=1, keepdims=True)
+        base, best_prices = np.empty(len(hours)), np.empty(len(hours), dtype=np.int64)
         for start in range(0, len(hours), _HOURS_AT_ONCE):
             some = slice(start, start + _HOURS_AT_ONCE)
-            values = bounds.at(problem.scenarios[hours[some]])
-            best[some] = (values - own_gain).argmax(axis=0)
-            base[some] = values[best[some], np.arange(values.shape[1])]
-        shares = problem.shares[hours]
-        picks = sparse.csr_array((shares, best, self.groups.starts), shape=(len(self.groups), len(bounds.gains)))
-        return Cuts(self.groups.sums(shares * base), picks.toarray() @ bounds.gains)
+            values = lagrangians.at(problem.scenarios[hours[some]])
+            best_prices[some] = (values - own_gain).argmax(axis=0)
+            base[some] = values[best_prices[some], np.arange(values.shape[1])]
+        shares, shape = problem.shares[hours], (len(self.groups), len(lagrangians.gains))
+        weight_of_prices = sparse.csr_array((shares, best_prices, self.groups.starts), shape=shape).toarray()
+        return Cuts(self.groups.sums(shares * base), weight_of_prices @ lagrangians.gains)
 
 
 @dataclass(frozen=True, eq=False)
 class SolveDearest:
-    """The hours in turn, until the worst cost is known or reaches the `cutoff`.
+    """Solves the hours in turn, until the worst cost is known or reaches the `cutoff`. It returns the dearest few.
 
-    No hour may cost more than its `ceiling`, which must not rise from one hour to the next. One more
-    ceiling than there are hours speaks for those that are left out.
+    `ceilings[i]` is the most that hour i, or any later one, can cost. Where `hours` is only the start of the year,
+    one further ceiling stands for the rest.
     """
 
     view: View
@@ -146,22 +161,34 @@ class SolveDearest:
 
     def run(self, problem: Problem, deadline: Deadline) -> Findings:
         problem = problem.seen(self.view)
-        optimum, parts = _optimum(problem, self.placement, self.likely, deadline), list[Optima]()
-        done, worst, proved = 0, -np.inf, -np.inf
-        while done < len(self.hours) and self.ceilings[done] > worst and proved < self.cutoff:
-            batch = self.hours[done : done + min(done + 1, 256)]
-            parts.append(optimum.solve(problem.scenarios[batch]))
-            done, worst, proved = done + len(batch), max(worst, *parts[-1].cost), max(proved, *parts[-1].bound)
-        dearest = np.argsort(-np.concatenate([part.cost for part in parts]), kind="stable")[:_PEAKS]
-        states = problem.scenarios[self.hours[dearest]]
-        found = _findings(problem, self.placement, self.hours[dearest], states, optimum.solve(states), deadline)
-        is_worst = done == len(self.ceilings) or self.ceilings[done] <= worst
-        return replace(found, worst_bound=float(proved), is_worst=bool(is_worst))
+        optimum = _optimum(problem, self.placement, self.likely, deadline)
+        parts, dearest_hours = list[Optima](), list[Ints]()
+        done, worst_cost, worst_bound = 0, -np.inf, -np.inf
+        while done < len(self.hours) and self.ceilings[done] > worst_cost and worst_bound < self.cutoff:
+            # The first few hours mostly decide, so batches start at one hour and double.
+            batch = self.hours[done : done + min(done + 1, _HOURS_AT_ONCE)]
+            optima = optimum.solve(problem.scenarios[batch])
+            done += len(batch)
+            worst_cost, worst_bound = max(worst_cost, optima.cost.max()), max(worst_bound, optima.bound.max())
+            parts.append(optima.part(rows := _dearest_few(optima)))
+            dearest_hours.append(batch[rows])
+        optima = Optima.joined(parts)
+        hours = np.concatenate(dearest_hours)[rows := _dearest_few(optima)]
+        found = _findings(problem, self.placement, hours, problem.scenarios[hours], optima.part(rows), deadline)
+        is_worst = done == len(self.ceilings) or self.ceilings[done] <= worst_cost
+        return replace(found, worst_bound=float(worst_bound), is_worst=bool(is_worst))
+
+
+def _dearest_few(optima: Optima) -> Ints:
+    return np.argsort(-optima.cost, kind="stable")[:_CUTS_FOR_EACH_TASK]
 
 
 @dataclass(frozen=True, eq=False)
 class BoundAllPsts:
-    """With a PST on every candidate, and no taps: the worst cost of some hours, and the mean over groups' centres."""
+    """Lower bounds on the worst and the mean cost of any placement, from a PST with no taps on every candidate.
+
+    The first is the worst cost of the `hours`. The second is the mean over the centres of the `groups`, or -inf.
+    """
 
     view: View
     hours: Ints
@@ -178,7 +205,7 @@ class BoundAllPsts:
 
 @dataclass(frozen=True, eq=False)
 class OverloadsAt:
-    """(L,) the MW that one hour's optimum pays for."""
+    """(L,) the MW of overload that one hour's optimum pays for."""
 
     view: View
     placement: Placement

@@ -11,7 +11,7 @@ from pstray.problem.controls import Controls
 from pstray.problem.names import Wiring
 from pstray.problem.problem import Problem
 
-# Each is well above the solver's tolerance of 1e-9, and all are far below what verification allows on a cost.
+# Each is well above `highs.TIGHT_TOLERANCE`, and all are far below what verification allows on a cost.
 _FOR_EACH_MW_CURTAILED = 2e-6
 _FOR_EACH_MW_MOVED = 1e-7
 _FOR_EACH_MW_OF_THE_DIRTIEST_PLANT = 5e-8
@@ -19,6 +19,7 @@ _FOR_EACH_FREE_MOVE = 1e-8
 
 
 def with_ties_broken(problem: Problem, controls: Controls) -> Controls:
+    """The controls, with these prices added to their own."""
     orders = Wiring.of(problem.case, controls.names).units
     prices = np.full((len(controls.names), 2), _FOR_EACH_FREE_MOVE)
     prices[orders.columns] = _unit_prices(problem)[orders.targets]
@@ -27,7 +28,7 @@ def with_ties_broken(problem: Problem, controls: Controls) -> Controls:
 
 
 def _unit_prices(problem: Problem) -> Floats:
-    """(P, 2) for each MW up, and down."""
+    """(P, 2) the price that breaks ties, for each MW of a unit up, and down."""
     units = problem.units
     co2 = units.emissions
     dirtiness = co2 / (np.nan_to_num(np.abs(co2)).max() or 1.0)

@@ -8,14 +8,14 @@ from pstray.execution.budget import Budget
 from pstray.grid.sites import Placement
 from pstray.hourly.policy import building_never_costs
 from pstray.hourly.tasks import Costs
-from pstray.placement.hourly.aims import Aim, Figure, aim_for
-from pstray.placement.hourly.ranking import Contest, Ranking, additions, cut_values
+from pstray.placement.hourly.aims import Aim, KnownCost, aim_for
+from pstray.placement.hourly.ranking import Alternatives, Ranking, additions
 from pstray.problem.case import mean_of
 from pstray.problem.problem import AS_STATED, Problem, View
+from pstray.problem.tolerances import EXACT_GAP, without_rounding
 
-# The relative distance within which the duals must confirm a cost for it to count as exact.
-_EXACT = 1e-5
-_PEAKS = 50
+# A site that is ranked by its mean gets a bound on its worst cost from this many of the highest cuts.
+_WORST_CUTS = 50
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def screen(problem: Problem, budget: Budget, top: int, rounds: int, *, by_mean: 
     budget.tell("the year with no PST")
     (without,) = aim.solve_years([before])
     while len(found) < min(rounds, problem.sites.max_count):
-        ranks, now = ranked_sites(aim, before, top), aim.figures[before]
+        ranks, now = ranked_sites(aim, before, top), aim.known[before]
         if (feasible := sum(np.isfinite(rank.cost) for rank in ranks)) < min(top, len(ranks)):
             ranks = [*ranks[:feasible], *_by_overload(by_overload, before, top, ranks[feasible:])]
         found.append(Round(before, aim.years[before], now.overload_mw, tuple(ranks)))
@@ -57,7 +57,7 @@ def screen(problem: Problem, budget: Budget, top: int, rounds: int, *, by_mean: 
             break
         before = tuple(sorted((*before, best.branch)))
         aim.solve_years([before])
-    return found or [Round(before, without, aim.figures[before].overload_mw, ())]
+    return found or [Round(before, without, aim.known[before].overload_mw, ())]
 
 
 def ranked_sites(aim: Aim, before: Placement, top: int) -> list[SiteRank]:
@@ -66,49 +66,56 @@ def ranked_sites(aim: Aim, before: Placement, top: int) -> list[SiteRank]:
     leaders = [tuple(sorted((*before, rank.branch))) for rank in ranks[:top] if np.isfinite(rank.cost)]
     aim.budget.tell(f"the years of the best {len(leaders)}")
     for place, year in enumerate(aim.solve_years(leaders)):
-        figures = year.cost if ranks[place].exact else year.bound
-        mean = problem.cleaned(mean_of(figures, problem.shares))
-        ranks[place] = replace(ranks[place], worst_case_cost=float(figures.max()), mean_cost=mean)
+        by_hour = year.cost if ranks[place].exact else year.bound
+        mean = problem.cleaned(mean_of(by_hour, problem.shares))
+        ranks[place] = replace(ranks[place], worst_case_cost=float(by_hour.max()), mean_cost=mean)
     return ranks
 
 
 def _ranked(aim: Aim, before: Placement, top: int) -> list[SiteRank]:
+    """The `top` sites by their costs, and then the others by their bounds."""
     branches, classes = aim.problem.sites.next_sites(before), additions(aim.problem.sites, before)
-    ranking, count = Ranking(aim, Contest(classes, before, top=top)), len(branches)
+    ranking, count = Ranking(aim, Alternatives(classes, before, top=top)), len(branches)
     ranking.run(lambda still_open, _: aim.budget.tell(f"{count - still_open:,} of {count:,} sites settled"))
-    highest = sorted(aim.peaks, key=lambda cut: -cut[0])[:_PEAKS]
-    at_worst = np.max([cut_values(cut, classes) for cut in highest], axis=0)
+    highest = sorted(aim.hour_cuts.on_worst_cost, key=lambda cut: -cut.base)[:_WORST_CUTS]
+    at_worst = np.max([cut.at(classes) for cut in highest], axis=0)
     leaders = [index for index in ranking.leaders[:top] if np.isfinite(ranking.settled[index])]
     # A bound within rounding of the last leader must not seem to beat it.
-    others = sorted(set(range(count)) - set(leaders), key=lambda index: (float(f"{ranking.bounds[index]:.9g}"), index))
+    others = sorted(
+        set(range(count)) - set(leaders), key=lambda index: (without_rounding(ranking.bounds[index]), index)
+    )
     ranks = []
     for index in (*leaders, *others):
-        bound = aim.problem.cleaned(ranking.bounds[index])
-        placement = ranking.placement(index)
-        figure: Figure | None
-        if index in ranking.settled:
-            figure, tolerance = aim.figures[placement], _EXACT
-        else:
-            # A site whose bound meets the cost without it has that very cost, if its PST can rest.
-            figure, tolerance = aim.figures[before] if building_never_costs(aim.problem.sites, placement) else None, 0.0
-        exact = bool(np.isinf(bound)) or bool(figure and aim.problem.proves(bound, figure.cost, tolerance))
-        if figure and exact and np.isfinite(bound):
-            ranks.append(_known(aim, branches[index], figure, aim.years.get(placement), at_worst[index]))
+        bound, placement = aim.problem.cleaned(ranking.bounds[index]), ranking.placement(index)
+        if known := _exact_cost(aim, placement, before, bound, settled=index in ranking.settled):
+            ranks.append(_known(aim, branches[index], known, aim.years.get(placement), at_worst[index]))
         else:
             ranks.append(_bounded(aim, branches[index], bound, at_worst[index]))
     return ranks
 
 
-def _known(aim: Aim, branch: int, figure: Figure, year: Costs | None, at_worst: float) -> SiteRank:
-    """`at_worst` is a bound on the worst cost, for a site whose year was not solved."""
+def _exact_cost(aim: Aim, placement: Placement, before: Placement, bound: float, *, settled: bool) -> KnownCost | None:
+    """The placement's cost, if it is finite and its lower bound confirms it."""
+    if settled:
+        known, gap = aim.known[placement], EXACT_GAP
+    elif building_never_costs(aim.problem.sites, placement):
+        # The new PST can rest. So if the bound meets the cost without it, that is the cost with it too.
+        known, gap = aim.known[before], 0.0
+    else:
+        return None
+    return known if np.isfinite(bound) and aim.problem.proves(bound, known.cost, gap) else None
+
+
+def _known(aim: Aim, branch: int, known: KnownCost, year: Costs | None, at_worst: float) -> SiteRank:
+    """The rank of a site with an exact cost. If its year was not solved, `at_worst` bounds its worst cost."""
     if not aim.for_mean:
-        return SiteRank(branch, figure.cost, True, figure.cost, None, figure.overload_mw)
-    worst = float(year.cost.max()) if year else aim.problem.cleaned(max(figure.cost, at_worst))
-    return SiteRank(branch, figure.cost, True, worst, figure.cost, figure.overload_mw)
+        return SiteRank(branch, known.cost, True, known.cost, None, known.overload_mw)
+    worst = float(year.cost.max()) if year else aim.problem.cleaned(max(known.cost, at_worst))
+    return SiteRank(branch, known.cost, True, worst, known.cost, known.overload_mw)
 
 
 def _bounded(aim: Aim, branch: int, bound: float, at_worst: float) -> SiteRank:
-    """`bound` is on the cost that the ranking goes by. An infinite one is exact."""
+    """The rank of a site with only a lower `bound` on the cost that the ranking goes by. An infinite one is exact."""
     exact = bool(np.isinf(bound))
     if aim.for_mean:
         return SiteRank(branch, bound, exact, aim.problem.cleaned(max(bound, at_worst)), bound, None)

@@ -25,7 +25,7 @@ class Redispatch:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """S scenarios. A state has D coordinates: `Units.state_names`."""
+    """A grid with S scenarios. A state has D coordinates: the set points of the P units, then any availabilities."""
 
     grid: Grid
     units: Units
@@ -40,7 +40,7 @@ class Case:
     notes: tuple[str, ...]
     redispatch: Redispatch = Redispatch()
     weights: Floats | None = None  # (S,) the hours that each stands for; None for one each
-    cost_scale: float = 0.0  # a price for each MW, from the cheap end of those that are paid; format 1 lacks it
+    cost_scale: float = 0.0  # see the function of that name; folders of format 1 lack it
 
     @cached_property
     def covered(self) -> Floats:
@@ -60,7 +60,7 @@ class Case:
 
     @cached_property
     def prices(self) -> Floats:
-        """(P, 2) the objective's slope in each unit's redispatch: above zero, and below. The first is no less."""
+        """(P, 2) what each MW of a unit's redispatch costs upwards, and saves downwards. The first is never less."""
         return unit_prices(self.units, self.redispatch)
 
     @property
@@ -72,8 +72,11 @@ class Case:
         """A cost no larger than this is rounding, and counts as zero."""
         return DUST_MW * self.cost_scale
 
+    def without_dust(self, costs: Floats) -> Floats:
+        return np.where(np.abs(costs) <= self.dust, 0.0, costs)
+
     def cost_of(self, redispatch: Floats) -> Floats:
-        """(n,) for the units' redispatch (n, P) in MW."""
+        """(n,) the cost of the units' redispatch (n, P) in MW."""
         return np.asarray(np.maximum(redispatch, 0) @ self.prices[:, 0] + np.minimum(redispatch, 0) @ self.prices[:, 1])
 
 
@@ -85,7 +88,10 @@ def unit_prices(units: Units, rules: Redispatch) -> Floats:
 
 
 def cost_scale(units: Units, rules: Redispatch, scenarios: Floats, overload_price: float | None) -> float:
-    """It goes by the generators that run, so that a price that is never paid changes no tolerance."""
+    """A typical price, which turns tolerances in MW into money: the median, but at most 100 times the least.
+
+    Only generators that run count, so that a price that is never paid changes no tolerance.
+    """
     sizes, movable = np.abs(unit_prices(units, rules)), units.movable
     running = movable[(units.sign[movable] > 0) & (scenarios.max(axis=0)[movable] > 0)]
     for prices in (sizes[running], sizes[movable]):
@@ -95,5 +101,5 @@ def cost_scale(units: Units, rules: Redispatch, scenarios: Floats, overload_pric
 
 
 def mean_of(values: Floats, shares: Floats) -> float:
-    """An infinite cost stays infinite, also in a scenario that has no weight."""
+    """The weighted mean. An infinite cost makes it infinite, even in a scenario that has no weight."""
     return np.inf if np.isposinf(values).any() else float(values @ shares)

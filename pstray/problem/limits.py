@@ -1,6 +1,6 @@
 """Line limits, with and without outages, and the search for those that flows may break."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,11 +11,15 @@ from scipy import sparse
 from pstray.arrays import Floats, Ints
 from pstray.grid.security import Security
 from pstray.grid.sensitivities import Sensitivities
+from pstray.problem.outage_factors import OutageFactors, in_blocks
 
 INTACT = -1
-# Outage factors are computed in blocks of this many entries, and only those from the threshold up are all kept.
-_BLOCK_ENTRIES = 4_000_000
-_LARGE_FACTOR = 0.01
+"""The `outage` of a limit in the intact grid."""
+
+LimitKey = tuple[int, int, int]
+"""A limit's line, sign and outage. They name it; its factor follows from them, but for rounding."""
+
+_Factors = tuple[Ints, Ints, Floats]  # lines, outages, and the factor of each such pair
 
 
 class Limit(NamedTuple):
@@ -26,10 +30,14 @@ class Limit(NamedTuple):
     outage: int = INTACT
     factor: float = 0.0
 
+    @property
+    def key(self) -> LimitKey:
+        return self.line, self.sign, self.outage
+
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Many limits, as arrays."""
+    """J limits, with an array (J,) for each field of `Limit`."""
 
     line: Ints
     sign: Ints
@@ -42,6 +50,11 @@ class Limits:
         line, sign, outage = table[:3].astype(np.int64)
         return Limits(line, sign, outage, table[3])
 
+    @staticmethod
+    def union(parts: Iterable[Iterable[Limit]]) -> "Limits":
+        """Each limit once, in the order in which they first appear."""
+        return Limits.of(list({limit.key: limit for part in parts for limit in part}.values()))
+
     def __iter__(self) -> Iterator[Limit]:
         columns = (self.line, self.sign, self.outage, self.factor)
         return map(Limit, *(column.tolist() for column in columns))
@@ -53,35 +66,38 @@ class Limits:
         return Limits(self.line[chosen], self.sign[chosen], self.outage[chosen], self.factor[chosen])
 
     @property
-    def keys(self) -> Ints:
-        """(J,) a number that names each limit."""
+    def codes(self) -> Ints:
+        """(J,) each limit's key as one number, to compare many at once."""
         return np.asarray((self.line << 32) + 2 * self.outage + (self.sign > 0))
 
     def worst(self, excess: Floats, for_each_line: int, most: int) -> "Limits":
-        """Of those whose excess (J,) is positive, the greatest few of each line; the greatest first."""
-        order = np.flatnonzero(excess > 0)
-        order = order[np.lexsort((-excess[order], self.line[order]))]
-        lines = self.line[order]
-        order = order[np.arange(len(order)) - np.searchsorted(lines, lines) < for_each_line]
-        return self.part(order[np.argsort(-excess[order], kind="stable")[:most]])
+        """Those with a positive `excess` (J,), the greatest first: up to `for_each_line`, and `most` in all."""
+        broken = np.flatnonzero(excess > 0)
+        by_line = broken[np.lexsort((-excess[broken], self.line[broken]))]
+        lines = self.line[by_line]
+        rank_in_line = np.arange(len(lines)) - np.searchsorted(lines, lines)
+        chosen = by_line[rank_in_line < for_each_line]
+        return self.part(chosen[np.argsort(-excess[chosen], kind="stable")[:most]])
 
-    def undominated(self, low: Floats, high: Floats, doubt: Floats) -> "Limits":
-        """Less the outages that always load a line less than another of these, by more than its `doubt` (L,).
+    def undominated(self, low: Floats, high: Floats, margin: Floats) -> "Limits":
+        """Leaves out each limit that another one implies, for all intact flows between `low` and `high` (L,).
 
-        Flows lie between `low` and `high` (L,). Where the other limit holds, so does the one that is left out.
+        That is so where another outage always adds more to the same line in the same direction, by `margin` (L,) MW.
+        It needs the same orders and the same rating to hold after both outages.
         """
         after = np.flatnonzero(self.outage != INTACT)
-        ends = (self.sign * self.factor)[after] * np.array([low[self.outage[after]], high[self.outage[after]]])
-        side, sure = 2 * self.line[after] + (self.sign[after] > 0), np.full(2 * len(low), -np.inf)
-        np.maximum.at(sure, side, ends.min(axis=0))
+        line, outage = self.line[after], self.outage[after]
+        added = (self.sign * self.factor)[after] * np.array([low[outage], high[outage]])
+        line_and_direction = 2 * line + (self.sign[after] > 0)
+        surely_added = np.full(2 * len(low), -np.inf)
+        np.maximum.at(surely_added, line_and_direction, added.min(axis=0))
         kept = np.ones(len(self.line), dtype=bool)
-        kept[after] = ends.max(axis=0) + doubt[self.line[after]] >= sure[side]
+        kept[after] = added.max(axis=0) + margin[line] >= surely_added[line_and_direction]
         return self.part(np.flatnonzero(kept))
 
     def blocks(self, width: int) -> Iterator["Limits"]:
         """The limits in parts, small enough to be applied to flows (L, width)."""
-        size = max(1, _BLOCK_ENTRIES // width)
-        return (self.part(slice(start, start + size)) for start in range(0, len(self.line), size))
+        return map(self.part, in_blocks(np.arange(len(self.line)), width))
 
     def apply(self, flows: Floats) -> Floats:
         """The limits' left sides (J, n) for flows (L, n) in the intact grid."""
@@ -100,19 +116,18 @@ class Limits:
 
 
 class LineLimits:
-    """All limits of a grid. None is built until flows come near it."""
+    """All limits of a grid, with their ratings less `security.margin`. None is built until flows come near it."""
 
     def __init__(self, network: Sensitivities, security: Security) -> None:
         self._network, self._outages = network, security.outages
         self._normal = security.normal_mw * (1 - security.margin)
         self._after_outage = security.after_outage_mw * (1 - security.margin)
-        self._small_factors: dict[int, Floats] = {}
 
     def rating(self, limits: Limits) -> Floats:
         return np.where(limits.outage == INTACT, self._normal[limits.line], self._after_outage[limits.line])
 
     def room(self, limits: Limits, rounding_flows: Floats) -> Floats:
-        """(J,) the ratings, less the margin for taps whose rounding causes these flows (L, q)."""
+        """(J,) the ratings, less the MW kept free for rounding q PSTs to their taps, which can cause flows (L, q)."""
         return np.asarray(self.rating(limits) - np.abs(limits.apply(rounding_flows)).sum(axis=1))
 
     def all(self) -> Limits:
@@ -125,7 +140,8 @@ class LineLimits:
     ) -> Limits:
         """The limits that flows between `low` and `high` (L,) might exceed by more than the allowance.
 
-        Where overloads are bought hour by hour, `net` is the range of each line's flow without its overload.
+        Where overloads are paid for hour by hour, `net` is the range of each line's flow less its paid overload.
+        An outage still spreads the whole flow.
         """
         least, most = net or (low, high)
         found = []
@@ -133,57 +149,39 @@ class LineLimits:
             lines = np.flatnonzero(own > self._normal + allowance)
             found.append((lines, np.full(len(lines), sign), np.full(len(lines), INTACT), np.zeros(len(lines))))
         if len(self._outages):
+            middle, spread = (high + low) / 2, (high - low) / 2
             rooms = {1: self._after_outage + allowance - most, -1: self._after_outage + allowance + least}
-            for sign, lines, outages, factors in self._broken_after((high + low) / 2, (high - low) / 2, rooms):
-                found.append((lines, np.full(len(lines), sign), outages, factors))
+            large = self._large_factors_near(middle, spread, np.minimum(rooms[1], rooms[-1]))
+            for sign, room in rooms.items():
+                for lines, outages, factors in self._broken_by_outages(large, sign, middle, spread, room):
+                    found.append((lines, np.full(len(lines), sign), outages, factors))
         return Limits(*(np.concatenate(part) for part in zip(*found, strict=True)))
 
-    def _broken_after(
-        self, middle: Floats, spread: Floats, rooms: dict[int, Floats]
-    ) -> Iterator[tuple[int, Ints, Ints, Floats]]:
-        """Where an outage can add more than a line's room (L,) in a direction, for flows of `middle` ± `spread`."""
-        lines, outages, factors, largest_small = self._large_factors
-        size, least_room = np.abs(middle) + spread, np.minimum(*rooms.values())
-        near = np.flatnonzero(np.abs(factors) * size[outages] > least_room[lines])
-        lines, outages, factors = lines[near], outages[near], factors[near]
-        for sign, room in rooms.items():
-            broken = sign * factors * middle[outages] + np.abs(factors) * spread[outages] > room[lines]
-            yield sign, lines[broken], outages[broken], factors[broken]
-            near = np.flatnonzero(largest_small * size[self._outages].max() > room)
-            for start in range(0, len(near), count := max(1, _BLOCK_ENTRIES // len(self._outages))):
-                some = near[start : start + count]
-                small = self._small(some)
-                adds = small * (sign * middle[self._outages]) + np.abs(small) * spread[self._outages]
-                rows, columns = np.nonzero(adds > room[some, None])
-                yield sign, some[rows], self._outages[columns], small[rows, columns]
-
     @cached_property
-    def _large_factors(self) -> tuple[Ints, Ints, Floats, Floats]:
-        """Their lines, outages and values; and (L,) the size of the largest among each line's others."""
-        found, largest_small = [], np.zeros(len(self._normal))
-        for start in range(0, len(self._outages), size := max(1, _BLOCK_ENTRIES // len(self._normal))):
-            outages = self._outages[start : start + size]
-            factors = self._network.outage_factors(outages)
-            factors[outages, np.arange(len(outages))] = factors[np.isinf(self._after_outage)] = 0
-            lines, columns = np.nonzero(np.abs(factors) >= _LARGE_FACTOR)
-            found.append((lines, outages[columns], factors[lines, columns]))
-            factors[lines, columns] = 0
-            largest_small = np.maximum(largest_small, np.abs(factors).max(axis=1))
-        lines, outages, factors = (np.concatenate(part) for part in zip(*found, strict=True))
-        return lines, outages, factors, largest_small
+    def _factors(self) -> OutageFactors:
+        return OutageFactors(self._network, self._outages, rated=~np.isinf(self._after_outage))
 
-    def _small(self, lines: Ints) -> Floats:
-        """(lines, outages) the factors below the threshold, and nan for the rest, which no comparison picks."""
-        if len(self._small_factors) * len(self._outages) > 4 * _BLOCK_ENTRIES:
-            self._small_factors.clear()
-        if new := [line for line in lines.tolist() if line not in self._small_factors]:
-            factors = self._network.outage_factors_on(np.array(new), self._outages)
-            # A factor on the threshold may be found twice, but never falls between the two.
-            factors[(np.abs(factors) > _LARGE_FACTOR + 1e-9) | (self._outages == np.array(new)[:, None])] = np.nan
-            self._small_factors |= dict(zip(new, factors, strict=True))
-        return np.array([self._small_factors[line] for line in lines.tolist()])
+    def _large_factors_near(self, middle: Floats, spread: Floats, room: Floats) -> _Factors:
+        """A quick first sieve: the large factors by which an outage could fill a line's room (L,), in any direction."""
+        table, peak = self._factors, np.abs(middle) + spread
+        near = np.flatnonzero(np.abs(table.values) * peak[table.outages] > room[table.lines])
+        return table.lines[near], table.outages[near], table.values[near]
 
+    def _broken_by_outages(
+        self, large: _Factors, sign: int, middle: Floats, spread: Floats, room: Floats
+    ) -> Iterator[_Factors]:
+        """Where an outage can add more than a line's room (L,) in one direction, for flows of `middle` ± `spread`."""
 
-def identity(limit: Limit) -> tuple[int, int, int]:
-    """What names a limit, free of rounding."""
-    return limit.line, limit.sign, limit.outage
+        def most_added(factors: Floats, outages: Ints) -> Floats:
+            return np.asarray(factors * (sign * middle[outages]) + np.abs(factors) * spread[outages])
+
+        lines, outages, factors = large
+        broken = most_added(factors, outages) > room[lines]
+        yield lines[broken], outages[broken], factors[broken]
+
+        greatest_lost_flow = (np.abs(middle) + spread)[self._outages].max()
+        nearly_full = np.flatnonzero(self._factors.largest_small * greatest_lost_flow > room)
+        for lines in in_blocks(nearly_full, width=len(self._outages)):
+            small = self._factors.small(lines)
+            rows, columns = np.nonzero(most_added(small, self._outages) > room[lines, None])
+            yield lines[rows], self._outages[columns], small[rows, columns]

@@ -52,8 +52,13 @@ class Wiring:
         indices = [{name: index for index, name in enumerate(known)} for known in kinds]
         if unknown := [name for name in names if not any(name in index for index in indices)]:
             raise InputError(f"The policy controls {listing(unknown)}, which {case.grid.name} does not have.")
-        found = ([(column, index[name]) for column, name in enumerate(names) if name in index] for index in indices)
-        return Wiring(case, tuple(names), *(Wires(*np.array(f, dtype=np.int64).reshape(-1, 2).T) for f in found))
+
+        def wires(index: dict[str, int]) -> Wires:
+            columns = [column for column, name in enumerate(names) if name in index]
+            targets = [index[names[column]] for column in columns]
+            return Wires(np.array(columns, dtype=np.int64), np.array(targets, dtype=np.int64))
+
+        return Wiring(case, tuple(names), *map(wires, indices))
 
     @property
     def labels(self) -> dict[str, str]:
@@ -67,13 +72,16 @@ class Wiring:
         return {self.names[column]: labels[column] for column in sorted(labels)}
 
     def redispatch(self, orders: Floats) -> Floats:
-        """(n, P) MW for orders (n, names)."""
+        """(n, P) each unit's redispatch in MW, from orders (n, names)."""
         moves = np.zeros((len(orders), len(self.case.units)))
         moves[:, self.units.targets] = orders[:, self.units.columns]
         return moves
 
     def link_changes(self, orders: Floats, held: Floats | float = 1.0) -> Floats:
-        """(n, K) MW beyond each link's held flow. `held` (n, 1) weighs that flow, for rows that are slopes."""
+        """(n, K) the MW that each link carries beyond its held flow.
+
+        Where the rows are the terms of an affine policy, `held` (n, 1) is 1 for the constant and 0 for the slopes.
+        """
         links = self.case.steered_links
         changes = np.zeros((len(orders), len(links.number)))
         changes[:, self.links.targets] = orders[:, self.links.columns] - held * links.flow_mw[self.links.targets]
@@ -81,7 +89,7 @@ class Wiring:
 
     @property
     def file_taps(self) -> dict[int, Taps]:
-        """For the orders of PSTs that keep the file's taps, by their places among the names."""
+        """The tap tables that the grid file gives, by the place of their PST's order among the names."""
         by_name = {pst_name(taps.branch_number): taps for taps in self.case.sites.file_taps}
         return {column: by_name[name] for column, name in enumerate(self.names) if name in by_name}
 

@@ -1,4 +1,4 @@
-"""The affine policy (5) and (6)."""
+"""The affine policy: each order is a constant plus a weighted sum of the set points."""
 
 from dataclasses import dataclass
 

@@ -1,8 +1,10 @@
-"""Everything that (7) needs but the placement."""
+"""Everything that a solver needs but the placement: the case, the set of states, and the DC power flow."""
 
+import threading
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, TypeVarTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -18,10 +20,14 @@ from pstray.problem.limits import Limits, LineLimits
 from pstray.problem.tolerances import SMALLEST_GAP
 from pstray.uncertainty.sets import Hull, UncertaintySet
 
+Result = TypeVar("Result")
+Arguments = TypeVarTuple("Arguments")
+_STATES_AT_ONCE = 512
+
 
 @dataclass(frozen=True)
 class View:
-    """A variant of a problem, to find out why it has no solution."""
+    """A relaxed variant of a problem. It gives bounds, or shows why the problem as stated has no solution."""
 
     overload_only: bool = False  # the total overload in MW is the only cost
     elastic: bool = False  # overloads have a price, if need be a prohibitive one
@@ -34,12 +40,15 @@ AS_STATED = View()
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """It never changes. What follows from it is worked out on first use, and kept."""
+
     case: Case
-    states: UncertaintySet
+    states: UncertaintySet  # for which orders must be safe
     costless: bool = False  # redispatch is free
 
     @staticmethod
     def on_hull(case: Case) -> "Problem":
+        """For the scenarios and their mixtures."""
         return Problem(case, Hull(case.covered))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -86,9 +95,18 @@ class Problem:
 
     @cached_property
     def injections(self) -> sparse.csr_array:
-        """(N, D) the paper's C."""
+        """(N, D) the MW fed in at each bus, for each MW of a state. An availability feeds in nothing."""
         place = (self.units.bus, np.arange(len(self.units)))
         return sparse.csr_array((self.units.sign, place), shape=(self.grid.n_buses, len(self.units.state_sign)))
+
+    @cached_property
+    def link_injections(self) -> sparse.csr_array:
+        """(N, K) the MW fed in at each bus, for each MW that a steered link takes in."""
+        links = self.case.steered_links
+        count = len(links.number)
+        entries = np.append(-np.ones(count), links.efficiency)
+        place = (np.append(links.from_bus, links.to_bus), np.tile(np.arange(count), 2))
+        return sparse.csr_array((entries, place), shape=(self.grid.n_buses, count))
 
     def flows(self, states: Floats) -> Floats:
         """(L, n) MW at balanced states (n, D), before any action."""
@@ -108,10 +126,11 @@ class Problem:
 
     @cached_property
     def flows_on_set(self) -> Floats:
-        """(L, n) the flows before any action, as functions on the set."""
+        """(L, n) the flows before any action, as affine functions of the state: see `uncertainty/sets.py`."""
         anchors, flows = self.states.anchors, np.outer(self.network.fixed_flows, self.states.ones)
-        for start in range(0, len(anchors), 512):
-            flows[:, start : start + 512] += self.network.flows(self.injections @ anchors[start : start + 512].T)
+        for start in range(0, len(anchors), _STATES_AT_ONCE):
+            some = slice(start, start + _STATES_AT_ONCE)
+            flows[:, some] += self.network.flows(self.injections @ anchors[some].T)
         return flows
 
     @property
@@ -120,8 +139,7 @@ class Problem:
 
     @property
     def prohibitive_price(self) -> float:
-        """A price on overload that redispatch seldom reaches."""
-        return 300 * max(self.cost_scale, float(np.abs(self.prices[self.units.movable]).max(initial=0.0)) / 10)
+        return prohibitive_price(self.cost_scale, self.prices[self.units.movable])
 
     def cleaned(self, cost: float) -> float:
         """A grid that needs no redispatch should read 0, not a rounding error of either sign."""
@@ -132,34 +150,39 @@ class Problem:
         return max(gap, SMALLEST_GAP) * abs(cost) if self.cleaned(cost) else self.case.dust
 
     def proves(self, bound: float, cost: float, gap: float) -> bool:
+        """Whether a lower bound shows `cost` to be optimal within the gap."""
         return bool(np.isfinite(cost)) and bound >= cost - self.tolerance(cost, gap)
 
     def cutoff(self, cost: float, gap: float) -> float:
-        """The bound from which a rival cannot improve on `cost`."""
+        """A placement whose lower bound reaches this cannot improve on `cost` by more than the gap."""
         return cost - self.tolerance(cost, gap) if np.isfinite(cost) else np.inf
 
+    def cached(self, derive: Callable[["Problem", *Arguments], Result], *arguments: *Arguments) -> Result:
+        """`derive(self, *arguments)`, worked out once in each process. It must depend on nothing else."""
+        return self._cache.get((derive, arguments), lambda: derive(self, *arguments))
+
     @cached_property
-    def memo(self) -> dict[Any, Any]:
-        """What tasks in one process derive from the problem, and would each derive alike."""
-        return {}
+    def _cache(self) -> "_Cache":
+        return _Cache()
 
     def seen(self, view: View) -> "Problem":
-        if view == AS_STATED:
-            return self
-        if view not in self.memo:
-            case, price = self.case, self.security.overload_price
-            price = 1.0 if view.overload_only else price or (self.prohibitive_price if view.elastic else None)
-            sites = self.sites.without_taps() if view.no_taps else self.sites
-            case = replace(
-                case,
-                security=replace(case.security, overload_price=price),
-                sites=replace(sites, max_count=len(sites.candidates)) if view.no_cap else sites,
-                cost_scale=1.0 if view.overload_only else case.cost_scale,
-            )
-            self.memo[view] = variant = Problem(case, self.states, self.costless or view.overload_only)
-            vars(variant).update(network=self.network, limits=self.limits)
-        problem: Problem = self.memo[view]
-        return problem
+        """The variant of this problem that the view describes."""
+        return self if view == AS_STATED else self.cached(Problem._variant, view)
+
+    def _variant(self, view: View) -> "Problem":
+        price, scale = self.security.overload_price, self.cost_scale
+        if view.overload_only:
+            price, scale = 1.0, 1.0
+        elif view.elastic:
+            price = price or self.prohibitive_price
+        sites = self.sites.without_taps() if view.no_taps else self.sites
+        if view.no_cap:
+            sites = replace(sites, max_count=len(sites.candidates))
+        case = replace(self.case, security=replace(self.security, overload_price=price), sites=sites, cost_scale=scale)
+        variant = Problem(case, self.states, self.costless or view.overload_only)
+        # No view changes the grid or its ratings, so all share one factorisation and one table of outage factors.
+        vars(variant).update(network=self.network, limits=self.limits)
+        return variant
 
     @property
     def elastic(self) -> "Problem":
@@ -168,9 +191,29 @@ class Problem:
 
     @property
     def overload_only(self) -> "Problem":
+        """The same problem with the total overload in MW as its only cost."""
         return self.seen(View(overload_only=True))
 
 
+class _Cache:
+    """The searches of a sweep share a problem, each in a thread. One works a value out, and the others wait for it."""
+
+    def __init__(self) -> None:
+        self._values: dict[Hashable, object] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
+
+    def get(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        with self._locks.setdefault(key, threading.Lock()):
+            if key not in self._values:
+                self._values[key] = compute()
+            return cast(Result, self._values[key])
+
+
+def prohibitive_price(typical: float, prices: Floats) -> float:
+    """A price on overload that relief by redispatch seldom reaches, where its prices are these."""
+    return 300 * max(typical, float(np.abs(prices).max(initial=0.0)) / 10)
+
+
 def by_demand(problem: Problem, states: Floats) -> Ints:
-    """An order of the states (n, D) in which neighbours are alike."""
+    """The indices of the states (n, D) by rising demand. Neighbours are then alike, and so quick to solve in turn."""
     return np.argsort(states @ (problem.units.state_sign < 0), kind="stable")

@@ -1,4 +1,4 @@
-"""PSTs of one kind add up, so solvers steer them as one."""
+"""Groups PSTs into shifters. PSTs in series with the same range act alike, so solvers steer their sum as one angle."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ def shifters_for(
 
 
 def working_psts(sites: Sites, placement: Placement) -> tuple[int, ...]:
-    """The existing PSTs and the placement's, where they move any flow."""
+    """The existing PSTs and the placement's, less those on a branch that lies in no loop: they move no flow."""
     return tuple(branch for branch in (*sites.existing.tolist(), *placement) if sites.kind[branch] != BRIDGE)
 
 
@@ -48,9 +48,9 @@ def tapped_psts(sites: Sites, psts: Iterable[int]) -> tuple[int, ...]:
 def resting_patterns(sites: Sites, psts: tuple[int, ...], most: int) -> tuple[list[tuple[int, ...]], bool]:
     """Which of these PSTs to try leaving at rest, and whether those are all the choices there are.
 
-    A PST at rest needs no margin for its taps, which can be the cheaper choice. The first pattern steers them all.
-    Every choice is tried for up to `most` new PSTs, and apart from that for up to `most` existing ones. So building
-    never makes a cost higher, as long as no more than `most` are new.
+    Lines keep a margin for rounding a steered PST to its taps. One at rest needs none, which can be cheaper.
+    A pattern lists the PSTs that rest, and the first is empty. New and existing PSTs are counted apart against `most`.
+    So with up to `most` new ones, every pattern without them is tried with them too, and building raises no cost.
     """
     tapped = tapped_psts(sites, psts)
     existing = tuple(branch for branch in tapped if branch in sites.existing)

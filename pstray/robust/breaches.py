@@ -7,7 +7,7 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
-from pstray.problem.limits import Limit, identity
+from pstray.problem.limits import Limit, LimitKey
 from pstray.problem.problem import Problem
 from pstray.problem.tolerances import OVERLOAD_MW
 from pstray.uncertainty.sets import Support
@@ -25,7 +25,7 @@ def breaches(
     *,
     allowance: Floats,
     rounding: Floats,
-    known: Container[tuple[int, int, int]],
+    known: Container[LimitKey],
     deadline: Deadline,
 ) -> list[Breach]:
     """One broken limit for each line and direction, leaving out the `known` ones; the worst first.
@@ -33,9 +33,9 @@ def breaches(
     `flows` (L, n) are functions on the set. A line may exceed its rating by its `allowance` (L,), and `rounding`
     (L, q) is the most that each control's taps can add to it. Quick bounds rule out most limits.
     """
-    states, doubt = problem.states, np.abs(rounding).sum(axis=1)
+    states, tap_margin = problem.states, np.abs(rounding).sum(axis=1)
     low, high = states.ranges(flows)
-    suspects = problem.limits.suspects(low - doubt, high + doubt, allowance + OVERLOAD_MW)
+    suspects = problem.limits.suspects(low - tap_margin, high + tap_margin, allowance + OVERLOAD_MW)
     bounds = []
     for part in suspects.blocks(flows.shape[1]):
         room = problem.limits.room(part, rounding) + allowance[part.line]
@@ -43,7 +43,7 @@ def breaches(
         bounds += [(excess[row], room[row], part.one(row)) for row in np.flatnonzero(excess > OVERLOAD_MW)]
     found: dict[tuple[int, int], Breach] = {}
     for _, most, limit in sorted(bounds, reverse=True):
-        if (limit.line, limit.sign) not in found and identity(limit) not in known:
+        if (limit.line, limit.sign) not in found and limit.key not in known:
             deadline.check()
             excess_mw = support.maximum(limit.sign * (flows[limit.line] + limit.factor * flows[limit.outage])) - most
             if excess_mw > OVERLOAD_MW:

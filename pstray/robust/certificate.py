@@ -1,4 +1,4 @@
-"""Proofs about a program. They hold for any numbers, however a solver came by them."""
+"""Checks a solver's answer: how far it breaks any row, and what lower bound its duals prove. No solver is trusted."""
 
 import numpy as np
 
@@ -32,14 +32,15 @@ def dual_bound(program: Program, states: UncertaintySet, duals: Floats, count_pr
     bounds, count_price, moments = program.scalars, max(count_price, 0.0), duals @ program.features.T
     by_scalar = bounds.cost + moments[:, 0] @ bounds.effect + count_price * bounds.counted
     by_gain = program.gain_cost + program.effect.T @ moments
-    # A control's size bounds its gains: through a ball in the polytope, or its mean square over the scenarios.
+    # Exact duals would leave the gains no reduced cost. What is left is charged at the most that the gains can be. A
+    # control's size bounds them: through a ball in the polytope, or through its mean square over the scenarios.
     if isinstance(states, Hull):
-        doubt = np.linalg.norm(by_gain, axis=1)
+        residual = np.linalg.norm(by_gain, axis=1)
     else:
-        doubt = np.maximum(np.abs(by_gain[:, 0]), np.linalg.norm(by_gain[:, 1:], axis=1) / states.inner_radius)
+        residual = np.maximum(np.abs(by_gain[:, 0]), np.linalg.norm(by_gain[:, 1:], axis=1) / states.inner_radius)
     return float(
         np.vdot(duals, program.state)
         + np.minimum(by_scalar * bounds.low, by_scalar * bounds.high).sum()
         - count_price * bounds.most
-        - program.control_size @ doubt
+        - program.control_size @ residual
     )

@@ -8,9 +8,10 @@ from scipy import sparse
 from pstray.arrays import Floats, Ints
 from pstray.deadline import Deadline
 from pstray.errors import SolverError
-from pstray.highs import Model
+from pstray.highs import TIGHT_TOLERANCE, LinearProgram
+from pstray.problem.tolerances import ROW_TOLERANCE
 from pstray.robust.certificate import dual_bound
-from pstray.robust.program import ROW_TOLERANCE, Program, Solution
+from pstray.robust.program import Program, Solution
 from pstray.uncertainty.sets import Hull
 
 _CUTS_PER_ROW = 3
@@ -23,7 +24,7 @@ class CutSolver:
     """
 
     def __init__(self, states: Hull) -> None:
-        self._states, self._model = states, Model(dual_feasibility_tolerance=1e-9)
+        self._states, self._model = states, LinearProgram(dual_feasibility_tolerance=TIGHT_TOLERANCE)
         self._gains: dict[Hashable, Ints] = {}
         self._scalars: dict[Hashable, int] = {}
         self._helpers: dict[Hashable, tuple[Ints, Ints]] = {}  # a row's columns, and the equations that define them

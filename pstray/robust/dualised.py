@@ -7,15 +7,16 @@ from scipy import sparse
 
 from pstray.deadline import Deadline
 from pstray.errors import SolverError
-from pstray.highs import Model
+from pstray.highs import TIGHT_TOLERANCE, LinearProgram
+from pstray.problem.tolerances import ROW_TOLERANCE
 from pstray.robust.certificate import dual_bound, worst_breach
-from pstray.robust.program import ROW_TOLERANCE, Program, Solution
+from pstray.robust.program import Program, Solution
 from pstray.uncertainty.sets import Polytope
 
 # Simplex is hopeless on these programs, and crossover is slow; it runs only where the first answer is too rough.
 _ATTEMPTS = (
-    {"solver": "ipx", "presolve": "on", "run_crossover": "off", "ipm_optimality_tolerance": 1e-9},
-    {"solver": "ipx", "presolve": "on", "run_crossover": "on", "primal_feasibility_tolerance": 1e-9},
+    {"solver": "ipx", "presolve": "on", "run_crossover": "off", "ipm_optimality_tolerance": TIGHT_TOLERANCE},
+    {"solver": "ipx", "presolve": "on", "run_crossover": "on", "primal_feasibility_tolerance": TIGHT_TOLERANCE},
 )
 _CLOSE = 1e-5
 
@@ -44,14 +45,14 @@ class DualisedSolver:
             raise SolverError("HiGHS found no policy that its multipliers prove. Look for extreme ratings or costs.")
         yield best
 
-    def _model(self, program: Program, options: dict[str, object]) -> Model:
+    def _model(self, program: Program, options: dict[str, object]) -> LinearProgram:
         """Each row j becomes `left side + λ_j @ cone = 0`, with λ_j ≥ 0."""
         scalars, n_rows = program.scalars, len(program.state)
         features = np.where(np.abs(program.features) > 1e-13, program.features, 0.0)
         by_gain = sparse.kron(sparse.csr_array(program.effect), sparse.csr_array(features.T), format="csr")
         by_scalar = sparse.kron(sparse.csr_array(scalars.effect), self._states.ones[:, None], format="csr")
         by_multiplier = sparse.kron(sparse.eye_array(n_rows), sparse.csr_array(self._states.cone.T), format="csr")
-        model = Model(**options)
+        model = LinearProgram(**options)
         model.add_columns(program.gain_cost.ravel(), -np.inf, np.inf)
         model.add_columns(scalars.cost, scalars.low, scalars.high)
         model.add_columns(np.zeros(by_multiplier.shape[1]), 0, np.inf)

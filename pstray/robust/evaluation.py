@@ -23,7 +23,7 @@ class SolverSettings:
 
 
 @dataclass(frozen=True, eq=False)
-class Footing:
+class WarmStart:
     """The rows and controls that a search ended with. Another on the same PSTs can start from there."""
 
     features: Features
@@ -49,7 +49,7 @@ class Evaluation:
     priced_overload_mw: Floats = field(default_factory=lambda: np.zeros(0))  # (L,) or empty
     fractions: Floats = field(default_factory=lambda: np.zeros(0))  # (L,) a relaxation's u on the free candidates
     timed_out: bool = False
-    footing: Footing | None = None
+    warm_start: WarmStart | None = None
 
     @property
     def feasible(self) -> bool:

@@ -6,8 +6,7 @@ from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
 from pstray.hourly.lp import HourlyLp
-from pstray.problem.controls import controls_for
-from pstray.problem.limits import Limits
+from pstray.problem.equipment import controls_for
 from pstray.problem.names import Wiring
 from pstray.problem.problem import Problem, by_demand
 from pstray.problem.shifters import shifters_for
@@ -36,7 +35,7 @@ class FeatureFit:
         own = np.zeros((len(read), len(units.state_sign)))
         own[np.arange(len(read)), read] = 1
         self._set_points = own[: len(units.movable)]
-        self._drivers = np.vstack([problem.by_state(Limits.of(hourly.limits)), own])
+        self._drivers = np.vstack([problem.by_state(hourly.rows.limits), own])
 
     def curtailed(self, most: int) -> Floats:
         """(≤ most, D) the set points of the wind and solar units that the hourly optimum curtails most.

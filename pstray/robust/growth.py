@@ -53,7 +53,7 @@ class _Grower:
         first = [fit.curtailed(_MOST_CURTAILED), principal.weights[:_STEP], fit.leading(_STEP).weights[:_STEP]]
         features, search = Features("fitted", problem.states.orthonormal(np.vstack(first)[:most])), None
         while True:
-            search = Search(self._subject, features, settings, budget, search.footing if search else None)
+            search = Search(self._subject, features, settings, budget, search.warm_start if search else None)
             self._keep(search.run(add_controls=False))
             count = len(features.weights)
             if self.best.cost <= self._target or self._stalled or count >= most:

@@ -7,6 +7,7 @@ from pstray.deadline import Deadline
 from pstray.hourly.lp import HourlyLp
 from pstray.problem.limits import Limits
 from pstray.problem.problem import Problem, by_demand
+from pstray.problem.tolerances import ROUNDING
 from pstray.robust.breaches import breaches
 from pstray.uncertainty.sets import Hull, Support
 
@@ -39,7 +40,7 @@ def climb(hourly: HourlyLp, support: Support, state: Floats) -> tuple[float, Flo
             break
         higher = support.farthest(hourly.gradient(optimum))
         there = hourly.at(higher)
-        if there.bound[0] <= optimum.bound[0] + 1e-9 * abs(optimum.bound[0]):
+        if there.bound[0] <= optimum.bound[0] + ROUNDING * abs(optimum.bound[0]):
             break
         optimum, state = there, higher
     return float(optimum.bound[0]), state

@@ -9,9 +9,6 @@ import numpy as np
 from pstray.arrays import Bools, Floats
 from pstray.deadline import Deadline
 
-ROW_TOLERANCE = 2e-4
-"""The most, in MW or degrees, by which a solver's answer may break a row anywhere in the set."""
-
 
 @dataclass(frozen=True, eq=False)
 class Scalars:

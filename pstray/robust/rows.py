@@ -11,8 +11,9 @@ import numpy as np
 
 from pstray.arrays import Bools, Floats
 from pstray.problem.controls import Controls
-from pstray.problem.limits import Limit, Limits, identity
+from pstray.problem.limits import Limit, LimitKey, Limits
 from pstray.problem.problem import Problem
+from pstray.problem.tolerances import ROUNDING
 from pstray.robust.program import Program, Scalars, Solution
 from pstray.uncertainty.features import Features
 
@@ -47,7 +48,7 @@ class Rows:
         self.balancing, self.scale, self.price = balancing, scale, controls.price / scale
         self.feature_values = features.on(problem.states)
         self.active: list[int] = []
-        self.limits: dict[tuple[int, int, int], Limit] = {}
+        self.limits: dict[LimitKey, Limit] = {}
         self._balancer = [] if balancing is None else [balancing]
         # How far the balancing control moves for each unit of each other one.
         self._balance = -controls.balance / (1.0 if balancing is None else controls.balance[balancing])
@@ -78,7 +79,7 @@ class Rows:
     @cached_property
     def only_costs(self) -> Bools:
         """(m,) whether every move that a control can make is paid for, as shedding load is."""
-        return np.asarray((self.price * np.array(self._reach)).min(axis=0) > -1e-9 * np.abs(self.price))
+        return np.asarray((self.price * np.array(self._reach)).min(axis=0) > -ROUNDING * np.abs(self.price))
 
     @cached_property
     def _loosening(self) -> Floats:
@@ -92,7 +93,7 @@ class Rows:
         return np.asarray(effect + np.outer(effect[:, self._balancer].sum(axis=1), self._balance))
 
     def add_limits(self, limits: Iterable[Limit]) -> None:
-        new = {identity(limit): limit for limit in limits if identity(limit) not in self.limits}
+        new = {limit.key: limit for limit in limits if limit.key not in self.limits}
         if not new:
             return
         self.limits |= new

@@ -1,4 +1,7 @@
-"""The optimum of (7) with a price on overload. Line limits enter when broken, and controls when they pay."""
+"""Finds the affine policy with the least worst-case cost for one placement, with a price on overload.
+
+It solves a growing program: a line limit enters once a policy breaks it, and a control once it would pay.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,15 +13,16 @@ from pstray.deadline import Deadline
 from pstray.errors import OutOfTime
 from pstray.grid.sites import Placement
 from pstray.hourly.lp import HourlyLp, Optima
-from pstray.problem.controls import Controls, controls_for
+from pstray.problem.controls import Controls
+from pstray.problem.equipment import controls_for
 from pstray.problem.limits import Limits
-from pstray.problem.problem import Problem
+from pstray.problem.problem import Problem, prohibitive_price
 from pstray.problem.shifters import Shifter, shifters_for
 from pstray.problem.tolerances import OVERLOAD_MW, SMALLEST_GAP
 from pstray.robust.breaches import breaches
 from pstray.robust.cuts import CutSolver
 from pstray.robust.dualised import DualisedSolver
-from pstray.robust.evaluation import Evaluation, Footing, SolverSettings
+from pstray.robust.evaluation import Evaluation, SolverSettings, WarmStart
 from pstray.robust.hard_states import guiding_states
 from pstray.robust.program import Program, Solution, Solver
 from pstray.robust.rows import DEAR, Building, Rows
@@ -49,20 +53,20 @@ class Subject:
 
     @cached_property
     def building(self) -> Building:
-        """A relaxation bounds every choice of PSTs at rest, so its existing ones keep no margin."""
+        """In a relaxation, existing PSTs keep no margin for taps. Its bound then holds whether they rest or not."""
         sites, tapped = self.problem.sites, self.controls.built.copy()
         if self.mu is not None:
             tapped[self.controls.psts] = [np.isin(shifter.built, self.placement).sum() for shifter in self.shifters]
         return Building(tapped, self.mu or 0.0, sites.max_count - len(self.placement))
 
     def hourly(self, deadline: Deadline) -> HourlyLp:
-        """Its costs bound those of every policy."""
+        """The hourly LP with these PSTs. At any state, no policy costs less than its optimum."""
         controls = self.controls
         return HourlyLp(self.problem, controls, deadline).steer(controls.built + controls.spare, self.building.tapped)
 
 
 class Search:
-    """Starts from a `footing`, or else from the rows and controls that the hourly optimum needs at guiding states."""
+    """With no warm start, it begins with the limits and controls that the hourly optimum uses at a few states."""
 
     def __init__(
         self,
@@ -70,15 +74,15 @@ class Search:
         features: Features,
         settings: SolverSettings,
         deadline: Deadline,
-        footing: Footing | None = None,
+        warm_start: WarmStart | None = None,
     ) -> None:
         self.subject, self.problem, self.features = subject, subject.problem, features
         self.settings, self.deadline = settings, deadline
         self._support = self.problem.states.support()
         self._used, self._bound = set[str](), -np.inf
         self.overloaded_guides: Floats = self.problem.scenarios[:0]  # those at which the hourly optimum may fail
-        self.overload_price: float = footing.overload_price if footing else 0.0
-        self.rows: Rows = self._inherited_rows(footing) if footing else self._first_rows()
+        self.overload_price: float = warm_start.overload_price if warm_start else 0.0
+        self.rows: Rows = self._inherited_rows(warm_start) if warm_start else self._first_rows()
         self._solver = self._new_solver(self.precision)
 
     @property
@@ -102,7 +106,7 @@ class Search:
         optima = hourly.solve(guides)
         use, self.overloaded_guides = np.abs(optima.values).sum(axis=0), guides[optima.overload_mw > 0]
         used, prices, scale = use > OVERLOAD_MW, np.abs(controls.price), self._scale(optima)
-        self.overload_price = problem.security.overload_price or 300 * max(scale, prices[used].max(initial=0.0) / 10)
+        self.overload_price = problem.security.overload_price or prohibitive_price(scale, prices[used])
         dear, feeds = (prices > DEAR * scale) & ~used, np.flatnonzero(controls.balance)
         # The most used unit balances the others. A lossy link does so only where no unit can.
         order = np.lexsort((-use[feeds], dear[feeds], np.abs(controls.balance[feeds]) != 1))
@@ -122,17 +126,17 @@ class Search:
         paid = moved @ np.abs(controls.price) + overloaded * (price or 0.0)
         return float(max(paid / max(moved.sum() + overloaded, OVERLOAD_MW), self.problem.cost_scale))
 
-    def _inherited_rows(self, footing: Footing) -> Rows:
-        rows = self._new_rows(footing.balancing, footing.scale)
-        rows.add_limits(footing.limits)
-        rows.active = list(footing.active)
+    def _inherited_rows(self, warm_start: WarmStart) -> Rows:
+        rows = self._new_rows(warm_start.balancing, warm_start.scale)
+        rows.add_limits(warm_start.limits)
+        rows.active = list(warm_start.active)
         return rows
 
     @property
-    def footing(self) -> Footing:
+    def warm_start(self) -> WarmStart:
         rows, limits = self.rows, Limits.of(list(self.rows.limits.values()))
         resting, active = self.subject.resting, tuple(rows.active)
-        return Footing(self.features, resting, limits, active, rows.balancing, rows.scale, self.overload_price)
+        return WarmStart(self.features, resting, limits, active, rows.balancing, rows.scale, self.overload_price)
 
     def run(self, *, good_enough: float = -np.inf, add_controls: bool = True) -> Evaluation:
         """Grow until the policy holds everywhere, and no waiting control can improve it or it is good enough.
@@ -163,7 +167,10 @@ class Search:
             return replace(self._finished(best), timed_out=True)
 
     def add_paying_controls(self) -> bool:
-        """Bound the optimum over all controls by what the waiting ones could save, and let the best of them in."""
+        """Let in the waiting controls that could save most. False if together they could save next to nothing.
+
+        It also raises the lower bound: to the program's own, less all that the waiting controls could save.
+        """
         rows, waiting = self.rows, self.rows.waiting
         program, solution = self.last
         value = program.objective(solution.gains, solution.scalars)
@@ -214,7 +221,7 @@ class Search:
         return bool(found)
 
     def evaluation(self, program: Program, solution: Solution) -> Evaluation:
-        """Its cost is the policy's own greatest, not the solver's figure for it."""
+        """The solution as a policy. Its worst cost is worked out from the policy, and not taken from the solver."""
         problem, rows, controls, mu = self.problem, self.rows, self.rows.controls, self.subject.mu
         gains, new_psts = rows.all_gains(solution), rows.new_psts(program, solution)
         overloads = rows.overloads(program, solution)
@@ -235,7 +242,7 @@ class Search:
             raised=raised,
             priced_overload_mw=np.where(overloads > OVERLOAD_MW, overloads, 0.0),
             fractions=fractions,
-            footing=self.footing if mu is None else None,
+            warm_start=self.warm_start if mu is None else None,
         )
 
     def _finished(self, found: Evaluation) -> Evaluation:

@@ -11,7 +11,7 @@ from pstray.problem.names import Wiring, pst_name
 from pstray.problem.policy import Policy
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import working_psts
-from pstray.robust.evaluation import Evaluation, Footing, SolverSettings
+from pstray.robust.evaluation import Evaluation, SolverSettings, WarmStart
 from pstray.robust.search import Search, Subject
 from pstray.robust.structured.solver import StructuredSolver
 from pstray.uncertainty.features import Features
@@ -38,23 +38,23 @@ class _Steps(Deadline):
         super().check()
 
 
-def footing_for(subject: Subject, policy: Policy, features: Features, deadline: Deadline) -> Footing:
+def warm_start_for(subject: Subject, policy: Policy, features: Features, deadline: Deadline) -> WarmStart:
     """For a policy that another solver found."""
     problem = subject.problem
     psts = working_psts(problem.sites, subject.placement)
     resting = tuple(pst for pst in psts if pst_name(problem.grid.branches.number[pst]) not in policy.controls)
-    return Search(replace(subject, resting=resting), features, SolverSettings(), deadline).footing
+    return Search(replace(subject, resting=resting), features, SolverSettings(), deadline).warm_start
 
 
 def cheaper_on_average(
-    subject: Subject, first: Evaluation, footing: Footing, gap: float, deadline: Deadline
+    subject: Subject, first: Evaluation, warm_start: WarmStart, gap: float, deadline: Deadline
 ) -> Evaluation:
     """One more solve, on the rows that `first` ended with. It stands unless that finds a better one."""
     problem, second = subject.problem, None
-    if 0 < len(footing.active) * (len(footing.features.weights) + 1) <= _MOST_GAINS:
-        subject = replace(subject, resting=footing.resting)
+    if 0 < len(warm_start.active) * (len(warm_start.features.weights) + 1) <= _MOST_GAINS:
+        subject = replace(subject, resting=warm_start.resting)
         with suppress(OutOfTime):
-            search = Search(subject, footing.features, SolverSettings(gap), deadline, footing)
+            search = Search(subject, warm_start.features, SolverSettings(gap), deadline, warm_start)
             second = _solve(search, first, _Steps(deadline, _MOST_STEPS))
     if second is None or _mean_cost(problem, second) >= _mean_cost(problem, first):
         return replace(first, timed_out=first.timed_out or deadline.passed)

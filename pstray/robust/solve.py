@@ -83,8 +83,8 @@ def _infeasible(search: Search, found: Evaluation) -> Evaluation | None:
             return Evaluation(np.inf, np.inf, ANY_POLICY, impossible)
     settings = SolverSettings(0.1, "highs" if search.features.complete else search.settings.lp_solver)
     subject = replace(subject, problem=subject.problem.overload_only, mu=None if subject.mu is None else 0.0)
-    footing = replace(search.footing, scale=1.0, overload_price=1.0)
-    least = Search(subject, search.features, settings, search.deadline, footing).run(good_enough=OVERLOAD_MW)
+    warm_start = replace(search.warm_start, scale=1.0, overload_price=1.0)
+    least = Search(subject, search.features, settings, search.deadline, warm_start).run(good_enough=OVERLOAD_MW)
     if least.timed_out:
         raise OutOfTime
     if not (least.overloads and least.lower_bound > 0):

@@ -7,7 +7,7 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.errors import InputError, listing
 from pstray.grid.units import Units
-from pstray.highs import Model
+from pstray.highs import TIGHT_TOLERANCE, LinearProgram
 from pstray.uncertainty.rounding import Rounding
 from pstray.uncertainty.sets import FLAT_MW, Inequalities, Polytope
 
@@ -77,7 +77,7 @@ def given_polytope(matrix: Floats, bound: Floats, units: Units, fixed_load_mw: f
 
 
 def _minimisers(definition: Inequalities, directions: Floats, source: str) -> Floats:
-    model = Model(primal_feasibility_tolerance=1e-9)
+    model = LinearProgram(primal_feasibility_tolerance=TIGHT_TOLERANCE)
     model.add_columns(np.zeros(directions.shape[1]), -_OPEN_MW, _OPEN_MW)
     model.add_rows(definition.low, definition.high, definition.matrix)
     corners = []

@@ -11,7 +11,7 @@ import numpy as np
 
 from pstray.arrays import Floats, Ints
 from pstray.errors import SolverError
-from pstray.highs import Model
+from pstray.highs import TIGHT_TOLERANCE, LinearProgram
 from pstray.uncertainty.rounding import Rounding
 
 FLAT_MW = 1e-6
@@ -110,7 +110,9 @@ class PolytopeSupport:
 
     def __init__(self, polytope: Polytope) -> None:
         self._set, d = polytope, len(polytope.axes)
-        self._model = Model(simplex_strategy=4, dual_feasibility_tolerance=1e-9, primal_feasibility_tolerance=1e-9)
+        self._model = LinearProgram(
+            simplex_strategy=4, dual_feasibility_tolerance=TIGHT_TOLERANCE, primal_feasibility_tolerance=TIGHT_TOLERANCE
+        )
         self._model.add_columns(np.zeros(d), polytope.low[:d], polytope.high[:d])
         self._model.add_rows(polytope.low[d:], polytope.high[d:], polytope.faces)
 

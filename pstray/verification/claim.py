@@ -9,9 +9,7 @@ from pstray.grid.sites import Placement
 from pstray.problem.case import Case
 from pstray.problem.names import Wiring
 from pstray.problem.policy import Policy
-from pstray.problem.tolerances import TOLERANCE_MW
-
-_TOLERANCE_OF_COST = 1e-5
+from pstray.problem.tolerances import TOLERANCE_MW, TOLERANCE_OF_COST
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,4 +35,4 @@ class Claim:
 
 
 def cost_tolerance(case: Case, cost: float) -> float:
-    return TOLERANCE_MW * case.cost_scale + _TOLERANCE_OF_COST * abs(cost)
+    return TOLERANCE_MW * case.cost_scale + TOLERANCE_OF_COST * abs(cost)

@@ -3,33 +3,32 @@
 import numpy as np
 
 from pstray.arrays import Bools, Floats
-from pstray.highs import Model
+from pstray.highs import LinearProgram
 from pstray.problem.case import Case
+from pstray.problem.tolerances import MEMBERSHIP_MW, SAME_ORDERS
 from pstray.uncertainty.sets import Inequalities
 from pstray.verification.claim import Claim
 from pstray.verification.scenarios import ScenarioChecks
 
-MEMBERSHIP_MW = 1e-3
-_ORDERS_MOVE_BY = 1e-5
-
 
 def in_set(case: Case, states: Floats, tolerance_mw: float = MEMBERSHIP_MW) -> Bools:
-    """For each of the states (n, P)."""
+    """(n,) whether each of the states (n, D) lies in the case's set, to within the tolerance."""
     if case.definition is None:
         return _in_hull(case.covered, states, tolerance_mw)
     return in_polytope(case.definition, states, tolerance_mw)
 
 
 def guaranteed(case: Case, claim: Claim, states: Floats, near: Bools, checks: ScenarioChecks) -> Bools:
-    """Which states the claim answers for, of those that `in_set` found `near` enough to the set of `case`.
+    """(n,) which states the guarantee covers, of those that `in_set` found `near` the set.
 
-    The tolerance is a courtesy, and steep gains can turn it into megawatts. So a state at which the claim fails must
-    lie so near the set that the orders are the same there. Then the fault is the policy's.
+    A state just outside the set counts as inside. But a policy with large coefficients can turn that small distance
+    into megawatts. So a failed check counts against the policy only if the state is near enough for its orders to be
+    the same as in the set.
     """
-    doubtful, inside = np.flatnonzero(near & ~(checks.within_limits & checks.within_cost)), near.copy()
+    failing, inside = np.flatnonzero(near & ~(checks.within_limits & checks.within_cost)), near.copy()
     gain = np.abs(claim.policy.coefficients).sum(axis=1).max(initial=0.0) if claim.policy else 0.0
-    if len(doubtful) and np.isfinite(gain):
-        inside[doubtful] = in_set(case, states[doubtful], _ORDERS_MOVE_BY / (1 + gain))
+    if len(failing) and np.isfinite(gain):
+        inside[failing] = in_set(case, states[failing], SAME_ORDERS / (1 + gain))
     return inside
 
 
@@ -60,9 +59,9 @@ def _in_hull(corners: Floats, states: Floats, tolerance_mw: float) -> Bools:
 
 
 def _is_mixture(corners: Floats, state: Floats, first: np.ndarray, tolerance_mw: float) -> bool:
-    """Mix the corners as near to the state as they go. Corners enter as the duals ask for them."""
+    """Whether some mixture of the corners meets the state. The LP starts with the `first`, and adds those that help."""
     size = len(state)
-    model = Model()
+    model = LinearProgram()
     model.add_columns(np.ones(2 * size), 0, np.inf)
     misses = np.vstack([np.hstack([np.eye(size), -np.eye(size)]), np.zeros(2 * size)])
     model.add_rows(np.append(state, 1), np.append(state, 1), misses)

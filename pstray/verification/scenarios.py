@@ -7,7 +7,7 @@ import numpy as np
 from pstray.arrays import Bools, Floats
 from pstray.problem.case import Case
 from pstray.problem.names import Wiring
-from pstray.problem.tolerances import OVERLOAD_MW, TOLERANCE_DEG, TOLERANCE_MW
+from pstray.problem.tolerances import ROW_TOLERANCE, TOLERANCE_DEG, TOLERANCE_MW
 from pstray.verification.claim import Claim, cost_tolerance
 from pstray.verification.loadings import worst_loadings
 from pstray.verification.power_flow import PowerFlow, injections
@@ -36,14 +36,14 @@ class ScenarioChecks:
 
 @np.errstate(invalid="ignore")
 def check_scenarios(case: Case, claim: Claim, states: Floats) -> ScenarioChecks:
-    """An affine policy at states (n, D)."""
+    """Checks an affine policy at states (n, D)."""
     assert claim.policy is not None
     return check_orders(claim, Wiring.of(case, claim.policy.controls), claim.policy(states), states)
 
 
 @np.errstate(invalid="ignore")
 def check_orders(claim: Claim, wiring: Wiring, orders: Floats, states: Floats) -> ScenarioChecks:
-    """Orders (n, names) at states (n, D). One that is no number fails every comparison, and so the check."""
+    """Checks orders (n, names) at states (n, D). An order that is nan fails every comparison, and so the check."""
     case, links = wiring.case, wiring.case.steered_links
     redispatch, by_links = wiring.redispatch(orders), wiring.link_changes(orders)
     angles, (low_deg, high_deg) = wiring.on_taps(orders)[:, wiring.psts.columns], claim.angle_range(wiring)
@@ -59,9 +59,9 @@ def check_orders(claim: Claim, wiring: Wiring, orders: Floats, states: Floats) -
     )
     loading, line_loading, overloads = worst_loadings(case, flows)
     unclaimed = np.max([*breaches, (overloads - claim.priced_overload_mw[:, None]).max(axis=0)], axis=0)
-    cost, overload = case.cost_of(redispatch), np.where(overloads <= 2 * OVERLOAD_MW, 0.0, overloads).sum(axis=0)
+    cost, overload = case.cost_of(redispatch), np.where(overloads <= ROW_TOLERANCE, 0.0, overloads).sum(axis=0)
     return ScenarioChecks(
-        cost=np.where(np.abs(cost) <= case.dust, 0.0, cost),
+        cost=case.without_dust(cost),
         max_loading=loading,
         violation_mw=np.max([*breaches, overloads.max(axis=0)], axis=0),
         angle_violation_deg=by_angles,
@@ -73,7 +73,7 @@ def check_orders(claim: Claim, wiring: Wiring, orders: Floats, states: Floats) -
 
 
 def claimed_part(case: Case, claim: Claim, cost: Floats, overload_mw: Floats) -> Floats:
-    """(n,) what `Claim.cost` speaks of."""
+    """(n,) the cost to hold against `Claim.cost`. Only that of the hourly policy includes the priced overloads."""
     return cost if claim.policy else cost + (case.security.overload_price or 0.0) * overload_mw
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.errors import SolverError
-from pstray.highs import Model
+from pstray.highs import TIGHT_TOLERANCE, LinearProgram
 from pstray.problem.case import Case
 from pstray.problem.names import Wiring
 from pstray.problem.policy import Policy
@@ -91,7 +91,7 @@ class _Maximiser:
         if case.definition is None:
             self._low, self._high = self._corners.min(axis=0), self._corners.max(axis=0)
             return
-        self._model = Model(simplex_strategy=4, dual_feasibility_tolerance=1e-9)
+        self._model = LinearProgram(simplex_strategy=4, dual_feasibility_tolerance=TIGHT_TOLERANCE)
         self._model.add_columns(np.zeros(size), -np.inf, np.inf)
         self._model.add_rows(case.definition.low, case.definition.high, case.definition.matrix)
         if np.array_equal(case.definition.matrix[:size], np.eye(size)) and np.isfinite(case.definition.low).all():

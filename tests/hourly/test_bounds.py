@@ -6,6 +6,7 @@ import pytest
 from pstray.deadline import NEVER
 from pstray.hourly import pivoting, simplex
 from pstray.hourly.duals import Lagrangians
+from pstray.hourly.formulation import Programs
 from pstray.hourly.groups import group_hours
 from pstray.hourly.policy import HourlyOptimum
 from pstray.hourly.tasks import BoundAllPsts
@@ -42,9 +43,17 @@ def test_the_floor_with_a_pst_on_every_branch_is_weighted():
 
 def _relieving(hours):
     """Moving x from one unit to the other costs 3x, and takes x off a line that is 1 MW over. Overload costs 2."""
-    lp = simplex.Simplex(np.array([0.0, 3.0]), np.ones(2), np.zeros(0, dtype=np.int64), 2.0, NEVER)
-    lp.add_rows(np.array([[1.0, 0.0]]), np.array([0]))
-    return lp.solve(np.tile([-5.0, 0.0], (hours, 1)), np.tile([0.0, 5.0], (hours, 1)), np.full((hours, 1), -1.0))
+    programs = Programs(
+        price=np.array([0.0, 3.0]),
+        overload_price=2.0,
+        balance=np.ones(2),
+        low=np.tile([-5.0, 0.0], (hours, 1)),
+        high=np.tile([0.0, 5.0], (hours, 1)),
+        effects=np.array([[1.0, 0.0]]),
+        room=np.full((hours, 1), -1.0),
+        line=np.array([0]),
+    )
+    return simplex.Simplex(programs, np.zeros(0, dtype=np.int64), 1.0, NEVER).solve(programs)
 
 
 def test_pivoting_may_not_buy_relief_that_is_dearer_than_the_overload(monkeypatch):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pstray.hourly.policy import HourlyOptimum
-from pstray.problem import limits
+from pstray.problem import outage_factors
 from tests.oracle import Oracle
 from tests.random_grids import example
 
@@ -12,8 +12,8 @@ from tests.random_grids import example
 @pytest.mark.parametrize("seed", range(12))
 def test_each_scenario_costs_what_a_plain_lp_says(monkeypatch, seed):
     # Odd seeds take the outage factors in blocks and most as small, as a large grid does.
-    monkeypatch.setattr(limits, "_BLOCK_ENTRIES", 20 if seed % 2 else 10**6)
-    monkeypatch.setattr(limits, "_LARGE_FACTOR", 0.4 if seed % 2 else 0.01)
+    monkeypatch.setattr(outage_factors, "_BLOCK_ENTRIES", 20 if seed % 2 else 10**6)
+    monkeypatch.setattr(outage_factors, "_LARGE_FACTOR", 0.4 if seed % 2 else 0.01)
     study, price = example(seed, buses=7, loops=3), [None, None, 90.0][seed % 3]
     keys = {"pst.max_angle_deg": 3.0, "security.outage_rating": "C", "security.overload_price": price}
     problem = study.inputs(keys | {"security.outages": "all" if seed < 6 else []}).problem

@@ -9,6 +9,7 @@ from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
 from pstray.hourly.lp import HourlyLp
 from pstray.problem.problem import Problem
+from pstray.problem.tolerances import ROUNDING
 from pstray.robust.hard_states import climb
 from pstray.robust.search import Subject
 
@@ -72,7 +73,7 @@ class SharedStates:
             bound.climbed = True
             for start in sorted(bound.costs, key=bound.costs.__getitem__, reverse=True)[:_CLIMBS]:
                 cost, higher = climb(hourly, self._support, self.states[start])
-                if cost > bound.value + 1e-9 * abs(bound.value):
+                if cost > bound.value + ROUNDING * abs(bound.value):
                     bound.costs[len(self.states)] = cost
                     self._promote(len(self.states))
                     self.states.append(higher)

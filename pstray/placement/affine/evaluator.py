@@ -1,6 +1,5 @@
-"""What a search asks about the affine policies of placements."""
+"""The ledger of an affine search: its features, its solves, and the causes of its verdicts."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,44 +8,17 @@ from pstray.execution.budget import Budget
 from pstray.grid.sites import Placement
 from pstray.placement.affine.exact import search_counts
 from pstray.placement.affine.shortlist import FindFloor
+from pstray.placement.affine.solves import PolicySolves
 from pstray.placement.affine.tasks import MakeFeatures, SolvePolicy
-from pstray.placement.ledger import Ledger
-from pstray.problem.problem import AS_STATED, Problem, View
+from pstray.problem.problem import Problem, View
 from pstray.robust.evaluation import ANY_POLICY, Evaluation, SolverSettings
 from pstray.robust.growth import Growth
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.options import PolicyOptions
 
 
-class Evaluator(Ledger):
-    """Raises `OutOfTime` when the budget ends. What was solved until then is in `solved`.
-
-    With `any_may_rest`, new PSTs may stay at rest too. A search for placements has no use for that: it builds none.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        budget: Budget,
-        features: Features | Growth,
-        settings: SolverSettings,
-        view: View = AS_STATED,
-        *,
-        any_may_rest: bool = False,
-    ) -> None:
-        super().__init__(problem.seen(view), settings.gap)
-        self.budget, self.features, self.settings, self.view = budget, features, settings, view
-        self._stated, self._any_may_rest = problem, any_may_rest
-        self._relaxed: dict[tuple[Placement, float], Evaluation] = {}
-
-    @property
-    def one_policy_class(self) -> bool:
-        """Whether all placements are solved over the same policies, so that relaxations bound them."""
-        return isinstance(self.features, Features)
-
-    @property
-    def policy_class(self) -> str:
-        return self.features.policy_class if isinstance(self.features, Features) else "affine in fitted features"
+class Evaluator(PolicySolves):
+    """Solves placements, and says why a search ended without a proof or without a policy."""
 
     @property
     def open_gap(self) -> str:
@@ -63,7 +35,7 @@ class Evaluator(Ledger):
         return "no_affine_policy" if complete else "features_too_few"
 
     def least_overload(self, view: View, only: Placement | None) -> Evaluation:
-        """Its overloads are the MW by which lines must be uprated."""
+        """The overloads returned are the MW by which lines must be uprated."""
         other = Evaluator(self._stated, self.budget, self.features, self.settings, view, any_may_rest=only is not None)
         sites = other.problem.sites
         if only is not None:
@@ -78,33 +50,6 @@ class Evaluator(Ledger):
         if best is None or counts.ended == "time_limit":
             raise OutOfTime
         return replace(other.solved[best], lower_bound=min(counts.bound(count, 0.0) for count in counts.deciding))
-
-    def prepare(self, fixed: Sequence[Placement] = (), relaxed: Sequence[Placement] = (), mu: float = 0.0) -> None:
-        """Solve these placements and relaxations side by side."""
-        wanted: list[tuple[Placement, float | None]] = [
-            (p, mu) for p in dict.fromkeys(relaxed) if (p, mu) not in self._relaxed
-        ]
-        wanted += [(placement, None) for placement in dict.fromkeys(fixed) if placement not in self.solved]
-        tasks = [
-            SolvePolicy(placement, self.features, self.settings, at, self.view, self._any_may_rest)
-            for placement, at in wanted
-        ]
-        results = self.budget.attempt(tasks)
-        for (placement, at), result in zip(wanted, results, strict=True):
-            if result is not None and at is None:
-                self.solved[placement] = result
-            elif result is not None and at is not None:
-                self._relaxed[placement, at] = result
-        if any(result is None or result.timed_out for result in results):
-            raise OutOfTime
-
-    def fixed(self, placement: Placement) -> Evaluation:
-        self.prepare(fixed=[placement])
-        return self.solved[placement]
-
-    def relaxed(self, placement: Placement, mu: float) -> Evaluation:
-        self.prepare(relaxed=[placement], mu=mu)
-        return self._relaxed[placement, mu]
 
 
 def evaluator_for(

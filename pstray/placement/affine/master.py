@@ -9,10 +9,10 @@ from scipy import sparse
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.grid.sites import Placement
-from pstray.highs import Model
+from pstray.highs import LinearProgram
 from pstray.placement.affine.bounds import Steering
-from pstray.problem.limits import Limits
 from pstray.problem.problem import Problem
+from pstray.problem.tolerances import NO_EFFECT
 
 
 def least_bounded(
@@ -32,7 +32,9 @@ def least_bounded(
     sites, scale = problem.sites, problem.cost_scale
     candidates = sites.candidates.tolist()
     column = {branch: index for index, branch in enumerate(candidates)}
-    model = Model(solver="choose", presolve="on", mip_rel_gap=1e-7, mip_abs_gap=1e-7, mip_feasibility_tolerance=1e-8)
+    model = LinearProgram(
+        solver="choose", presolve="on", mip_rel_gap=1e-7, mip_abs_gap=1e-7, mip_feasibility_tolerance=1e-8
+    )
     model.make_integer(model.add_columns(mu * sites.cost_factor[candidates] / scale, 0, 1))
     model.add_columns([1.0], -np.inf, np.inf)
 
@@ -57,11 +59,13 @@ def least_bounded(
     return model.highs.getInfo().mip_dual_bound * scale, tuple(sorted(candidates[index] for index in chosen))
 
 
-def _add_state(model: Model, steering: Steering, state: Floats, members: sparse.csr_array, scale: float) -> None:
+def _add_state(
+    model: LinearProgram, steering: Steering, state: Floats, members: sparse.csr_array, scale: float
+) -> None:
     """The hourly LP at one state, with its cost at most γ. `members` (controls, candidates) counts new PSTs."""
     controls, hourly, price = steering.controls, steering.hourly, steering.hourly.problem.security.overload_price
     low, high = (bound[0] for bound in controls.bounds(state[None]))
-    lines = Limits.of(hourly.limits).line
+    lines = hourly.rows.limits.line
     overloads = 1.0 * (lines[:, None] == np.unique(lines if price else []))
     between, most = model.n_columns - members.shape[1] - 1, controls.built + controls.spare
     model.add_columns(np.zeros(len(controls)), low * most, high * most)
@@ -75,9 +79,9 @@ def _add_state(model: Model, steering: Steering, state: Floats, members: sparse.
     no_u, psts = np.zeros((1, members.shape[1])), controls.psts
     add(-np.inf, 0, no_u, -1, np.append(controls.price, np.full(overloads.shape[1], price or 0.0))[None] / scale)
     add(0, 0, no_u, 0, controls.balance[None])
-    effects = np.where(np.abs(hourly.effects) > 1e-9, hourly.effects, 0.0)
+    effects = np.where(np.abs(hourly.rows.effects) > NO_EFFECT, hourly.rows.effects, 0.0)
     by_u = controls.margins(effects) @ members
-    add(-np.inf, hourly.room_at(state[None])[0], by_u, 0, np.hstack([effects, -overloads]))
+    add(-np.inf, hourly.rows.rating_less_flow(state[None])[0], by_u, 0, np.hstack([effects, -overloads]))
     angles = sparse.eye_array(len(controls), format="csr")[psts]
     add(-np.inf, (high * controls.built)[psts], -sparse.diags_array(high[psts]) @ members[psts], 0, angles)
     add((low * controls.built)[psts], np.inf, -sparse.diags_array(low[psts]) @ members[psts], 0, angles)

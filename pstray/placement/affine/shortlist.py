@@ -14,11 +14,14 @@ from pstray.grid.sites import Placement, Sites
 from pstray.placement.affine.bounds import Bound, SharedStates
 from pstray.placement.affine.master import least_bounded
 from pstray.problem.problem import AS_STATED, Problem, View
+from pstray.problem.tolerances import SMALLEST_GAP
 from pstray.robust.hard_states import hourly_bound, overloading_states
 from pstray.robust.search import Subject
 
 MOST_LISTED = 20_000
 """With more placements of one count than this, a master MILP stands in for the list."""
+# The order of the shortlist proves nothing, so the master need not tell placements this close apart.
+_NEAR_TIE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +105,13 @@ class FindShortlist:
             )
             rest = np.inf if named is None else named[0]
             found = sorted(pair for pair in seen if pair[0] < self.cutoff)[: self.most]
-            settled = len(found) == self.most and problem.proves(rest, found[-1][0], 1e-3)
+            settled = len(found) == self.most and problem.proves(rest, found[-1][0], _NEAR_TIE)
             if named is None or rest >= self.cutoff or settled:
                 return found, min([rest, *(pair[0] for pair in seen if pair not in found)])
             bound = Bound(named[1])
             shared.raise_bound(bound, np.inf)
             seen.append((bound.value + self.mu * problem.sites.weight(bound.placement), bound.placement))
-            if bound.hardest not in in_master and not problem.proves(rest, seen[-1][0], 1e-6):
+            if bound.hardest not in in_master and not problem.proves(rest, seen[-1][0], SMALLEST_GAP):
                 in_master.append(bound.hardest)
 
 

@@ -15,7 +15,7 @@ from pstray.robust.fitting import FeatureFit
 from pstray.robust.growth import Growth, grow_policy
 from pstray.robust.milp.solve import MilpOutcome, mps_text, solve_milp
 from pstray.robust.search import Subject
-from pstray.robust.second_aim import cheaper_on_average, footing_for
+from pstray.robust.second_aim import cheaper_on_average, warm_start_for
 from pstray.robust.solve import solve_placement, with_best_resting
 from pstray.uncertainty.features import Features, all_features, principal_features
 
@@ -68,11 +68,11 @@ class LowerMean:
     heavy: ClassVar[bool] = True
 
     def run(self, problem: Problem, deadline: Deadline) -> Evaluation:
-        subject, footing = Subject(problem, self.placement), self.first.footing
-        if footing is None:
-            assert self.first.policy and isinstance(self.features, Features), "only milp leaves no footing"
-            footing = footing_for(subject, self.first.policy, self.features, deadline)
-        return cheaper_on_average(subject, self.first, footing, self.gap, deadline)
+        subject, warm_start = Subject(problem, self.placement), self.first.warm_start
+        if warm_start is None:
+            assert self.first.policy and isinstance(self.features, Features), "only milp leaves no warm_start"
+            warm_start = warm_start_for(subject, self.first.policy, self.features, deadline)
+        return cheaper_on_average(subject, self.first, warm_start, self.gap, deadline)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,8 @@
-"""Finds the best few of a list of placements: always work on the lowest bounds, and let each solve raise them all."""
+"""Finds the best few of a list of placements: always work on the lowest bounds, and let each solve raise them all.
+
+A placement is *open* until it is *settled*, which means that its cost is known, or *ruled out*, which means that its
+lower bound has reached the cutoff: the objective of the last of the best few that are settled.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -8,144 +12,167 @@ import numpy as np
 from pstray.arrays import Floats, Ints
 from pstray.grid.sites import Placement, Sites
 from pstray.hourly.policy import building_never_costs
-from pstray.placement.hourly.aims import Aim, Cut
-from pstray.problem.tolerances import INFEASIBLE_MW
+from pstray.placement.hourly.aims import Aim
+from pstray.problem.tolerances import INFEASIBLE_MW, without_rounding
 
-# How many placements get a step at once. It is fixed, so that no answer depends on the workers.
+# How many placements get a solve at once. It is fixed, so that no answer depends on the workers.
 _BATCH = 16
+# After this many cuts, the placements that they rule out are dropped, so that the next cuts have less to do.
+_CUTS_AT_ONCE = 8
+# Adding the price of the PSTs to a bound may round it down by this share of that price.
+_LOST_IN_ADDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
-    """Placements of k PSTs each, which all include those of `base`."""
+class Alternatives:
+    """The placements to be ranked. Each has k PSTs, among them those of `base`."""
 
     classes: Ints  # (n, k) indices into `Sites.classes`
-    base: Placement = ()
+    base: Placement = ()  # its year must be solved
     mu: float = 0.0
     top: int = 1  # how many of the best are wanted
-    gap: float = 0.0  # within which a rival need not be told from the last of those
-    to_beat: float = np.inf  # none is wanted that is no better than this
+    gap: float = 0.0  # a placement that cannot beat the last of those by this share is ruled out
+    to_beat: float = np.inf  # so is one that cannot beat this objective
 
 
 def placement_on(sites: Sites, classes: Ints) -> Placement:
     return sites.canonical([sites.classes[index][0] for index in classes])
 
 
-def classes_of(sites: Sites, branches: Iterable[int]) -> list[int]:
+def classes_of(sites: Sites, branches: Iterable[int]) -> Ints:
     index = {branch: place for place, group in enumerate(sites.classes) for branch in group}
-    return [index[branch] for branch in branches]
+    return np.array([index[branch] for branch in branches], dtype=np.int64)
 
 
 def additions(sites: Sites, placement: Placement) -> Ints:
-    """(n, k + 1) the classes of the placement with each of `Sites.next_sites`."""
-    added = np.array(classes_of(sites, sites.next_sites(placement)), dtype=np.int64)
-    return np.column_stack([np.tile(np.array(classes_of(sites, placement), dtype=np.int64), (len(added), 1)), added])
-
-
-def cut_values(cut: Cut, classes: Ints) -> Floats:
-    """(n,) for placements (n, k)."""
-    values = np.full(len(classes), cut[0])
-    for column in classes.T:
-        values -= cut[1][column]
-    return values
+    """(n, k + 1) the classes of the placement with one more PST, for each of `Sites.next_sites`."""
+    added = classes_of(sites, sites.next_sites(placement))
+    return np.column_stack([np.tile(classes_of(sites, placement), (len(added), 1)), added])
 
 
 class Ranking:
-    """`bounds` (n,) are on the objective, and stay true wherever time runs out. `settled` ones have their figure."""
+    """Placements are named by their index among the alternatives. An objective is a cost plus μ for each PST."""
 
-    def __init__(self, aim: Aim, contest: Contest) -> None:
-        self._aim, self._contest, self._sites = aim, contest, aim.problem.sites
-        factors = self._sites.cost_factor[[group[0] for group in self._sites.classes]]
-        self._prices = contest.mu * factors[contest.classes].sum(axis=1)
-        self.bounds: Floats = aim.floor + self._prices
+    def __init__(self, aim: Aim, alternatives: Alternatives) -> None:
+        self._aim, self._alternatives, self._sites = aim, alternatives, aim.problem.sites
+        cost_factors = self._sites.cost_factor[[group[0] for group in self._sites.classes]]
+        self._pst_prices = alternatives.mu * cost_factors[alternatives.classes].sum(axis=1)
+        self.bounds: Floats = aim.floor + self._pst_prices
+        """(n,) lower bounds on the objectives. They stay true wherever time runs out."""
         self.settled: dict[int, float] = {}
-        self._open, self._cuts_seen, self._obstacles_seen = np.arange(len(contest.classes)), 0, 0
+        """The objectives that are known."""
+        self._open = np.arange(len(alternatives.classes))  # kept sorted
+        self._cuts_applied = self._feasibility_cuts_applied = 0
 
     def placement(self, index: int) -> Placement:
-        return placement_on(self._sites, self._contest.classes[index])
+        return placement_on(self._sites, self._alternatives.classes[index])
 
     @property
     def leaders(self) -> list[int]:
-        """The settled ones, best first. Nine digits, so that rounding errors do not decide between those that tie."""
-        return sorted(self.settled, key=lambda index: (float(f"{self.settled[index]:.9g}"), index))
+        """The settled ones, best first."""
+        return sorted(self.settled, key=lambda index: (without_rounding(self.settled[index]), index))
 
     @property
     def _cutoff(self) -> float:
-        contest, totals = self._contest, sorted(self.settled.values())
-        last = totals[contest.top - 1] if len(totals) >= contest.top else np.inf
-        return self._aim.problem.cutoff(min(last, contest.to_beat), contest.gap)
+        wanted, objectives = self._alternatives, sorted(self.settled.values())
+        last = objectives[wanted.top - 1] if len(objectives) >= wanted.top else np.inf
+        return self._aim.problem.cutoff(min(last, wanted.to_beat), wanted.gap)
 
     def run(self, tell: Callable[[int, float], None]) -> None:
-        """`tell` hears how many placements are still open, and the least of their bounds."""
-        aim, contest = self._aim, self._contest
+        """Until none is open. `tell` hears how many still are, and the least of their bounds."""
         while True:
-            with aim.budget.counting():
+            with self._aim.budget.counting():
                 batch = self._lowest()
             if not batch:
                 return
             tell(len(self._open), float(self.bounds[batch[0]]))
-            # A year is solved only for those that would lead, were their bounds exact.
-            ahead = sum(total <= self.bounds[batch[0]] for total in self.settled.values())
-            places = max(1, contest.top - ahead) if aim.for_mean or np.isinf(self._cutoff) else len(batch)
-            steps = {}
-            for place, index in enumerate(batch):
-                cutoff = self._cutoff - self._prices[index]
-                visit = aim.step(self.placement(index), contest.classes[index], contest.base, cutoff)
-                if place < places or not visit.is_last:
-                    steps[index] = visit.tasks
-            found = iter(aim.budget.run_all([task for tasks in steps.values() for task in tasks]))
-            for index, tasks in steps.items():
-                aim.absorb(self.placement(index), tasks, [next(found) for _ in tasks])
-                self._look_up(index)
-
-    def _look_up(self, index: int) -> bool:
-        """Take over what is known of this very placement. True if that settles it, or rules it out."""
-        aim, placement, price = self._aim, self.placement(index), self._prices[index]
-        self.bounds[index] = max(self.bounds[index], aim.proved.get(placement, -np.inf) + price)
-        ceiling = aim.figures[self._contest.base]
-        # A PST can rest, so where it provably gains nothing, the cost is that of the base.
-        gains_nothing = aim.problem.proves(self.bounds[index] - price, ceiling.cost, 0)
-        if gains_nothing and placement not in aim.figures and building_never_costs(self._sites, placement):
-            aim.figures[placement] = replace(ceiling, bound=min(float(self.bounds[index] - price), ceiling.cost))
-        if figure := aim.figures.get(placement):
-            self.settled[index], self.bounds[index] = figure.cost + price, figure.bound + price
-            self._open = self._open[self._open != index]
-        return index in self.settled or self.bounds[index] >= self._cutoff - 1e-12 * abs(price)
+            self._solve_next(batch)
 
     def _lowest(self) -> list[int]:
-        """The open placements whose bounds stay lowest when they are given the best of all the duals so far."""
+        """The open placements whose bounds stay lowest even under the best cut for each. No LP is solved."""
         tightened, batch = set[int](), list[int]()
         while len(batch) < _BATCH:
-            self._apply_cuts()
-            waiting = self.bounds[self._open]
-            waiting[np.searchsorted(self._open, batch := [i for i in batch if self._is_open(i)])] = np.inf
-            if not len(waiting) or waiting[lowest := int(np.argmin(waiting))] == np.inf:
+            self._apply_new_cuts()
+            batch = [index for index in batch if self._is_open(index)]
+            if (index := self._lowest_outside(batch)) is None:
                 break
-            index = int(self._open[lowest])
-            if self._look_up(index):
-                self._open = self._open[self._open != index]
+            self._look_up(index)
+            if index in self.settled or self._is_ruled_out(index):
+                self._close(index)
             elif index in tightened:
                 batch.append(index)
             else:
-                self._aim.tighten(self._contest.classes[index])
+                self._aim.tighten(self._alternatives.classes[index])
                 tightened.add(index)
         return sorted(batch, key=lambda index: self.bounds[index])
+
+    def _solve_next(self, batch: list[int]) -> None:
+        """Give each of the batch its next solve, side by side. Only the first few may have their last, dear one."""
+        aim, classes, base = self._aim, self._alternatives.classes, self._alternatives.base
+        may_finish, tasks_of = self._may_finish(batch), {}
+        for index in batch:
+            cutoff = self._cutoff - self._pst_prices[index]
+            solve = aim.next_solve(self.placement(index), classes[index], base, cutoff)
+            if index in may_finish or not solve.is_last:
+                tasks_of[index] = solve.tasks
+        found = iter(aim.budget.run_all([task for tasks in tasks_of.values() for task in tasks]))
+        for index, tasks in tasks_of.items():
+            aim.record(self.placement(index), [next(found) for _ in tasks])
+            self._look_up(index)
+
+    def _may_finish(self, batch: list[int]) -> list[int]:
+        """Those that would be among the best few, were their bounds exact. Their cuts may yet rule out the others."""
+        if not self._aim.for_mean and np.isfinite(self._cutoff):
+            # A solve for the worst cost stops by itself at the cutoff, so all may have theirs.
+            return batch
+        already_ahead = sum(objective <= self.bounds[batch[0]] for objective in self.settled.values())
+        return batch[: max(1, self._alternatives.top - already_ahead)]
+
+    def _look_up(self, index: int) -> None:
+        """Take over what the aim knows of this very placement, and settle it if that includes its cost."""
+        aim, placement, price = self._aim, self.placement(index), self._pst_prices[index]
+        self.bounds[index] = max(self.bounds[index], aim.own_bound(placement) + price)
+        # Further PSTs can rest, and so never raise the cost. If they provably save nothing, it is that of the base.
+        bound, of_base = float(self.bounds[index] - price), aim.known[self._alternatives.base]
+        saves_nothing = aim.problem.proves(bound, of_base.cost, 0)
+        if saves_nothing and placement not in aim.known and building_never_costs(self._sites, placement):
+            aim.known[placement] = replace(of_base, bound=min(bound, of_base.cost))
+        if known := aim.known.get(placement):
+            self.settled[index], self.bounds[index] = known.cost + price, known.bound + price
+            self._close(index)
+
+    def _apply_new_cuts(self) -> None:
+        """Raise the open bounds, and drop those that reach the cutoff. The latest cuts rule out most, and go first."""
+        cuts, feasibility_cuts = self._aim.cuts, self._aim.hour_cuts.on_overload
+        new = [(cut, True) for cut in feasibility_cuts[self._feasibility_cuts_applied :]]
+        new += [(cut, False) for cut in reversed(cuts[self._cuts_applied :])]
+        self._cuts_applied, self._feasibility_cuts_applied = len(cuts), len(feasibility_cuts)
+        cutoff = self._cutoff
+        self._open = self._open[self.bounds[self._open] < cutoff]
+        for start in range(0, len(new), _CUTS_AT_ONCE):
+            classes, costs = self._alternatives.classes[self._open], np.full(len(self._open), -np.inf)
+            for cut, is_on_overload in new[start : start + _CUTS_AT_ONCE]:
+                if is_on_overload:
+                    costs[cut.at(classes) > INFEASIBLE_MW] = np.inf
+                else:
+                    np.maximum(costs, cut.at(classes), out=costs)
+            self.bounds[self._open] = bounds = np.maximum(self.bounds[self._open], costs + self._pst_prices[self._open])
+            self._open = self._open[bounds < cutoff]
+
+    def _lowest_outside(self, batch: list[int]) -> int | None:
+        """The open placement with the lowest bound that is not in the batch yet."""
+        bounds = self.bounds[self._open]
+        bounds[np.searchsorted(self._open, batch)] = np.inf
+        if not len(bounds) or bounds[lowest := np.argmin(bounds)] == np.inf:
+            return None
+        return int(self._open[lowest])
+
+    def _is_ruled_out(self, index: int) -> bool:
+        return bool(self.bounds[index] >= self._cutoff - _LOST_IN_ADDING * abs(self._pst_prices[index]))
 
     def _is_open(self, index: int) -> bool:
         place = np.searchsorted(self._open, index)
         return bool(place < len(self._open) and self._open[place] == index)
 
-    def _apply_cuts(self) -> None:
-        """The latest first, as those rule out the most."""
-        aim, cutoff = self._aim, self._cutoff
-        new = [(cut, True) for cut in aim.obstacles[self._obstacles_seen :]]
-        new += [(cut, False) for cut in reversed(aim.cuts[self._cuts_seen :])]
-        self._cuts_seen, self._obstacles_seen = len(aim.cuts), len(aim.obstacles)
-        self._open = self._open[self.bounds[self._open] < cutoff]
-        for start in range(0, len(new), 8):
-            classes, values = self._contest.classes[self._open], np.full(len(self._open), -np.inf)
-            for cut, is_obstacle in new[start : start + 8]:
-                more = cut_values(cut, classes)
-                np.maximum(values, np.where(more > INFEASIBLE_MW, np.inf, -np.inf) if is_obstacle else more, out=values)
-            self.bounds[self._open] = bounds = np.maximum(self.bounds[self._open], values + self._prices[self._open])
-            self._open = self._open[bounds < cutoff]
+    def _close(self, index: int) -> None:
+        self._open = self._open[self._open != index]

@@ -6,7 +6,7 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.errors import SolverError
-from pstray.highs import Model
+from pstray.highs import LinearProgram
 from pstray.uncertainty.sets import Inequalities
 
 Farthest = Callable[[Floats], Floats]
@@ -22,7 +22,7 @@ def of_points(points: Floats) -> Floats:
 
 def of_polytope(definition: Inequalities, plane: Floats) -> Floats:
     """The corners (n, 2) of `plane @ x` over the polytope, for a plane (2, P)."""
-    model = Model(simplex_strategy=4)
+    model = LinearProgram(simplex_strategy=4)
     model.add_columns(np.zeros(plane.shape[1]), -np.inf, np.inf)
     model.add_rows(definition.low, definition.high, definition.matrix)
 

@@ -13,7 +13,8 @@ from scipy import sparse
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.deadline import Deadline
-from pstray.problem.controls import Controls, controls_for
+from pstray.problem.controls import Controls
+from pstray.problem.equipment import controls_for
 from pstray.problem.limits import Limits
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import Shifter, working_psts

@@ -8,10 +8,10 @@ import numpy as np
 from pstray.arrays import Bools, Floats
 from pstray.deadline import NEVER, Deadline
 from pstray.grid.sites import Placement
-from pstray.problem.controls import controls_for
+from pstray.problem.equipment import controls_for
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import Shifter
-from pstray.problem.tolerances import INFEASIBLE_MW, OVERLOAD_MW, SMALLEST_GAP, TOLERANCE_DEG
+from pstray.problem.tolerances import AT_REST_MW, INFEASIBLE_MW, OVERLOAD_MW, SMALLEST_GAP, TOLERANCE_DEG
 from pstray.robust.evaluation import Evaluation
 from pstray.robust.milp.model import Milp, PaperRows, Prices, paper_milp, paper_rows
 from pstray.robust.milp.solvers import ask, require_solver
@@ -21,9 +21,8 @@ __all__ = ["MilpOutcome", "mps_text", "require_solver", "solve_milp"]
 
 _WIDEST_SPREAD = 1e3
 """No price in a model is more than this many of its cost units."""
-_SOLVER_DOUBT = 1e-6
-"""In those units."""
-_AT_REST_MW = 1e-6
+_SOLVER_TOLERANCE = 1e-6
+"""A solver's lower bound may be too high by this many cost units."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,7 @@ def solve_milp(
         reply = ask(name, rows, milp, solver_gap, deadline)
         if reply.bound == np.inf and best is nothing:
             return MilpOutcome((), replace(nothing.evaluation, lower_bound=np.inf), np.inf)
-        bounds.append(reply.bound * unit - _SOLVER_DOUBT * (unit - problem.cost_scale))
+        bounds.append(reply.bound * unit - _SOLVER_TOLERANCE * (unit - problem.cost_scale))
         timed_out = reply.timed_out
         if reply.values is not None:
             found = _judged(rows, reply.values, mu, nothing)
@@ -85,7 +84,7 @@ def solve_milp(
 
 
 def _price_levels(rows: PaperRows, mu: float) -> Iterator[tuple[float, Prices]]:
-    """Cost units, and prices in them, from cheap to true. Each model bounds the optimum from below.
+    """The prices to solve with in turn, from capped to true, each with its cost unit. Each gives a lower bound.
 
     Beside a price a million times theirs, the others drown in a solver's tolerances. So whatever only ever costs,
     like shedding load, is first offered cheaply. If even then it is not used, its true price makes no difference.
@@ -116,13 +115,13 @@ def _with_u_of(milp: Milp, values: Floats) -> Milp:
 
 
 def _judged(rows: PaperRows, values: Floats, mu: float, nothing: _Found) -> _Found:
-    """The policy in a solver's values, at its own greatest cost and the true prices; `nothing` if it breaks a row."""
+    """Reads the policy from a solver's values and costs it at the true prices; `nothing` if it breaks a row."""
     problem, controls, features = rows.problem, rows.controls, rows.feature_values
     states, support, price = problem.states, problem.states.support(), problem.security.overload_price or 0.0
     gains = values[: rows.gain_count].reshape(len(controls), len(features)).copy()
     u = values[rows.gain_count :][: len(rows.switched)].round()
     resting = np.isin(np.arange(len(controls)), rows.switched[u == 0])
-    gains[resting | (np.abs(states.ranges(gains @ features)).max(axis=0, initial=0.0) <= _AT_REST_MW)] = 0
+    gains[resting | (np.abs(states.ranges(gains @ features)).max(axis=0, initial=0.0) <= AT_REST_MW)] = 0
     sides = rows.known + rows.effect @ gains @ features + np.outer(rows.by_u @ u, states.ones)
     breach = np.maximum(states.upper_bounds(sides), 0.0)
     for row in np.flatnonzero(breach):
@@ -136,7 +135,7 @@ def _judged(rows: PaperRows, values: Floats, mu: float, nothing: _Found) -> _Fou
     # Nothing is earned beyond a bound. A unit's two directions answer for each other.
     unit_prices = abs(controls.shares) @ (np.abs(controls.price) @ abs(controls.shares))
     cost = support.maximum(controls.price @ gains @ features) + unit_prices @ of_bounds
-    cost = problem.cleaned(cost + price * overloads[overloads > _AT_REST_MW].sum())
+    cost = problem.cleaned(cost + price * overloads[overloads > AT_REST_MW].sum())
     steered = rows.branches[~resting[controls.psts]].tolist()
     in_use = controls_for(problem, [Shifter((branch,)) for branch in steered])
     policy, raised = in_use.policies(problem, gains[~resting], rows.features.weights)

@@ -10,7 +10,7 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
 from pstray.errors import InputError, OutOfTime, SolverError
-from pstray.highs import Model
+from pstray.highs import LinearProgram
 from pstray.robust.milp.model import Milp, PaperRows
 
 # Each solver's own names for the time limit and the relative gap. Pyomo passes the limit to CBC and GLPK itself, and
@@ -68,7 +68,7 @@ def _ask_highs(milp: Milp, gap: float, deadline: Deadline) -> Reply:
 
 def _run_highs(milp: Milp, gap: float, deadline: Deadline, method: str) -> Reply:
     options = {"mip_rel_gap": gap, "mip_lp_solver": method, "mip_allow_restart": method == "simplex"} | _HIGHS_OPTIONS
-    model = Model(solver="choose" if len(milp.binary) else method, presolve="on", **options)
+    model = LinearProgram(solver="choose" if len(milp.binary) else method, presolve="on", **options)
     model.add_columns(milp.cost, milp.low, milp.high)
     model.add_rows(np.where(milp.equations, milp.right, -np.inf), milp.right, milp.matrix)
     if not len(milp.binary):

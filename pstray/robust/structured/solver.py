@@ -7,8 +7,9 @@ import numpy as np
 
 from pstray.arrays import Ints
 from pstray.deadline import Deadline
+from pstray.problem.tolerances import ROW_TOLERANCE
 from pstray.robust.certificate import dual_bound
-from pstray.robust.program import ROW_TOLERANCE, Program, Solution, Solver
+from pstray.robust.program import Program, Solution, Solver
 from pstray.robust.structured.hull_path import HullPath
 from pstray.robust.structured.path import CentralPath, Point
 from pstray.robust.structured.polytope_path import PolytopePath

@@ -26,7 +26,7 @@ from pstray.problem.case import Case, Redispatch, cost_scale
 from pstray.problem.limits import Limits
 from pstray.problem.policy import Policy
 from pstray.problem.problem import Problem
-from pstray.robust.evaluation import Evaluation, Footing
+from pstray.robust.evaluation import Evaluation, WarmStart
 from pstray.robust.milp.solve import MilpOutcome
 from pstray.scenarios.build import build_scenarios
 from pstray.scenarios.options import ScenarioOptions, TableOptions
@@ -60,7 +60,7 @@ class Inputs:
     problem: Problem
     value_types: ClassVar[tuple[type, ...]] = (
         *(Costs, Cuts, Findings, Limits, Operation),
-        *(Evaluation, Features, Floor, Footing, MilpOutcome, Policy, Shortlist),
+        *(Evaluation, Features, Floor, WarmStart, MilpOutcome, Policy, Shortlist),
         *(ScenarioChecks, SetCheck),
     )
 
