@@ -12,7 +12,7 @@ _LIGHT_TASKS_FOR_EACH_WORKER = 4
 
 
 class Budget:
-    """Counts the solver time of a search's tasks, shared ones too, so that waiting in a queue costs nothing."""
+    """Runs a search's tasks, and counts the time that they take. Waiting in a queue does not count."""
 
     def __init__(self, executor: Executor, limit_s: float | None, tell: Callable[[str], None] = lambda _: None) -> None:
         self._executor, self._limit = executor, math.inf if limit_s is None else limit_s
@@ -21,7 +21,7 @@ class Budget:
         """Takes a few words on how far the search is."""
 
     def aside(self) -> "Budget":
-        """For work that is no part of the search."""
+        """A budget with no limit, for work that is no part of the search."""
         return Budget(self._executor, None, self.tell)
 
     @contextmanager

@@ -89,7 +89,7 @@ class RayBackend:
             raise Cancelled
 
     def _recount(self) -> None:
-        """While no node with a CPU is left, the last size of the largest stands."""
+        """Counts the CPUs, and the largest node's memory. With no node left, the last such figure stands."""
         with self._counting:
             if time.monotonic() < self._recount_at:
                 return
@@ -110,14 +110,14 @@ class RayBackend:
 
     @property
     def task_bytes(self) -> int:
-        """Waits for the first node with a CPU."""
+        """The memory of the largest node. It waits for the first one with a CPU."""
         self._recount()
         if not (self._cpus or self._largest):
             self._wait_for_a_cpu()
         return self._largest
 
     def _wait_for_a_cpu(self) -> None:
-        """An autoscaler starts nodes only for tasks that wait. Unlike a standing request, one ends with its driver."""
+        """Submits an empty task, for an autoscaler to see. Unlike a standing request, that ends with its driver."""
         with self._connected():
             import ray
 
@@ -149,7 +149,7 @@ class RayBackend:
                     tries.lost(type(error).__name__, worker_alone=isinstance(error, ray.exceptions.WorkerCrashedError))
 
     def _try(self, name: str, asked: int, arguments: tuple[Any, ...]) -> bytes | None:
-        """None if no node is left that has the memory asked for."""
+        """Runs the task once. None if no node is left that has the memory asked for."""
         import ray
 
         self._stop_if_cancelled()

@@ -1,8 +1,9 @@
 """Every private name of Ray that pstray uses. Check them before raising the cap on Ray's version."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from pstray.errors import InputError
 
@@ -32,6 +33,24 @@ def allow_other_hosts(setting: str | None) -> None:
         # Read first: setting a name that Ray has dropped would leave a local head open to the network.
         if allowed != ray_constants.ENABLE_RAY_CLUSTER:
             ray_constants.ENABLE_RAY_CLUSTER = allowed
+
+
+@contextmanager
+def environment_of_new_processes(values: Mapping[str, str]) -> Iterator[None]:
+    """Meanwhile, every process that Ray starts gets these variables, and hands them on. This one's stay as they are."""
+    with _relying_on("start_ray_process"):
+        from ray._private import services
+
+        start = services.start_ray_process
+
+    def start_with_values(*arguments: Any, env_updates: dict[str, str] | None = None, **options: Any) -> Any:
+        return start(*arguments, env_updates={**(env_updates or {}), **values}, **options)
+
+    services.start_ray_process = start_with_values
+    try:
+        yield
+    finally:
+        services.start_ray_process = start
 
 
 def forget_token() -> None:

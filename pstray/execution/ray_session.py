@@ -18,7 +18,13 @@ import psutil
 
 from pstray.errors import InputError
 from pstray.execution.backends import Cancelled
-from pstray.execution.ray_private import LOOPBACK_SWITCH, allow_other_hosts, forget_token, greet
+from pstray.execution.ray_private import (
+    LOOPBACK_SWITCH,
+    allow_other_hosts,
+    environment_of_new_processes,
+    forget_token,
+    greet,
+)
 from pstray.machine import machine_bytes
 
 _QUIET = {
@@ -56,7 +62,7 @@ def callers_session() -> bool:
 
 @contextmanager
 def _environment(values: Mapping[str, str]) -> Iterator[None]:
-    """Afterwards the environment is as before, whatever Ray has added to it."""
+    """Sets these variables. Afterwards the environment is as before, whatever Ray has added to it."""
     before = dict(os.environ)
     os.environ.update(values)
     try:
@@ -69,6 +75,7 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
 
 @contextmanager
 def _starting(values: Mapping[str, str], *, loopback: bool) -> Iterator[None]:
+    """Sets what Ray reads in this process while it starts. Other threads run meanwhile, so only RAY_… may be set."""
     try:
         with _environment(_QUIET | (_LOOPBACK if loopback else {}) | dict(values)):
             allow_other_hosts(os.environ.get(LOOPBACK_SWITCH))
@@ -89,16 +96,22 @@ def _reason(error: BaseException) -> str:
 
 @contextmanager
 def local_session(workers: int, abandoned: Callable[[], bool] = lambda: False) -> Iterator[None]:
-    """`abandoned` is asked once Ray is imported: bad input has often shown by then, and need not wait for a start."""
+    """Runs a private Ray on this machine.
+
+    Importing Ray takes a while. If the command has been `abandoned` by then, as on bad input, Ray is not started.
+    """
     # A Ray head probes cloud metadata addresses unless it finds this file under HOME.
     with tempfile.TemporaryDirectory(prefix="pstray-", ignore_cleanup_errors=True) as home:
         (Path(home) / "ray_bootstrap_config.yaml").write_text("{}\n")
         # Workers must import what this process does, though `pip install --user` lies under the real HOME.
-        values = {"HOME": home, "USERPROFILE": home, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-        values |= _ONE_THREAD | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
-        values["RAY_OVERRIDE_RESOURCES"] = json.dumps({"memory": memory_for_tasks()})
+        python_path = os.pathsep.join(filter(None, sys.path))
+        for_rays_processes = {"HOME": home, "USERPROFILE": home, "PYTHONPATH": python_path} | _ONE_THREAD
+        settings = {
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+            "RAY_OVERRIDE_RESOURCES": json.dumps({"memory": memory_for_tasks()}),
+        }
         try:
-            with _starting(values, loopback=True):
+            with _starting(settings, loopback=True), environment_of_new_processes(for_rays_processes):
                 if abandoned():
                     raise Cancelled
                 folder = _start_head(workers)
@@ -143,7 +156,7 @@ def _forks_muted() -> Iterator[None]:
 
 
 def _processes_of(session_folder: str) -> Iterator[psutil.Process]:
-    """Each process that Ray starts names the folder in its arguments. Those of the calling program do not."""
+    """Ray's processes. They name the session's folder in their arguments, unlike the caller's own children."""
     for child in psutil.Process().children():
         with suppress(psutil.Error):
             if any(session_folder in argument for argument in child.cmdline()):

@@ -25,8 +25,9 @@ def _limit_threads() -> None:
 
 
 def run_on_worker(key: str, handle: list[Any], packed_task: bytes, seconds: float, release: str) -> bytes:
-    """The handle comes in a list, so that Ray leaves it alone: a worker keeps its inputs, and their factors.
+    """Runs one task. The worker keeps the latest inputs, and with them the factorised grid.
 
+    Their handle comes in a list, as Ray would otherwise fetch them again for every task.
     The task comes packed, because another release may be unable to unpack it, and should say why.
     """
     import ray

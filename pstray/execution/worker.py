@@ -25,7 +25,7 @@ class Finished:
 
 
 def perform(inputs: Inputs, task: Task[Any], deadline: Deadline) -> bytes:
-    """Every value travels in its stored form, so that a resumed run sees exactly what a fresh one does."""
+    """Runs the task, and packs its value as it is stored, so that a resumed run sees what a fresh one does."""
     start = time.perf_counter()
     try:
         value = task.run(inputs.context_for(task), deadline)

@@ -203,7 +203,7 @@ class Pivoting:
         lps.inverse[some, column_slot] = -(on_basic_columns[:, None] @ lps.inverse)[some, 0]
         lps.inverse[some, column_slot, row_slot] = 1
         lps.rows[some, row_slot] = rows
-        return column_slot
+        return np.asarray(column_slot)
 
     def _add_slots(self, lps: _Unsolved) -> None:
         same, more = (0, 0), (0, _SPARE_SLOTS)

@@ -38,7 +38,7 @@ def conclude(
 
 
 def _true_cause(ledger: Ledger, ended: str, only: Placement | None, least_overload_mw: float | None) -> str:
-    """The grid is not to blame for the margin that taps are given, for the cap on PSTs, or for rounding."""
+    """Why no policy exists. Before the grid is blamed, rule out the margin for taps, rounding and the cap on PSTs."""
     sites = ledger.problem.sites
     try:
         if sites.has_taps:

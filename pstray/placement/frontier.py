@@ -7,7 +7,7 @@ from pstray.placement.ledger import Counts, Ledger
 
 
 def frontier(ledger: Ledger, counts: Counts, *, unproved_too: bool = False) -> tuple[FrontierRow, ...]:
-    """A count that was only shown not to pay has no row."""
+    """A row for each count whose best placement is known. One that was only shown not to pay has none."""
     rows = []
     for count, placement in counts.best.items():
         bound = counts.bound(count, counts.mu)
@@ -23,7 +23,10 @@ def frontier(ledger: Ledger, counts: Counts, *, unproved_too: bool = False) -> t
 
 
 def _range(ledger: Ledger, counts: Counts, count: int, proved: bool) -> tuple[float | None, float | None]:
-    """Each other count stands in with its best cost where that is proved, and else with its bound."""
+    """The μ between which this count is proved best of all, or None twice.
+
+    It is held against each other count's best cost where that is proved, and else against that count's bound.
+    """
     placement = counts.best[count]
     if not counts.sites.cost_alike:
         # Which placement of a count is best then depends on μ, so only the μ that was solved is covered.

@@ -23,11 +23,11 @@ class Ledger(ABC):
 
     @abstractmethod
     def why_no_policy(self) -> str:
-        """The termination, once no allowed placement has a policy."""
+        """The `termination` to report once it is shown that no allowed placement has a policy."""
 
     @abstractmethod
     def least_overload(self, view: View, only: Placement | None) -> Evaluation:
-        """For that placement, or else the best allowed one, in a view whose only cost is overload."""
+        """The least total overload with `only` that placement, or else with any. The view's only cost is overload."""
 
     @property
     def open_gap(self) -> str:
@@ -41,7 +41,7 @@ class Ledger(ABC):
         return "tap_margin" if margin_alone and self.problem.sites.has_taps else "no_placement_found"
 
     def total(self, placement: Placement, mu: float) -> float:
-        """The objective of (7) for a solved placement."""
+        """A solved placement's objective: μ for each of its PSTs, plus its cost."""
         return mu * self.problem.sites.weight(placement) + self.solved[placement].cost
 
     def best(self, placements: Sequence[Placement], mu: float) -> Placement | None:
@@ -65,20 +65,21 @@ class Counts:
     ended: str = "time_limit"
 
     def least_weight(self, count: int) -> float:
+        """What this many PSTs cost at the cheapest sites, in units of μ."""
         return float(np.sort(self.sites.cost_factor[self.sites.candidates])[:count].sum())
 
     def bound(self, count: int, mu: float) -> float:
-        """On the objective of all placements of this count."""
+        """A lower bound on the objective of all placements of this count."""
         weight = self.least_weight(count)
         return max(self.bounds.get(count, -np.inf) + (mu - self.mu) * weight, self.floor + mu * weight)
 
     @property
     def deciding(self) -> range:
-        """The counts that were searched and the next; larger ones have a higher bound than that."""
+        """The counts whose bounds decide: those searched, and the next. Larger ones have a higher bound than it."""
         return range(min(len(self.bounds), self.sites.max_count) + 1)
 
 
 def progress(count: int, best: float, bound: float) -> str:
-    """The gap that a search is closing."""
+    """A line for the terminal: the best objective so far, and the bound that is closing in on it."""
     found = f"best {best:.5g}, " if np.isfinite(best) else ""
     return f"{count} PST{'s' * (count != 1)}: {found}bound {min(bound, best):.5g}"

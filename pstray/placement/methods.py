@@ -73,7 +73,7 @@ def solver_settings(options: SolveOptions) -> SolverSettings:
 
 
 def _with_saving(ledger: Ledger, found: list[Answer], without: Evaluation | None) -> list[Answer]:
-    """A policy with no PST that is not proved best would overstate the saving."""
+    """Adds the cost with no PST to the answers, but only if it is proved: else it would overstate the saving."""
     if without and (
         without.lower_bound == np.inf or ledger.problem.proves(without.lower_bound, without.cost, ledger.gap)
     ):

@@ -80,13 +80,12 @@ def _ranked(aim: Aim, before: Placement, top: int) -> list[SiteRank]:
     highest = sorted(aim.hour_cuts.on_worst_cost, key=lambda cut: -cut.base)[:_WORST_CUTS]
     at_worst = np.max([cut.at(classes) for cut in highest], axis=0)
     leaders = [index for index in ranking.leaders[:top] if np.isfinite(ranking.settled[index])]
+    bounds: list[float] = ranking.bounds.tolist()
     # A bound within rounding of the last leader must not seem to beat it.
-    others = sorted(
-        set(range(count)) - set(leaders), key=lambda index: (without_rounding(ranking.bounds[index]), index)
-    )
+    others = sorted(set(range(count)) - set(leaders), key=lambda index: (without_rounding(bounds[index]), index))
     ranks = []
     for index in (*leaders, *others):
-        bound, placement = aim.problem.cleaned(ranking.bounds[index]), ranking.placement(index)
+        bound, placement = aim.problem.cleaned(bounds[index]), ranking.placement(index)
         if known := _exact_cost(aim, placement, before, bound, settled=index in ranking.settled):
             ranks.append(_known(aim, branches[index], known, aim.years.get(placement), at_worst[index]))
         else:

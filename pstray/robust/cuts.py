@@ -1,4 +1,4 @@
-"""A program over the hull of the scenarios, by cuts of one scenario each on warm simplex."""
+"""Solves a program over the hull with HiGHS. Each row is imposed at the scenarios that break it, until none does."""
 
 from collections.abc import Hashable, Iterator
 

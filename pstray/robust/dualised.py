@@ -1,4 +1,4 @@
-"""A program over a polytope, dualised as in (14) and solved by HiGHS."""
+"""Solves a program over a polytope with HiGHS. LP duality turns 'for all states' into multipliers for each row."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""What solving (7) for one placement asks for and gives."""
+"""The settings and the result of solving one placement."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -24,20 +24,23 @@ class SolverSettings:
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    """The rows and controls that a search ended with. Another on the same PSTs can start from there."""
+    """The limits and controls that a search ended with. Another on the same PSTs can start from there."""
 
     features: Features
     resting: tuple[int, ...]  # PSTs that stay on their zero tap
     limits: Limits
-    active: tuple[int, ...]
-    balancing: int | None
+    active: tuple[int, ...]  # the controls that have entered
+    balancing: int | None  # the control that balances the others
     scale: float  # the unit of its costs
     overload_price: float
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """`cost` includes the price of any overload; a relaxation adds μ for its fractions. It is inf with no policy."""
+    """What was found for one placement.
+
+    `cost` includes the price of any overload, and in a relaxation μ for its fractions of PSTs. No policy makes it inf.
+    """
 
     cost: float
     lower_bound: float  # for `policy_class`

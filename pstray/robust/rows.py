@@ -1,4 +1,4 @@
-"""The rows of (7), for the controls and line limits that have entered so far.
+"""The affine policy's constraints as a `Program`, for the controls and line limits that have entered so far.
 
 Costs are in units of `scale`. One control balances the others, so there is no balance row.
 """
@@ -22,12 +22,12 @@ _LEADING_ROWS = 3
 # Gives the rows an interior even where a unit cannot move at all, as solar cannot at night.
 _LOOSENING = 1e-7
 DEAR = 100.0
-"""A control is dear from this multiple of the scale on."""
+"""A control whose price is above this multiple of the cost unit is dear."""
 
 
 @dataclass(frozen=True, eq=False)
 class Building:
-    """The PSTs as a search sees them."""
+    """Which PSTs keep a margin for taps, and what a relaxation may build."""
 
     tapped: Floats  # (m,) how many of each control keep a margin for their taps
     mu: float  # for each spare one that a relaxation builds
@@ -83,7 +83,7 @@ class Rows:
 
     @cached_property
     def _loosening(self) -> Floats:
-        """(m,) so little that it earns no more than dust, at a control's own price or at that of one it replaces."""
+        """(m,) how far each control's bounds are widened: so little that it can save no more than dust."""
         prices = np.abs(self.controls.price)
         earned = np.maximum(prices, max(prices[~self.only_costs].max(initial=0.0), self.scale))
         return np.asarray(_LOOSENING / np.maximum(earned / (10 * self.problem.cost_scale), 1.0))
@@ -176,13 +176,16 @@ class Rows:
         )
 
     def reduced_costs(self, program: Program, solution: Solution) -> tuple[Floats, Floats]:
-        """(m, k + 1) of each control's gains, and (k + 1,) what a unit of price adds. Limits may have entered since."""
+        """(m, k + 1) the reduced costs of all gains, and (k + 1,) their change with a control's own price.
+
+        Limits that have entered since the program was made have no price.
+        """
         shared = self._shared_effects()[: np.count_nonzero(~program.complete_rows)]
         moments = solution.duals[: len(shared)] @ self.feature_values.T
         return shared.T @ moments, moments[0]
 
     def pricing_program(self, control: int, reduced_cost: Floats) -> Program:
-        """One control alone, within its own bounds, at its reduced cost: the most that it could save."""
+        """One waiting control alone, at its reduced cost. The optimum is minus the most that it could save."""
         relaxed = [self._spare(control)] if self.controls.spare[control] else []
         return Program(
             row_keys=(1, -1),
@@ -205,18 +208,18 @@ class Rows:
         )
 
     def all_gains(self, solution: Solution) -> Floats:
-        """(m, k + 1) with the balancing control's, and zeros for those that wait."""
+        """(m, k + 1) the solution's gains, with the balancing control's, and zeros for those that wait."""
         gains = np.zeros((len(self.controls), len(self.feature_values)))
         gains[self.active] = solution.gains
         gains[self._balancer] = self._balance[self.active] @ solution.gains
         return gains
 
     def overloads(self, program: Program, solution: Solution) -> Floats:
-        """(L,) MW."""
+        """(L,) the MW of overload that the solution pays for."""
         return self._spread(program, solution, "overload", self.problem.grid.n_branches)
 
     def new_psts(self, program: Program, solution: Solution) -> Floats:
-        """(m,) the fractional number that a relaxation builds."""
+        """(m,) the fractional number of PSTs that a relaxation builds."""
         return self._spread(program, solution, "new", len(self.controls))
 
     @staticmethod

@@ -25,7 +25,7 @@ _ACCEPTED_GAP = 1e-3
 
 
 class _Steps(Deadline):
-    """Also passes after so many checks, of which the solver makes one for each step."""
+    """A deadline that also passes after a number of the solver's steps. The solver checks it once in each."""
 
     def __init__(self, deadline: Deadline, steps: int) -> None:
         super().__init__(deadline.remaining())
@@ -39,7 +39,7 @@ class _Steps(Deadline):
 
 
 def warm_start_for(subject: Subject, policy: Policy, features: Features, deadline: Deadline) -> WarmStart:
-    """For a policy that another solver found."""
+    """A start for a policy that came with none, as that of `milp` does."""
     problem = subject.problem
     psts = working_psts(problem.sites, subject.placement)
     resting = tuple(pst for pst in psts if pst_name(problem.grid.branches.number[pst]) not in policy.controls)
@@ -49,7 +49,7 @@ def warm_start_for(subject: Subject, policy: Policy, features: Features, deadlin
 def cheaper_on_average(
     subject: Subject, first: Evaluation, warm_start: WarmStart, gap: float, deadline: Deadline
 ) -> Evaluation:
-    """One more solve, on the rows that `first` ended with. It stands unless that finds a better one."""
+    """`first`, with a policy that is cheaper on average and no dearer at worst, if one more solve finds one."""
     problem, second = subject.problem, None
     if 0 < len(warm_start.active) * (len(warm_start.features.weights) + 1) <= _MOST_GAINS:
         subject = replace(subject, resting=warm_start.resting)
@@ -85,7 +85,7 @@ def _solve(search: Search, first: Evaluation, steps: Deadline) -> Evaluation | N
 
 
 def _mean_cost(problem: Problem, found: Evaluation) -> float:
-    """Of the redispatch. It is affine, so its mean is its value at the mean state."""
+    """The mean cost of a policy's redispatch. That cost is affine, so this is its value at the mean state."""
     state, (up, down) = (problem.shares @ problem.scenarios)[None], problem.prices.T
     parts = ((found.policy, down), (found.raised, up - down))
     moves = ((Wiring.of(problem.case, part.controls).redispatch(part(state)), slope) for part, slope in parts if part)

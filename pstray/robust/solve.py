@@ -1,4 +1,4 @@
-"""Solves (7) for one placement, or its relaxation, or shows that no policy exists."""
+"""Finds the best affine policy for one placement or its relaxation, or shows that none exists."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,7 +22,7 @@ _MOST_FOR_EVERY_CHOICE = 3
 def solve_placement(
     subject: Subject, features: Features, settings: SolverSettings, deadline: Deadline = NEVER
 ) -> Evaluation:
-    """The best policy that steers the subject's PSTs."""
+    """The best policy on these features that steers the subject's PSTs. Its cost is inf if there is none."""
     search = Search(subject, features, settings, deadline)
     if subject.problem.security.overload_price is not None:
         return search.run()
@@ -49,10 +49,10 @@ def with_best_resting(
     found = [solve(subject)]
     best, hard, bound = found[0], found[0].hard_states, found[0].lower_bound
     for resting in patterns[1:]:
-        rival = replace(subject, resting=resting)
-        least = rival.hourly(deadline).solve(hard).bound.max(initial=-np.inf)
+        variant = replace(subject, resting=resting)
+        least = variant.hourly(deadline).solve(hard).bound.max(initial=-np.inf)
         if least < problem.cutoff(best.cost, 0):
-            found.append(solve(rival))
+            found.append(solve(variant))
             least, hard = found[-1].lower_bound, np.vstack([hard, found[-1].hard_states])
             best = found[-1] if found[-1].cost <= best.cost else best
         bound = min(bound, least)
@@ -69,14 +69,18 @@ def with_best_resting(
 
 
 def _impossible_states(search: Search, states: Floats) -> Floats:
-    """At most one of the states (n, D) at which even the hourly optimum cannot avoid an overload."""
+    """(0 or 1, D) the first of the states at which even the hourly optimum cannot avoid an overload."""
     if not len(states):
         return states
     return np.asarray(states[np.isinf(search.subject.hourly(search.deadline).solve(states).cost)][:1])
 
 
 def _infeasible(search: Search, found: Evaluation) -> Evaluation | None:
-    """That no affine policy exists is left to HiGHS, and to a bound from its duals. For few features, any solver's."""
+    """The verdict that no policy avoids the overload that `found` has left, or None if that cannot be shown.
+
+    One state with no safe orders shows it for any policy. Otherwise the total overload is minimised, and its lower
+    bound must be above zero. With all features, that rules out every affine policy, so it is left to HiGHS.
+    """
     subject, scenarios = search.subject, search.problem.scenarios
     for states in (found.hard_states, scenarios[by_demand(search.problem, scenarios)]):
         if len(impossible := _impossible_states(search, states)):

@@ -1,4 +1,4 @@
-"""The polytopes (15) and (17) around scenarios, and a polytope given as Dx ≤ b."""
+"""Builds the polytopes: `box` and `pca-box` around the scenarios, and one given as Dx ≤ b."""
 
 from dataclasses import replace
 
@@ -35,7 +35,7 @@ def _headroom(units: Units) -> Floats:
 
 
 def pca_box(points: Floats, units: Units, rounding: Rounding | None = None) -> Polytope:
-    """(17): the box around the points, cut by the box along their principal directions."""
+    """The box around the points, cut by the box along their principal directions."""
     directions, ranges = principal_axes(points), np.vstack([np.eye(points.shape[1]), _headroom(units)])
     matrix = np.vstack([ranges, directions, _complement(directions)])
     values = points @ matrix.T
@@ -47,7 +47,7 @@ def pca_box(points: Floats, units: Units, rounding: Rounding | None = None) -> P
 
 
 def box(points: Floats, units: Units, rounding: Rounding | None = None) -> Polytope:
-    """(15), less its unbalanced states, which have no power flow."""
+    """Each unit between its extremes, less the unbalanced states, which have no power flow."""
     centre = points.mean(axis=0)
     ranges, surplus = np.vstack([np.eye(len(centre)), _headroom(units)]), units.state_sign @ centre
     values = points @ ranges.T

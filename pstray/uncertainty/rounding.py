@@ -29,7 +29,7 @@ _UNLIKE = 1e-8  # one less the cosine between two profiles
 
 @dataclass(frozen=True, eq=False)
 class Rounding:
-    """Of S scenarios. Nothing is worked out until it is asked for."""
+    """The rounding errors of S scenarios. Nothing is worked out until it is asked for."""
 
     points: Floats  # (S, D) MW
     units: Units
@@ -105,7 +105,7 @@ class Rounding:
 
     @cached_property
     def _sample(self) -> Floats:
-        """At random, because a stride could meet the same hour of every day."""
+        """Some of the scenarios. They are drawn at random, as a stride could meet the same hour of every day."""
         return self.points[np.random.default_rng(0).permutation(len(self.points))[:_SAMPLE_ROWS]]
 
 

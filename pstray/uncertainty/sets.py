@@ -98,7 +98,7 @@ class Polytope:
         return np.asarray(_row_basis(self.variation(weights), FLAT_MW)[0] @ self.coordinates)
 
     def orthonormal(self, weights: Floats) -> Floats:
-        """That basis, less what shows only rounding."""
+        """`basis`, less the directions in which the scenarios differ by rounding alone."""
         return without_noise(self, self.basis(weights))
 
     def support(self) -> "PolytopeSupport":
@@ -178,7 +178,7 @@ class Hull:
         return np.asarray(_row_basis(self.variation(weights), FLAT_MW)[1] @ weights)
 
     def orthonormal(self, weights: Floats) -> Floats:
-        """That basis, less what shows only rounding."""
+        """`basis`, less the directions in which the scenarios differ by rounding alone."""
         return without_noise(self, self.basis(weights))
 
     def support(self) -> "Hull":

@@ -20,9 +20,9 @@ class Loadings(NamedTuple):
 
 
 def worst_loadings(case: Case, flows: Floats) -> Loadings:
-    """From the flows (L, n) in the intact grid.
+    """The loadings and overloads, given the flows (L, n) in the intact grid.
 
-    Most outages move most flows too little to set any record. Those lines are passed over, which changes no figure.
+    Most outages move most flows too little to change any of these maxima. Those lines are passed over.
     """
     sizes, normal, after = np.abs(flows), case.security.normal_mw, case.security.after_outage_mw
     peaks = sizes.max(axis=1)

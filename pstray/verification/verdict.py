@@ -46,7 +46,7 @@ class Verdict:
 
     @property
     def max_violation_mw(self) -> float:
-        """Anywhere in the set."""
+        """The most by which a limit is broken, anywhere in the set."""
         return float(np.max([self.scenarios.violation_mw[self.in_set].max(initial=0.0), self.whole_set.violation_mw]))
 
     @property
@@ -71,7 +71,7 @@ def scenario_slices(case: Case, scenarios: Floats) -> list[tuple[int, int]]:
 
 
 def verify_claim(case: Case, claim: Claim, executor: Executor, *, whole_set: bool = True) -> Verdict:
-    """An affine policy, at every scenario of the case, and over its whole set unless told not to."""
+    """Checks an affine policy at every scenario of the case, and over its whole set unless told not to."""
     tasks: list[Task[ScenarioChecks | SetCheck]] = []
     losses = all_losses(case) if whole_set and needs_set_check(case) else []
     for start in range(0, len(losses), _OUTAGES_FOR_EACH_TASK):
@@ -83,7 +83,7 @@ def verify_claim(case: Case, claim: Claim, executor: Executor, *, whole_set: boo
 
 
 def hourly_verdict(case: Case, claim: Claim, checks: ScenarioChecks) -> Verdict:
-    """From the checks of every scenario's orders. A mixture of safe orders is safe at that mixture of their states."""
+    """The hourly policy needs only its scenarios checked: mixed safe orders are safe at that mixture of states."""
     within_mean = True
     if claim.mean_cost is not None and checks.overload_mw is not None:
         mean = claimed_part(case, claim, checks.cost, checks.overload_mw)[case.in_set] @ case.shares

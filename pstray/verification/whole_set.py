@@ -27,12 +27,15 @@ class SetCheck:
 
 
 def needs_set_check(case: Case) -> bool:
-    """A convex limit peaks at a corner, and a hull's corners are its scenarios. Rounding to taps is not affine."""
+    """Whether checking the scenarios is not enough. It is on a hull with no taps: there, limits peak at a scenario."""
     return case.definition is not None or case.sites.has_taps
 
 
 def check_set(case: Case, claim: Claim, losses: Sequence[int | None]) -> SetCheck:
-    """In these networks. Affine functions are rows (1 + D,): the constant, then a coefficient for each coordinate."""
+    """Checks an affine policy on the whole set, after each of these losses; None is the intact grid.
+
+    Affine functions are rows (1 + D,): the constant, then a coefficient for each coordinate.
+    """
     assert claim.policy is not None
     units, links, excess = case.units, case.steered_links, _Maximiser(case).excess
     wiring, orders = Wiring.of(case, claim.policy.controls), _functions(claim.policy)
@@ -69,8 +72,9 @@ def _functions(policy: Policy) -> Floats:
 
 
 def _cost_excess(case: Case, claim: Claim, redispatch: Floats, excess: Callable[[Floats, float], Floats]) -> float:
-    """A cost with two slopes is not affine. It is no more than the affine one in which `raised` pays the difference.
+    """The most by which the cost exceeds the claim, anywhere in the set.
 
+    A cost with two slopes is not affine. It is no more than the affine one in which `raised` pays the difference.
     Wherever `raised` falls short of zero or of the redispatch, the shortfall is charged too.
     """
     up, down = case.prices.T

@@ -30,7 +30,17 @@ def test_importing_starts_nothing_and_one_worker_never_imports_ray(rig):
 
 
 TWICE = """
-import json, os, signal, psutil, pstray
+import json, os, signal, sys, psutil, pstray
+
+def audit(event, arguments):
+    if event == "os.putenv" and arguments[0] == b"HOME" and os.fsdecode(arguments[1]) != own_home:
+        wrong_homes.append("the caller")
+    if event == "subprocess.Popen" and any("--log" in str(part) for part in arguments[1]):
+        if (arguments[3] or os.environ)["HOME"] == own_home:
+            wrong_homes.append(arguments[1][:3])
+
+own_home, wrong_homes = os.environ["HOME"], []
+sys.addaudithook(audit)
 
 def state():
     return dict(os.environ), signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM), os.getpgrp()
@@ -40,6 +50,7 @@ for _ in range(2):
     results = pstray.solve("three-bus", workers=2, overrides={"solve.method": "greedy"})
     import ray
     seen.append([results.ok, state() == before, ray.is_initialized(), len(psutil.Process().children())])
+assert not wrong_homes, wrong_homes
 print(json.dumps([seen, ray._private.ray_constants.ENABLE_RAY_CLUSTER]))
 """
 
@@ -80,18 +91,21 @@ def test_a_local_ray_is_private_leaves_no_trace_and_starts_twice(rig):
 
 
 ANOTHER_RAY = """
-import ray, ray._private.ray_constants
+import ray, ray._private.{module}
 from pstray.cli import main
 
-del ray._private.ray_constants.ENABLE_RAY_CLUSTER
+del ray._private.{module}.{name}
 ray.init = None
 main()
 """
 
 
-def test_a_ray_that_lacks_a_private_name_is_not_started(rig, out):
-    run = rig.python(ANOTHER_RAY, "run", *SWEEP, "--out", out, "--workers", 2)
-    assert_short_error(run.ends_with(2), "lacks the ENABLE_RAY_CLUSTER", "--workers 1")
+@pytest.mark.parametrize(
+    ("module", "name"), [("ray_constants", "ENABLE_RAY_CLUSTER"), ("services", "start_ray_process")]
+)
+def test_a_ray_that_lacks_a_private_name_is_not_started(rig, out, module, name):
+    run = rig.python(ANOTHER_RAY.format(module=module, name=name), "run", *SWEEP, "--out", out, "--workers", 2)
+    assert_short_error(run.ends_with(2), f"lacks the {name}", "--workers 1")
 
 
 def test_a_ray_that_cannot_start_stops_the_run_and_fails_no_point(rig, out):

@@ -1,6 +1,6 @@
-"""Algorithm 1, mended, and its parallel form.
+"""The paper's greedy search and its parallel form: allow fractions u of PSTs, build where u is greatest, and repeat.
 
-Unlike the printed algorithm, it returns the best rounded placement that it saw, and it goes on adding PSTs while none
+Unlike the paper's Algorithm 1, it returns the best rounded placement that it saw, and it goes on adding PSTs while none
 is feasible. A class's share of u is split evenly over its free branches, which makes the path deterministic.
 """
 

@@ -26,7 +26,7 @@ _NEAR_TIE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Shortlist:
-    """Bounds are on the objective, μ included."""
+    """Placements that are worth solving, with lower bounds on their objectives, μ included."""
 
     placements: tuple[Placement, ...]
     bounds: tuple[float, ...]

@@ -36,7 +36,7 @@ class MakeFeatures:
 
 @dataclass(frozen=True, eq=False)
 class SolvePolicy:
-    """(7) for a placement, or with `relax_at_mu` its relaxation."""
+    """The best affine policy of a placement. With `relax_at_mu`, other candidates may get fractions of a PST."""
 
     placement: Placement
     features: Features | Growth
@@ -89,7 +89,7 @@ class SolveMilp:
 
 @dataclass(frozen=True, eq=False)
 class WriteMps:
-    """Its value is the file's bytes."""
+    """The MILP as the bytes of an MPS file."""
 
     features: Features
     mu: float

@@ -1,1 +1,1 @@
-"""Equation (14) whole, with a variable for each candidate PST, and the solvers that take it."""
+"""The placement and its affine policy as one mixed-integer program, the paper's (14), and the solvers for it."""

@@ -1,4 +1,4 @@
-"""Equation (14), whole: every row, and a PST variable for every candidate.
+"""The mixed-integer program in full: every limit, and a binary variable u for every candidate.
 
 It shares the table of controls, the DC model and the set with the other methods, and none of their reductions.
 """
@@ -26,7 +26,7 @@ _NO_ENTRY = 1e-11
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """As the objective has them, all in one unit."""
+    """The prices in the objective, all in one cost unit."""
 
     controls: Floats  # (m,)
     overload: float
@@ -51,7 +51,7 @@ class Milp:
 
 @dataclass(frozen=True, eq=False)
 class PaperRows:
-    """The rows of (7) but for its cost: the line limits, each control's two bounds, and the balance both ways.
+    """All constraints but that on the cost: the line limits, each control's two bounds, and the balance both ways.
 
     Row j is `known[j] + effect[j] @ controls + by_u[j] @ u`, less any overload. It must not be positive on the set.
     """
@@ -118,7 +118,7 @@ def paper_rows(problem: Problem, features: Features, deadline: Deadline) -> Pape
 
 
 def paper_milp(rows: PaperRows, prices: Prices, deadline: Deadline) -> Milp:
-    """Each row's gains on the features get variables of their own, which keeps the matrix sparse."""
+    """Builds the model. Each row's gains on the features get variables of their own, which keeps it sparse."""
     problem, sites, features = rows.problem, rows.problem.sites, rows.feature_values
     effect, known = np.vstack([rows.effect, prices.controls]), np.vstack([rows.known, 0 * features[0]])
     count, new = len(effect), np.isin(rows.sites, sites.candidates)
@@ -135,7 +135,7 @@ def paper_milp(rows: PaperRows, prices: Prices, deadline: Deadline) -> Milp:
         # An affine row holds on the hull if it holds at every scenario.
         cone, equal = np.zeros((0, len(features[0]))), np.zeros(len(features[0]), dtype=bool)
     else:
-        # (14): bᵀλ_j ≤ c̃_j and Dᵀλ_j = Ã_jᵀ, with λ_j ≥ 0.
+        # By LP duality, a row holds on the whole set if bᵀλ_j ≤ c̃_j and Dᵀλ_j = Ã_jᵀ, with λ_j ≥ 0.
         cone, equal = problem.states.cone, features[0] == 0
 
     def kron(left: Any, right: Any) -> Any:

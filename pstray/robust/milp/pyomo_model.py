@@ -1,4 +1,4 @@
-"""The model of (14) in Pyomo, for other solvers and for MPS files. Pyomo is slow to import: do so only on need."""
+"""The MILP in Pyomo, for other solvers and for MPS files. Pyomo is slow to import: do so only on need."""
 
 import tempfile
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from pstray.robust.milp.model import Milp, PaperRows
 
 
 class _Rows(IndexedConstraint):  # type: ignore[misc]
-    """Pyomo's writers know no time limit, but they ask for the rows one by one."""
+    """Hands Pyomo the rows one by one, and checks the deadline between them: its writers have no time limit."""
 
     deadline = NEVER
 
@@ -54,7 +54,7 @@ def pyomo_model(rows: PaperRows, milp: Milp, deadline: Deadline) -> tuple[Any, l
 
 
 def _gains(model: Any, rows: PaperRows) -> list[Any]:
-    """The paper's S and w by branch (5), and T and q by unit (6).
+    """The policy's variables, named as in the paper: angles are Sx + w, and redispatch is Tx + q.
 
     A unit with two prices also has T_down and q_down. Links have H and h.
     """

@@ -1,4 +1,4 @@
-"""The method `milp`: solves (14), and works out what the solver's policy costs and whether it holds."""
+"""The method `milp`: solves the MILP, and works out what the solver's policy costs and whether it holds."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

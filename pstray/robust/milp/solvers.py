@@ -1,4 +1,4 @@
-"""Hands the model of (14) to a solver: to HiGHS as it stands, and to any other through Pyomo."""
+"""Hands the MILP to a solver: to HiGHS as it stands, and to any other through Pyomo."""
 
 import math
 import subprocess
@@ -60,7 +60,7 @@ def ask(name: str, rows: PaperRows, milp: Milp, gap: float, deadline: Deadline) 
 
 
 def _ask_highs(milp: Milp, gap: float, deadline: Deadline) -> Reply:
-    """The interior point method is the quicker start for a large model, but may take a thin set for infeasible."""
+    """Solves with HiGHS. Its interior point method starts a large model faster, but may find a thin set empty."""
     if milp.matrix.nnz >= _LARGE_ENTRIES and (reply := _run_highs(milp, gap, deadline, "ipx")).bound < np.inf:
         return reply
     return _run_highs(milp, gap, deadline, "simplex")

@@ -47,7 +47,7 @@ class SystemByRows:
         return (self._full or self._hand_over()).solve(side)
 
     def _hand_over(self) -> ReducedSystem:
-        """For good, as the matrix only gets harder along a path."""
+        """Switch to the full matrix for the rest of the path, along which the system only gets harder."""
         self._full = ReducedSystem(self._program)
         self._full.factorise(*self._blocks)
         return self._full
@@ -85,7 +85,7 @@ class SystemByRows:
         return None
 
     def _cost_of(self, residual: Floats) -> float:
-        """A residual is left in the duals' equations, and takes this much off the lower bound that they prove."""
+        """How much a residual in the duals' equations takes off the lower bound that they prove."""
         (of_gains, of_scalars), scalars = self._split(residual), self._program.scalars
         by_gains = self._program.control_size @ np.linalg.norm(of_gains, axis=1)
         return float(by_gains + np.abs(of_scalars) @ (scalars.high - scalars.low))
@@ -120,11 +120,11 @@ class SystemByRows:
 
 
 def _each_times(blocks: Floats, vectors: Floats) -> Floats:
-    """(n, w) for blocks (n, w, w) and vectors (n, w)."""
+    """(n, w) each block (n, w, w) times its vector (n, w)."""
     return np.asarray((blocks @ vectors[:, :, None])[:, :, 0])
 
 
 def _inverses(blocks: Floats) -> Floats:
-    """Of positive definite blocks (n, w, w). Going through the factors keeps the inverses positive definite."""
+    """Inverts positive definite blocks (n, w, w), through their factors so that they stay positive definite."""
     roots = np.linalg.inv(np.linalg.cholesky(blocks * (1 + _BOOST * np.eye(blocks.shape[1]))))
     return np.asarray(roots.transpose(0, 2, 1) @ roots)

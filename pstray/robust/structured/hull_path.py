@@ -56,7 +56,7 @@ class HullPath(CentralPath):
         self._add_cuts(sides)
 
     def centring(self, guess: Point) -> tuple[float, float]:
-        """New cuts often block the predictor step, and its second-order term is then far too large."""
+        """Damps the second-order term. New cuts often block the predictor step, which makes it far too large."""
         shrink, _ = super().centring(guess)
         primal, dual = self._lengths(guess)
         return max(shrink, _LEAST_SHRINK_WHILE_GROWING * self.growing), float(np.sqrt(primal * dual))

@@ -1,4 +1,4 @@
-"""The central path over a polytope: each row becomes `left side + λ @ cone = 0`, with λ ≥ 0, as in (14).
+"""The central path over a polytope: each row becomes `left side + λ @ cone = 0`, with multipliers λ ≥ 0.
 
 All rows share the cone H. Eliminating row j's multipliers leaves N_j = HᵀΘ_jH, which is only (n, n).
 """
