@@ -9,7 +9,8 @@ from pstray.hourly.duals import Lagrangians
 from pstray.hourly.formulation import Programs
 from pstray.hourly.groups import group_hours
 from pstray.hourly.policy import HourlyOptimum
-from pstray.hourly.tasks import BoundAllPsts
+from pstray.hourly.tasks import BoundAllPsts, SolveDearest
+from pstray.problem.limits import Limits
 from pstray.problem.problem import AS_STATED
 from tests.operated_grids import operated
 from tests.random_grids import live_branches
@@ -39,6 +40,18 @@ def test_the_floor_with_a_pst_on_every_branch_is_weighted():
     year = grid.year(live_branches(grid.study.case))
     assert floor == pytest.approx(np.average(year, weights=grid.weights))
     assert floor != pytest.approx(year.mean(), rel=1e-3)
+
+
+def test_the_dearest_hours_are_solved_once_and_each_cut_meets_its_hours_cost(monkeypatch):
+    grid = operated(9, [], hours=12, price=200.0, tightness=0.4)
+    problem = grid.study.inputs(grid.keys | HULL).problem
+    solve, solved = HourlyOptimum.solve, []
+    monkeypatch.setattr(HourlyOptimum, "solve", lambda self, states: solved.append(len(states)) or solve(self, states))
+    found = SolveDearest(AS_STATED, (), np.arange(12), np.full(12, np.inf), np.inf, Limits.of([])).run(problem, NEVER)
+    dearest = np.sort(grid.year([]))[::-1][:3]
+    assert sum(solved) == 12 and found.is_worst
+    assert grid.year([])[found.hours] == pytest.approx(dearest)
+    assert found.costs.cost == pytest.approx(dearest) and found.worst_cuts.base == pytest.approx(dearest)
 
 
 def _relieving(hours):

@@ -30,7 +30,7 @@ AIMS = {"mean": {"objective.cost": "mean"}, "worst": {"policy.kind": "hourly"}}
 
 @pytest.fixture(autouse=True)
 def as_on_a_long_year(monkeypatch):
-    """Groups, blocks and visits to centres all occur, though there are few hours."""
+    """Groups, blocks and rounds of centres all occur, though there are few hours."""
     for name, value in {"_LEAST_IN_GROUP": 2, "_LEAST_IN_BLOCK": 4, "_WORK_FOR_EACH_BLOCK": 1}.items():
         monkeypatch.setattr(groups, name, value)
     monkeypatch.setattr(aims, "_CENTRES", (1, 2))
