@@ -33,13 +33,12 @@ TWICE = """
 import json, os, signal, sys, psutil, pstray
 
 def audit(event, arguments):
-    if event == "os.putenv" and arguments[0] == b"HOME" and os.fsdecode(arguments[1]) != own_home:
-        wrong_homes.append("the caller")
-    if event == "subprocess.Popen" and any("--log" in str(part) for part in arguments[1]):
-        if (arguments[3] or os.environ)["HOME"] == own_home:
-            wrong_homes.append(arguments[1][:3])
+    if event == "os.putenv" and arguments[0] == b"HOME":
+        own_homes.add(os.fsdecode(arguments[1]))
+    if event == "subprocess.Popen" and "--log" in (command := " ".join(map(str, arguments[1]))):
+        homes_of_ray[command] = (arguments[3] or os.environ)["HOME"]
 
-own_home, wrong_homes = os.environ["HOME"], []
+own_homes, homes_of_ray = {os.environ["HOME"]}, {}
 sys.addaudithook(audit)
 
 def state():
@@ -50,7 +49,8 @@ for _ in range(2):
     results = pstray.solve("three-bus", workers=2, overrides={"solve.method": "greedy"})
     import ray
     seen.append([results.ok, state() == before, ray.is_initialized(), len(psutil.Process().children())])
-assert not wrong_homes, wrong_homes
+assert len(own_homes) == 1 and own_homes.isdisjoint(homes_of_ray.values()), (own_homes, homes_of_ray)
+assert any("dashboard.py" in command for command in homes_of_ray), "it is the one that would ask for metadata"
 print(json.dumps([seen, ray._private.ray_constants.ENABLE_RAY_CLUSTER]))
 """
 

@@ -31,9 +31,9 @@ def test_pivoting_agrees_with_highs_and_leaves_it_little(monkeypatch, seed):
 def test_highs_takes_over_where_pivoting_claims_too_much(monkeypatch):
     honest = pivoting.Pivoting._entering
 
-    def at_the_wrong_prices(self, lanes, *others):
-        lanes.reduced[:] = lanes.reduced[:, ::-1]
-        return honest(self, lanes, *others)
+    def at_the_wrong_prices(self, lps, *others):
+        lps.reduced[:] = lps.reduced[:, ::-1]
+        return honest(self, lps, *others)
 
     monkeypatch.setattr(pivoting.Pivoting, "_entering", at_the_wrong_prices)
     ours, theirs, left = _solved(monkeypatch, 9)
