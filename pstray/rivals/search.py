@@ -13,6 +13,7 @@ from pstray.hourly.groups import blocks, group_hours
 from pstray.hourly.policy import HourlyOptimum
 from pstray.problem.case import mean_of
 from pstray.problem.problem import Problem
+from pstray.problem.tolerances import without_rounding
 from pstray.rivals.estimates import Estimate, Estimates
 from pstray.rivals.remedies import Remedy, case_with
 
@@ -140,8 +141,7 @@ class RivalSearch:
         tasks = [CostRemedies(tuple(every[at : at + size]), (sample.hours,)) for at in range(0, len(every), size)]
         by_hour = (row for table in self._budget.run_all(tasks) for row in table)
         costs = (self._problem.cleaned(mean_of(row, sample.weights)) for row in by_hour)
-        # Nine digits, so that rounding errors do not decide between those that tie.
-        cost_of = {remedy: float(f"{cost:.9g}") for remedy, cost in zip(every, costs, strict=True)}
+        cost_of = {remedy: without_rounding(cost) for remedy, cost in zip(every, costs, strict=True)}
         return [sorted((r for r in remedies if cost_of[r] < np.inf), key=cost_of.__getitem__) for remedies in kinds]
 
     def _finals(self, queues: list[list[Remedy]]) -> list[list[Rival]]:
@@ -165,4 +165,4 @@ class RivalSearch:
     def _filled(self, rivals: list[Rival], shortlist: list[Remedy], queue: list[Remedy]) -> tuple[Rival, ...]:
         """The best `top`. Where too few are feasible, those that failed on a sample show why."""
         failed = [Rival(remedy, np.inf, np.inf) for remedy in shortlist if remedy not in queue]
-        return tuple(sorted([*rivals, *failed], key=lambda rival: float(f"{rival.mean_cost:.9g}"))[: self._top])
+        return tuple(sorted([*rivals, *failed], key=lambda rival: without_rounding(rival.mean_cost))[: self._top])

@@ -11,7 +11,7 @@ from pstray.problem.names import Wiring, pst_name
 from pstray.problem.policy import Policy
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import working_psts
-from pstray.robust.evaluation import Evaluation, Footing, SolverSettings
+from pstray.robust.evaluation import Evaluation, SolverSettings, WarmStart
 from pstray.robust.search import Search, Subject
 from pstray.robust.structured.solver import StructuredSolver
 from pstray.uncertainty.features import Features
@@ -25,7 +25,7 @@ _ACCEPTED_GAP = 1e-3
 
 
 class _Steps(Deadline):
-    """Also passes after so many checks, of which the solver makes one for each step."""
+    """A deadline that also passes after a number of the solver's steps. The solver checks it once in each."""
 
     def __init__(self, deadline: Deadline, steps: int) -> None:
         super().__init__(deadline.remaining())
@@ -38,23 +38,23 @@ class _Steps(Deadline):
         super().check()
 
 
-def footing_for(subject: Subject, policy: Policy, features: Features, deadline: Deadline) -> Footing:
-    """For a policy that another solver found."""
+def warm_start_for(subject: Subject, policy: Policy, features: Features, deadline: Deadline) -> WarmStart:
+    """A start for a policy that came with none, as that of `milp` does."""
     problem = subject.problem
     psts = working_psts(problem.sites, subject.placement)
     resting = tuple(pst for pst in psts if pst_name(problem.grid.branches.number[pst]) not in policy.controls)
-    return Search(replace(subject, resting=resting), features, SolverSettings(), deadline).footing
+    return Search(replace(subject, resting=resting), features, SolverSettings(), deadline).warm_start
 
 
 def cheaper_on_average(
-    subject: Subject, first: Evaluation, footing: Footing, gap: float, deadline: Deadline
+    subject: Subject, first: Evaluation, warm_start: WarmStart, gap: float, deadline: Deadline
 ) -> Evaluation:
-    """One more solve, on the rows that `first` ended with. It stands unless that finds a better one."""
+    """`first`, with a policy that is cheaper on average and no dearer at worst, if one more solve finds one."""
     problem, second = subject.problem, None
-    if 0 < len(footing.active) * (len(footing.features.weights) + 1) <= _MOST_GAINS:
-        subject = replace(subject, resting=footing.resting)
+    if 0 < len(warm_start.active) * (len(warm_start.features.weights) + 1) <= _MOST_GAINS:
+        subject = replace(subject, resting=warm_start.resting)
         with suppress(OutOfTime):
-            search = Search(subject, footing.features, SolverSettings(gap), deadline, footing)
+            search = Search(subject, warm_start.features, SolverSettings(gap), deadline, warm_start)
             second = _solve(search, first, _Steps(deadline, _MOST_STEPS))
     if second is None or _mean_cost(problem, second) >= _mean_cost(problem, first):
         return replace(first, timed_out=first.timed_out or deadline.passed)
@@ -85,7 +85,7 @@ def _solve(search: Search, first: Evaluation, steps: Deadline) -> Evaluation | N
 
 
 def _mean_cost(problem: Problem, found: Evaluation) -> float:
-    """Of the redispatch. It is affine, so its mean is its value at the mean state."""
+    """The mean cost of a policy's redispatch. That cost is affine, so this is its value at the mean state."""
     state, (up, down) = (problem.shares @ problem.scenarios)[None], problem.prices.T
     parts = ((found.policy, down), (found.raised, up - down))
     moves = ((Wiring.of(problem.case, part.controls).redispatch(part(state)), slope) for part, slope in parts if part)

@@ -30,7 +30,16 @@ def test_importing_starts_nothing_and_one_worker_never_imports_ray(rig):
 
 
 TWICE = """
-import json, os, signal, psutil, pstray
+import json, os, signal, sys, psutil, pstray
+
+def audit(event, arguments):
+    if event == "os.putenv" and arguments[0] == b"HOME":
+        own_homes.add(os.fsdecode(arguments[1]))
+    if event == "subprocess.Popen" and "--log" in (command := " ".join(map(str, arguments[1]))):
+        homes_of_ray[command] = (arguments[3] or os.environ)["HOME"]
+
+own_homes, homes_of_ray = {os.environ["HOME"]}, {}
+sys.addaudithook(audit)
 
 def state():
     return dict(os.environ), signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM), os.getpgrp()
@@ -40,6 +49,8 @@ for _ in range(2):
     results = pstray.solve("three-bus", workers=2, overrides={"solve.method": "greedy"})
     import ray
     seen.append([results.ok, state() == before, ray.is_initialized(), len(psutil.Process().children())])
+assert len(own_homes) == 1 and own_homes.isdisjoint(homes_of_ray.values()), (own_homes, homes_of_ray)
+assert any("dashboard.py" in command for command in homes_of_ray), "it is the one that would ask for metadata"
 print(json.dumps([seen, ray._private.ray_constants.ENABLE_RAY_CLUSTER]))
 """
 
@@ -80,18 +91,21 @@ def test_a_local_ray_is_private_leaves_no_trace_and_starts_twice(rig):
 
 
 ANOTHER_RAY = """
-import ray, ray._private.ray_constants
+import ray, ray._private.{module}
 from pstray.cli import main
 
-del ray._private.ray_constants.ENABLE_RAY_CLUSTER
+del ray._private.{module}.{name}
 ray.init = None
 main()
 """
 
 
-def test_a_ray_that_lacks_a_private_name_is_not_started(rig, out):
-    run = rig.python(ANOTHER_RAY, "run", *SWEEP, "--out", out, "--workers", 2)
-    assert_short_error(run.ends_with(2), "lacks the ENABLE_RAY_CLUSTER", "--workers 1")
+@pytest.mark.parametrize(
+    ("module", "name"), [("ray_constants", "ENABLE_RAY_CLUSTER"), ("services", "start_ray_process")]
+)
+def test_a_ray_that_lacks_a_private_name_is_not_started(rig, out, module, name):
+    run = rig.python(ANOTHER_RAY.format(module=module, name=name), "run", *SWEEP, "--out", out, "--workers", 2)
+    assert_short_error(run.ends_with(2), f"lacks the {name}", "--workers 1")
 
 
 def test_a_ray_that_cannot_start_stops_the_run_and_fails_no_point(rig, out):
