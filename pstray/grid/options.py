@@ -1,6 +1,6 @@
 """The sections of a study that describe the grid: `[grid]`, `[units.NAME]`, `[redispatch]`, `[pst]`, `[security]`."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -113,12 +113,21 @@ class PstOptions(Section):
     """Settings for single branches, by branch number."""
 
 
+class CurativeOptions(Section):
+    brief_rating: Annotated[float, Field(ge=1)] | Literal["B", "C"] = 1.2
+    """What holds straight after an outage, until PSTs and links have moved: a factor on its rating, or "B" or "C"."""
+    max_move_deg: float | None = Field(default=None, ge=0)
+    """How far a PST can move in that time. Default: through its whole range."""
+
+
 class SecurityOptions(Section):
     outages: list[int] | Literal["all"] = Field(default_factory=list)
-    """Branch numbers, or "all". The same orders must hold after the loss of any one of them."""
+    """Branch numbers, or "all". The grid must survive the loss of any one of them."""
     outage_rating: Literal["A", "B", "C"] = "A"
     """The rating that holds after an outage."""
     margin: float = Field(default=0.0, ge=0, lt=1)
     """The share of each rating that is kept free, against hours outside the set."""
     overload_price: float | None = Field(default=None, gt=0)
     """Allow overloads, at this cost for each MW and hour."""
+    curative: CurativeOptions | None = None
+    """PSTs and steered links may move after each outage."""

@@ -14,6 +14,7 @@ from pstray.notes import warning
 DEFAULT_ANGLE_DEG = 30.0
 # A range that is copied from the file into a study may have been rounded by this much.
 _SAME_DEG = 0.01
+_SAME_STEP_DEG = 1e-7
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Angles:
     high_deg: float
     step_deg: float  # the widest between two taps; 0 where the angle is continuous
     taps: Taps | None = None  # the file's own; else the taps are the multiples of the step
+    even: bool = True  # all steps are equally wide
 
 
 def declared_psts(grid: Grid) -> list[DeclaredPst]:
@@ -87,7 +89,9 @@ def _as_declared(options: PstOptions, site: SiteOptions, pst: DeclaredPst, taps:
     if _goes_beyond(low, high, pst):
         return _on_even_taps(low, high, _widest_step(positions))
     positions = positions[(low - _SAME_DEG <= positions) & (positions <= high + _SAME_DEG)]
-    return Angles(float(positions[0]), float(positions[-1]), _widest_step(positions), taps)
+    step = _widest_step(positions)
+    even = np.allclose(np.diff(positions), step, rtol=0, atol=_SAME_STEP_DEG)
+    return Angles(float(positions[0]), float(positions[-1]), step, taps, even)
 
 
 def _first_given(*values: float | None) -> float:

@@ -13,6 +13,15 @@ from pstray.notes import warning
 
 
 @dataclass(frozen=True, eq=False)
+class Curative:
+    """After an outage, flows keep the brief ratings. Then PSTs and links move, and the outage ratings hold."""
+
+    brief_mw: Floats  # (L,) no less than the outage rating
+    brief_rating: float | str  # as the study gives it
+    max_move_deg: float | None
+
+
+@dataclass(frozen=True, eq=False)
 class Security:
     normal_mw: Floats  # (L,) inf where there is no limit
     after_outage_mw: Floats  # (L,)
@@ -23,11 +32,21 @@ class Security:
     notes: tuple[str, ...] = ()
     outage_rating: str = "A"
     honours_angle_limits: bool = False
+    curative: Curative | None = None
+
+    @property
+    def straight_after_mw(self) -> Floats:
+        """(L,) what holds after an outage before anything can move."""
+        return self.curative.brief_mw if self.curative else self.after_outage_mw
 
     def for_changed(self, grid: Grid) -> "Security":
         """The same rules, where branches have other ratings or reactances."""
         normal, after_outage, _ = _ratings(grid, self.outage_rating, self.honours_angle_limits, len(self.outages) > 0)
-        return replace(self, normal_mw=normal, after_outage_mw=after_outage)
+        changed = replace(self, normal_mw=normal, after_outage_mw=after_outage)
+        if self.curative is None:
+            return changed
+        brief, _ = _brief_ratings(grid, changed, self.curative.brief_rating)
+        return replace(changed, curative=replace(self.curative, brief_mw=brief))
 
 
 def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bool = False) -> Security:
@@ -47,7 +66,7 @@ def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bo
             f"Solvers keep {100 * options.margin:g} % of each rating free. Least and priced overloads count from "
             "there; loadings and violations count from the full rating."
         )
-    return Security(
+    security = Security(
         normal_mw=normal,
         after_outage_mw=after_outage,
         outages=listed[~splits],
@@ -58,6 +77,25 @@ def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bo
         outage_rating=options.outage_rating,
         honours_angle_limits=honour_angle_limits,
     )
+    if options.curative is None:
+        return security
+    if not len(security.outages):
+        return replace(security, notes=(*notes, warning("[security.curative] has no effect, as there are no outages.")))
+    brief, more = _brief_ratings(grid, security, options.curative.brief_rating)
+    curative = Curative(brief, options.curative.brief_rating, options.curative.max_move_deg)
+    return replace(security, curative=curative, notes=(*notes, *more))
+
+
+def _brief_ratings(grid: Grid, security: Security, rating: float | str) -> tuple[Floats, list[str]]:
+    """(L,) MW, and notes. An angle limit holds at every instant."""
+    lasting, notes = security.after_outage_mw, []
+    brief = _rating_or_the_one_before(grid, rating)[0] if isinstance(rating, str) else rating * lasting
+    brief = np.minimum(brief, _angle_ratings(grid, brief, security.honours_angle_limits)[0])
+    if lower := listing(grid.branches.number[brief < lasting]):
+        notes.append(warning(f"Rate {rating} is below the outage rating on branch {lower}, which holds in its place."))
+    if isinstance(rating, str) and (brief <= lasting).all():
+        notes.append(warning(f"No branch has a rate {rating} above its outage rating, so no curative move can help."))
+    return np.maximum(brief, lasting), notes
 
 
 def _ratings(grid: Grid, letter: str, honour_angle_limits: bool, has_outages: bool) -> tuple[Floats, Floats, list[str]]:

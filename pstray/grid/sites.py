@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pstray.arrays import Floats, Ints
+from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import InputError, listing
 from pstray.grid.network import Grid, Taps
 from pstray.grid.options import PstOptions
@@ -31,10 +31,21 @@ class Sites:
     tap_step_deg: Floats  # (L,) the widest step between two taps; 0 where the angle is continuous
     notes: tuple[str, ...] = ()
     file_taps: tuple[Taps, ...] = ()  # of the existing PSTs that keep them; other taps are multiples of the step
+    has_uneven_taps: Bools | bool = False  # (L,)
 
     @property
     def has_taps(self) -> bool:
         return bool(self.tap_step_deg.any())
+
+    def most_move_deg(self, allowed_deg: float | None) -> Floats:
+        """(L,) the longest move between two continuous angles that is within `allowed_deg` on their taps too."""
+        if allowed_deg is None:
+            return np.full(len(self.kind), np.inf)
+        step = self.tap_step_deg
+        whole_steps = np.floor(allowed_deg / np.where(step > 0, step, 1) + 1e-6) * step
+        # Between uneven taps, rounding can add half a step at either end.
+        most = np.where(self.has_uneven_taps, np.maximum(allowed_deg - step, 0), whole_steps)
+        return np.where(step > 0, most, allowed_deg)
 
     def without_taps(self) -> "Sites":
         return replace(self, tap_step_deg=np.zeros(len(self.kind)), file_taps=())
@@ -115,6 +126,7 @@ def build_sites(grid: Grid, options: PstOptions) -> Sites:
         tap_step_deg=step,
         notes=tuple(notes),
         file_taps=tuple(each.taps for each in angles if each.taps),
+        has_uneven_taps=np.array([not each.even for each in angles], dtype=bool),
     )
 
 

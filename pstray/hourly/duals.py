@@ -15,6 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pstray.arrays import Floats, Ints, distinct_rows
+from pstray.hourly.curative.gains import curative_gains
+from pstray.hourly.curative.movers import moving_controls
 from pstray.hourly.formulation import least_over_ranges
 from pstray.problem.controls import Controls
 from pstray.problem.equipment import controls_for, pst_controls
@@ -72,11 +74,18 @@ class Lagrangians:
         self._redispatch, self._prices = controls_for(problem), duals.prices
         by_bus, by_shift = problem.sensitivities(duals.limits)
         self._by_state = by_bus @ problem.injections
-        self._reduced = duals.prices @ self._redispatch.effects(by_bus, by_shift)
+        effects = self._redispatch.effects(by_bus, by_shift)
+        self._reduced = duals.prices @ effects
         self._reduced += self._redispatch.price + np.outer(duals.balance, self._redispatch.balance)
-        gains = _pst_gains(problem, duals.prices, by_bus, by_shift)
+        gains = _pst_gains(problem, duals, by_bus, by_shift)
         of_new, of_existing = np.hsplit(gains, [len(problem.sites.classes)])
         self._constant = -duals.prices @ problem.room(duals.limits) - of_existing.sum(axis=1)
+        if problem.security.curative:
+            # A link that moves after outages earns the same in every state, as a PST does.
+            links, most = moving_controls(problem, self._redispatch)
+            low, high = (bound[0, links] for bound in self._redispatch.bounds(problem.scenarios[:1]))
+            self._constant -= curative_gains(duals.limits, duals.prices, effects[:, links], low, high, most).sum(axis=1)
+            self._reduced[:, links] = 0
         self.gains: Floats = of_new
         """(n, C) of one new PST in each class."""
 
@@ -93,12 +102,16 @@ class Lagrangians:
         return np.asarray(self._constant[which] + by_controls + by_state)
 
 
-def _pst_gains(problem: Problem, prices: Floats, by_bus: Floats, by_shift: Floats) -> Floats:
+def _pst_gains(problem: Problem, duals: Duals, by_bus: Floats, by_shift: Floats) -> Floats:
     """(n, C + existing) what a PST earns at the limits' prices (n, J), at the better end of its range."""
     psts, low_deg, high_deg = problem.cached(_one_pst_each)
-    effects = psts.effects(by_bus, by_shift)
-    cost_of_a_degree = prices @ effects
-    gains = cost_of_a_degree * np.where(cost_of_a_degree > 0, -low_deg, -high_deg)
+    prices, effects = duals.prices, psts.effects(by_bus, by_shift)
+    if curative := problem.security.curative:
+        most_deg = problem.sites.most_move_deg(curative.max_move_deg)[psts.shifts.indices]
+        gains = curative_gains(duals.limits, prices, effects, low_deg, high_deg, most_deg)
+    else:
+        cost_of_a_degree = prices @ effects
+        gains = cost_of_a_degree * np.where(cost_of_a_degree > 0, -low_deg, -high_deg)
     if problem.sites.has_taps:
         # A PST pays for its margin, or rests and earns nothing.
         gains = np.maximum(gains - prices @ psts.margins(effects), 0)

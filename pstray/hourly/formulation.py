@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pstray.arrays import Floats, Ints
+from pstray.hourly.rows import LimitRows
 from pstray.problem.controls import Controls
-from pstray.problem.limits import Limits
 from pstray.problem.problem import Problem
 
 
 def hourly_programs(
-    problem: Problem, controls: Controls, rows: "LimitRows", states: Floats, *, in_use: Floats, tapped: Floats
+    problem: Problem, controls: Controls, rows: LimitRows, states: Floats, *, in_use: Floats, tapped: Floats
 ) -> "Programs":
     """For each state x (n, D), choose the controls v, and an overload s ≥ 0 for each line, to
 
@@ -22,11 +22,16 @@ def hourly_programs(
 
     With no overload price, s is zero. `in_use` (m,) counts the devices behind each control: 0 holds a PST at rest, and
     2 is a pair in series. `tapped` (m,) counts those for whose rounding to taps the lines keep a margin.
+
+    A limit that holds only after curative moves has the relief from the best moves on its right side. Limits that
+    compete for one move are also held as weighted sums: see `curative/`.
     """
     low, high = controls.bounds(states, in_use)
     room = rows.rating_less_flow(states)
     if controls.half_tap.any():
-        room -= controls.margins(rows.effects) @ tapped
+        room -= rows.margins @ tapped
+    if len(rows.relief):
+        room += rows.relief @ in_use
     return Programs(
         price=controls.price,
         overload_price=problem.security.overload_price,
@@ -35,13 +40,13 @@ def hourly_programs(
         high=high,
         effects=rows.effects,
         room=room,
-        line=rows.limits.line,
+        overloads=(rows.terms.row, rows.limits.line[rows.terms.limit], rows.terms.weight),
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Programs:
-    """n LPs in m controls, alike but for their bounds and right sides. Limit j is `effects[j] · v − s ≤ room[j]`."""
+    """n LPs in m controls, alike but for their bounds and right sides. Row j is `effects[j] · v − s ≤ room[j]`."""
 
     price: Floats  # (m,)
     overload_price: float | None  # for each MW; None where no overload is allowed
@@ -50,7 +55,7 @@ class Programs:
     high: Floats  # (n, m)
     effects: Floats  # (J, m)
     room: Floats  # (n, J) MW
-    line: Ints  # (J,) the limits of one line share its overload
+    overloads: tuple[Ints, Ints, Floats]  # rows, lines and weights: what a line's overload takes off a row
 
     def cost(self, values: Floats, overloads: Floats) -> Floats:
         """(n,) the objective, for controls (n, m) and overloads (n, lines)."""
@@ -59,7 +64,7 @@ class Programs:
     def lower_bound(self, limit_prices: Floats, balance_price: Floats) -> Floats:
         """(n,) the least of the Lagrangian at these prices (n, J) and (n,). No safe orders cost less.
 
-        No limit's price may be negative, and those of one line may add up to no more than the overload price.
+        No price may be negative, and by their weights those on one line may add up to no more than the overload price.
         """
         reduced = self.price + limit_prices @ self.effects + balance_price[:, None] * self.balance
         paid_for_room = np.einsum("nj,nj->n", limit_prices, self.room)
@@ -69,31 +74,3 @@ class Programs:
 def least_over_ranges(reduced: Floats, low: Floats, high: Floats) -> Floats:
     """(n,) the least that controls with these reduced costs (n, m) can add up to, within their bounds."""
     return np.asarray(np.einsum("nm,nm->n", reduced, np.where(reduced > 0, low, high)))
-
-
-@dataclass(frozen=True, eq=False)
-class LimitRows:
-    """The flows of J limits, as linear functions of the controls and the state."""
-
-    limits: Limits
-    effects: Floats  # (J, m) MW for each MW or degree of a control
-    by_state: Floats  # (J, D) MW for each MW of the state
-    room: Floats  # (J,) the rating, less the flow from fixed loads and fixed shifts
-
-    @staticmethod
-    def none(problem: Problem, controls: Controls) -> "LimitRows":
-        n_coordinates = len(problem.units.state_sign)
-        return LimitRows(Limits.of([]), np.zeros((0, len(controls))), np.zeros((0, n_coordinates)), np.zeros(0))
-
-    def extended(self, problem: Problem, controls: Controls, new: Limits) -> "LimitRows":
-        by_bus, by_shift = problem.sensitivities(new)
-        return LimitRows(
-            limits=Limits.of([*self.limits, *new]),
-            effects=np.vstack([self.effects, controls.effects(by_bus, by_shift)]),
-            by_state=np.vstack([self.by_state, by_bus @ problem.injections]),
-            room=np.append(self.room, problem.room(new)),
-        )
-
-    def rating_less_flow(self, states: Floats) -> Floats:
-        """(n, J) the MW that are free at states (n, D) before any control moves; negative where a limit is broken."""
-        return np.asarray(self.room - states @ self.by_state.T)

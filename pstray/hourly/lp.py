@@ -8,13 +8,17 @@ import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.deadline import NEVER, Deadline
-from pstray.hourly.broken_limits import broken_limits
+from pstray.hourly.broken_limits import Solutions, broken_limits
+from pstray.hourly.curative.mending import Mending
+from pstray.hourly.curative.movers import movers_of
+from pstray.hourly.rows import LimitRows
+from pstray.errors import SolverError
 from pstray.hourly.duals import Duals
-from pstray.hourly.formulation import LimitRows, Programs, hourly_programs
+from pstray.hourly.formulation import Programs, hourly_programs
 from pstray.hourly.pivoting import Bases
 from pstray.hourly.simplex import Simplex
 from pstray.problem.controls import Controls
-from pstray.problem.limits import Limit, LimitKey, Limits
+from pstray.problem.limits import BEFORE_MOVES, Limit
 from pstray.problem.problem import Problem
 
 _LEAST_BATCH = 300
@@ -65,8 +69,8 @@ class HourlyLp:
 
     def __init__(self, problem: Problem, controls: Controls, deadline: Deadline = NEVER) -> None:
         self.problem, self.controls = problem, controls
-        self.rows = LimitRows.none(problem, controls)
-        self._row_of: dict[LimitKey, int] = {}
+        self.movers = movers_of(problem, controls) if problem.security.curative else None
+        self.rows = LimitRows(problem, controls, self.movers)
         self._batch_size = max(_LEAST_BATCH, _ENTRIES_IN_BATCH // (len(controls) + problem.grid.n_branches))
         self.steer(controls.built)
         self._simplex = Simplex(self._programs(problem.scenarios[:0]), controls.psts, problem.cost_scale, deadline)
@@ -78,9 +82,7 @@ class HourlyLp:
 
     def add_limits(self, limits: Iterable[Limit]) -> None:
         """Let these enter, unless they have already."""
-        if new := {limit.key: limit for limit in limits if limit.key not in self._row_of}:
-            self._row_of |= {key: row for row, key in enumerate(new, start=len(self._row_of))}
-            self.rows = self.rows.extended(self.problem, self.controls, Limits.of(list(new.values())))
+        self.rows.add_limits(list(limits))
 
     def steer(self, in_use: Floats, tapped: Floats | None = None) -> "HourlyLp":
         """Set how many (m,) of each control are in use, and how many keep a margin for taps: by default all."""
@@ -109,9 +111,9 @@ class HourlyLp:
         return np.concatenate([self.solve(states[start : start + size]).bound for start in range(0, len(states), size)])
 
     def gradient(self, optimum: Optima) -> Floats:
-        """(D,) a subgradient of the cost in the state, at the one state that `optimum` is for."""
+        """(D,) a subgradient of the cost in the state, at the one state that `optimum` is for. No curative moves."""
         controls, duals = self.controls, optimum.duals
-        rows = [self._row_of[limit.key] for limit in duals.limits]
+        rows = [self.rows.place_of[limit.key] for limit in duals.limits]
         reduced = controls.price + duals.prices[0] @ self.rows.effects[rows] + duals.balance[0] * controls.balance
         through_bounds = np.maximum(reduced, 0) @ controls.low + np.minimum(reduced, 0) @ controls.high
         through_flows = duals.prices[0] @ self.rows.by_state[rows]
@@ -121,7 +123,7 @@ class HourlyLp:
         """Runs of equal length. While no limit has entered, one state goes first and finds most limits for the rest."""
         start = 0
         while left := count - start:
-            size = ceil(left / ceil(left / self._batch_size)) if start or self._row_of else 1
+            size = ceil(left / ceil(left / self._batch_size)) if start or len(self.rows) else 1
             yield np.arange(start, start + size)
             start += size
 
@@ -135,27 +137,42 @@ class HourlyLp:
         cost = programs.cost(solved.values, solved.overloads)
         bound = programs.lower_bound(solved.prices, solved.balance)
         cost[~solved.feasible] = bound[~solved.feasible] = np.inf
-        duals = Duals(self.rows.limits, solved.prices, solved.balance)
+        duals = Duals(self.rows.limits, self.rows.prices_of_limits(solved.prices), solved.balance)
         return Optima(cost, bound, solved.values, solved.overloads, self._simplex.lines, duals), solved.bases
 
     def _add_broken_limits(self, states: Floats, optima: Optima) -> Bools:
         """Run the power flow for each solution, let the worst broken limits enter, and say which states broke any."""
-        problem, feasible = self.problem, np.flatnonzero(np.isfinite(optima.cost))
-        broken = np.zeros(len(states), dtype=bool)
+        feasible, broken = np.flatnonzero(np.isfinite(optima.cost)), np.zeros(len(states), dtype=bool)
         if not len(feasible):
             return broken
-        flows = self.controls.flows(problem, optima.values[feasible].T, problem.injections @ states[feasible].T)
-        flows += problem.network.fixed_flows[:, None]
-        worst, broken[feasible] = broken_limits(
-            problem.limits,
-            flows,
-            lines=optima.lines,
-            overloads=optima.overloads[feasible].T,
-            rounding_flows=self._rounding_flows,
-            known=self.rows.limits,
-        )
+        values, ratings = optima.values[feasible], self.problem.limits
+        solutions = self.solutions(states[feasible], values, optima.lines, optima.overloads[feasible])
+        can_move = self.movers is not None and self._in_use[self.movers.first].any()
+        # Where nothing can move, the outage ratings hold at once, and the brief ones add nothing.
+        instant = BEFORE_MOVES if can_move else ratings.last_instant
+        worst, broken[feasible] = broken_limits(ratings, solutions, instant, self.rows.alone)
         self.add_limits(worst)
+        if can_move and len(rest := np.flatnonzero(~broken[feasible])):
+            broken[feasible[rest]] = self._add_unmended_outages(solutions.part(rest), values[rest], len(worst.line) > 0)
         return broken
+
+    def solutions(self, states: Floats, values: Floats, lines: Ints, overloads: Floats) -> Solutions:
+        """The power flow at states (n, D), for controls (n, m) and the paid overloads (n, lines)."""
+        flows = self.controls.flows(self.problem, values.T, self.problem.injections @ states.T)
+        flows += self.problem.network.fixed_flows[:, None]
+        return Solutions(flows, lines, overloads.T, self._rounding_flows)
+
+    def mending(self, solutions: Solutions, values: Floats) -> Mending:
+        assert self.movers is not None
+        return Mending(self.problem.limits, self.movers, solutions, values, self._in_use)
+
+    def _add_unmended_outages(self, solutions: Solutions, values: Floats, has_grown: bool) -> Bools:
+        """Let rows enter for the outages that no curative move mends, and say which solutions have any."""
+        mending, rows_before = self.mending(solutions, values).run(), len(self.rows)
+        self.rows.add_sums(mending.worst_sums())
+        if mending.fails.any() and len(self.rows) == rows_before and not has_grown:
+            raise SolverError("The hourly LP breaks a row that it holds. Look for extreme ratings or reactances.")
+        return mending.fails
 
     def _last_of_each(self, count: int, rounds: list[tuple[Ints, Optima]]) -> Optima:
         """Each state's optimum from the last round that solved it, which is the one that broke no limit."""
@@ -165,7 +182,7 @@ class HourlyLp:
         lines = self._simplex.lines
         cost, bound, balance = np.empty((3, count))
         values, overloads = np.empty((count, len(self.controls))), np.zeros((count, len(lines)))
-        prices = np.zeros((count, len(self._row_of)))
+        prices = np.zeros((count, len(self.rows.place_of)))
         for states, part in rounds:
             cost[states], bound[states], values[states] = part.cost, part.bound, part.values
             overloads[states, : len(part.lines)] = part.overloads

@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pstray.arrays import Floats, Ints
+from pstray.arrays import Bools, Floats, Ints
 from pstray.deadline import NEVER, Deadline
 from pstray.grid.sites import Placement, Sites
+from pstray.hourly.curative.orders import curative_orders
+from pstray.problem.curative_orders import CurativeOrders
 from pstray.hourly.lp import HourlyLp, Optima
 from pstray.hourly.ties import with_ties_broken
 from pstray.problem.equipment import controls_for
@@ -23,6 +26,22 @@ MOST_FOR_EVERY_CHOICE = 5
 def building_never_costs(sites: Sites, placement: Placement) -> bool:
     """Whether the placement costs no more, in any hour, than any part of it. It does where any new PSTs may rest."""
     return len(tapped_psts(sites, placement)) <= MOST_FOR_EVERY_CHOICE
+
+
+class Decisions(NamedTuple):
+    """At n states."""
+
+    orders: Floats  # (n, names) the preventive ones, before any rounding to taps
+    optima: Optima
+    curative: CurativeOrders  # empty unless they were asked for
+
+    def with_rows(self, rows: Ints, other: "Decisions", chosen: Bools) -> "Decisions":
+        """With the other's orders, which are for these rows, wherever they are `chosen`. The optima stay."""
+        orders = self.orders.copy()
+        orders[rows[chosen]] = other.orders[chosen]
+        kept = self.curative.part(~np.isin(self.curative.scenario, rows[chosen]))
+        taken = other.curative.part(chosen[other.curative.scenario]).at(rows)
+        return Decisions(orders, self.optima, CurativeOrders.joined([kept, taken]))
 
 
 class HourlyOptimum:
@@ -44,25 +63,42 @@ class HourlyOptimum:
 
     def solve(self, states: Floats) -> Optima:
         """At states (n, D). Each state's orders, cost and duals are those of its cheapest choice of PSTs at rest."""
+        return self._solve(states)[0]
+
+    def decisions(self, states: Floats, *, with_curative: bool) -> Decisions:
+        """Only the states that have safe orders get curative ones."""
+        optima, pattern_of = self._solve(states)
+        moves = [CurativeOrders.none(self.controls.names)]
+        for pattern in np.unique(pattern_of) if with_curative and self.lp.movers else ():
+            rows = np.flatnonzero((pattern_of == pattern) & np.isfinite(optima.cost))
+            lp = self._resting(self._patterns[pattern], margins=True)
+            moves.append(curative_orders(lp, states[rows], optima.part(rows)).at(rows))
+        return Decisions(self.controls.orders(optima.values), optima, CurativeOrders.joined(moves))
+
+    def _solve(self, states: Floats) -> tuple[Optima, Ints]:
+        """The optima, and (n,) which pattern of resting PSTs each one has."""
         all_steered = self.lp.steer(self.controls.built).solve(states)
         # Where no limit has a price, the margins for taps cost nothing, and so resting saves nothing.
         congested = np.flatnonzero(all_steered.duals.prices.any(axis=1) | np.isinf(all_steered.cost))
         if len(self._patterns) == 1 or not len(congested):
-            return all_steered
+            return all_steered, np.zeros(len(states), dtype=np.int64)
         return self._with_best_resting(all_steered, states, congested)
 
-    def _with_best_resting(self, best: Optima, states: Floats, congested: Ints) -> Optima:
+    def _with_best_resting(self, best: Optima, states: Floats, congested: Ints) -> tuple[Optima, Ints]:
         """Try each pattern of resting PSTs, at those of the `congested` states where it might be cheaper."""
         # With one PST at rest and no margin for the others, the cost is a floor for every pattern in which it rests.
         alone = [resting for resting in self._patterns if len(resting) == 1]
         floors = {one[0]: self._resting(one, margins=False).bounds(states[congested]) for one in alone}
-        for resting in self._patterns[1:]:
+        pattern_of = np.zeros(len(states), dtype=np.int64)
+        for pattern, resting in enumerate(self._patterns[1:], start=1):
             floor = np.max([floors[branch] for branch in resting], axis=0)
             if len(rows := congested[floor < best.cost[congested]]):
-                best = _with_cheaper(best, rows, self._resting(resting, margins=True).solve(states[rows]))
+                other = self._resting(resting, margins=True).solve(states[rows])
+                pattern_of[rows[other.cost < best.cost[rows]]] = pattern
+                best = _with_cheaper(best, rows, other)
         if not self._tries_every_pattern:
             best.bound[congested] = np.min([best.bound[congested], *floors.values()], axis=0)
-        return best
+        return best, pattern_of
 
     def _resting(self, branches: tuple[int, ...], *, margins: bool) -> HourlyLp:
         """The LP with these PSTs at rest, and with or without the margins for the others' taps."""
@@ -94,24 +130,16 @@ class HourlyPolicy:
         self.controls: tuple[str, ...] = self.optimum.controls.names
         self.inputs: tuple[str, ...] = problem.units.state_names
 
-    def orders(self, states: Floats) -> tuple[Floats, Optima]:
-        """The orders (n, controls) at states (n, D), and the optima that they come from."""
-        optima = self.optimum.solve(states)
-        orders, unsafe = self.optimum.controls.orders(optima.values), np.flatnonzero(np.isinf(optima.cost))
-        if len(unsafe):
-            orders[unsafe] = self._least_overloading(states[unsafe])
-        return orders, optima
-
-    def _least_overloading(self, states: Floats) -> Floats:
-        """The orders that leave the least overload.
-
-        A prohibitive price on overload finds the cheapest of them. Where it leaves too much, cost is ignored.
-        """
-        at_a_price, at_any_cost = self._last_resorts
-        cheap, least = at_a_price.solve(states), at_any_cost.solve(states)
-        is_least = cheap.overload_mw <= least.overload_mw + OVERLOAD_MW
-        choices = at_a_price.controls.orders(cheap.values), at_any_cost.controls.orders(least.values)
-        return np.where(is_least[:, None], *choices)
+    def decisions(self, states: Floats, *, with_curative: bool = False) -> Decisions:
+        """At states (n, D). The curative orders take about as long again, so they are worked out on request."""
+        found = self.optimum.decisions(states, with_curative=with_curative)
+        unsafe = np.flatnonzero(np.isinf(found.optima.cost))
+        if not len(unsafe):
+            return found
+        # A prohibitive price on overload finds the cheapest orders that leave the least. Else cost is ignored.
+        cheap, least = (each.decisions(states[unsafe], with_curative=with_curative) for each in self._last_resorts)
+        is_least = cheap.optima.overload_mw <= least.optima.overload_mw + OVERLOAD_MW
+        return found.with_rows(unsafe, cheap, is_least).with_rows(unsafe, least, ~is_least)
 
     @cached_property
     def _last_resorts(self) -> list[HourlyOptimum]:
@@ -119,6 +147,7 @@ class HourlyPolicy:
         return [HourlyOptimum(variant, self._placement, self._deadline, break_ties=True) for variant in variants]
 
     def __call__(self, set_points: ArrayLike) -> Floats:
-        """The controls (..., m) for set points (..., inputs) in MW, before any rounding to taps."""
+        """The controls (..., m) for set points (..., inputs) in MW, before any outage and any rounding to taps."""
         states = np.asarray(set_points, dtype=float)
-        return self.orders(states.reshape(-1, len(self.inputs)))[0].reshape(*states.shape[:-1], len(self.controls))
+        orders = self.decisions(states.reshape(-1, len(self.inputs))).orders
+        return orders.reshape(*states.shape[:-1], len(self.controls))

@@ -77,8 +77,8 @@ class Simplex:
     def solve(self, programs: Programs, bases: Bases | None = None) -> Solved:
         """`bases` were optimal for these very programs before their latest limits were added."""
         known = len(self._balance_taken)
-        if len(programs.line) > known:
-            self._add_limits(programs.effects[known:], programs.line[known:])
+        if len(programs.effects) > known:
+            self._add_rows(programs, known)
         origin = programs.low.copy()
         origin[:, self._psts] = 0
         batch = self._standard_form(programs, origin)
@@ -94,16 +94,21 @@ class Simplex:
         """Coefficients (..., m) of the controls, followed by those of the PSTs' negative angles."""
         return np.concatenate([by_control, -by_control[..., self._psts]], axis=-1)
 
-    def _add_limits(self, effects: Floats, lines: Ints) -> None:
-        effects = self._on_columns(effects)
+    def _add_rows(self, programs: Programs, first: int) -> None:
+        effects = self._on_columns(programs.effects[first:])
         # Taking a multiple of the balance off a row only moves the slack bus. The median leaves most units no entry.
         units = np.abs(self._balance) == 1
-        taken = np.median(effects[:, units] * self._balance[units], axis=1) if units.any() else np.zeros(len(lines))
+        taken = np.zeros(len(effects))
+        if units.any():
+            taken = np.median(effects[:, units] * self._balance[units], axis=1)
         rows = effects - np.outer(taken, self._balance)
         rows[np.abs(rows) < NO_EFFECT] = 0
         if self._overload_price:
-            self._add_overload_columns(np.setdiff1d(lines, self.lines))
-            rows = np.hstack([rows, -1.0 * (lines[:, None] == self.lines)])
+            row, line, weight = (part[programs.overloads[0] >= first] for part in programs.overloads)
+            self._add_overload_columns(np.setdiff1d(line, self.lines))
+            by_overloads = np.zeros((len(rows), len(self.lines)))
+            np.subtract.at(by_overloads, (row - first, (line[:, None] == self.lines).argmax(axis=1)), weight)
+            rows = np.hstack([rows, by_overloads])
         self._matrix = np.vstack([self._matrix, rows])
         self._balance_taken = np.append(self._balance_taken, taken)
 
@@ -135,9 +140,10 @@ class Simplex:
         """Scales down the prices (n, J) of any line on which they add up to more than an overload costs."""
         if not self._overload_price:
             return prices
-        line_of_limit = sparse.csr_array(self._matrix[_BALANCE_ROWS:, self._n_moves :]) * -1
-        too_high_by = np.maximum(prices @ line_of_limit / self._overload_price, 1.0)
-        return np.asarray(prices / (too_high_by @ line_of_limit.T))
+        weights = sparse.csr_array(self._matrix[_BALANCE_ROWS:, self._n_moves :]) * -1
+        too_high_by = np.maximum(prices @ weights / self._overload_price, 1.0)
+        # A row on several lines is scaled down for each of them, which is more than enough.
+        return np.asarray(prices / np.exp(np.log(too_high_by) @ (weights != 0).T))
 
     def _by_pivoting(self, batch: _Batch, bases: Bases | None) -> Ints:
         """Solves what it can, and returns the LPs that are left. With no bases, each starts from the nearest seed's."""

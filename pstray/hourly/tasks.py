@@ -24,6 +24,7 @@ from pstray.problem.tolerances import OVERLOAD_MW
 # A task returns cuts on the worst cost from this many of its dearest hours, and as many feasibility cuts.
 _CUTS_FOR_EACH_TASK = 3
 _HOURS_AT_ONCE = 256
+_MOST_MOVERS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +184,11 @@ def _dearest_few(optima: Optima) -> Ints:
     return np.argsort(-optima.cost, kind="stable")[:_CUTS_FOR_EACH_TASK]
 
 
+def too_many_to_move(problem: Problem) -> bool:
+    """Whether the curative moves of a PST on every candidate are beyond solving."""
+    return problem.security.curative is not None and len(problem.sites.classes) > _MOST_MOVERS
+
+
 @dataclass(frozen=True, eq=False)
 class BoundAllPsts:
     """Lower bounds on the worst and the mean cost of any placement, from a PST with no taps on every candidate.
@@ -195,7 +201,8 @@ class BoundAllPsts:
     groups: Groups | None
 
     def run(self, problem: Problem, deadline: Deadline) -> tuple[float, float]:
-        problem, groups = problem.seen(replace(self.view, no_taps=True)), self.groups
+        view = replace(self.view, no_taps=True)
+        problem, groups = problem.seen(replace(view, moves="almighty") if too_many_to_move(problem) else view), self.groups
         lp = HourlyOptimum(problem, tuple(problem.sites.candidates.tolist()), deadline).lp
         at_worst = float(lp.bounds(problem.scenarios[self.hours]).max())
         if groups is None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,8 +16,11 @@ from pstray.problem.outage_factors import OutageFactors, in_blocks
 INTACT = -1
 """The `outage` of a limit in the intact grid."""
 
-LimitKey = tuple[int, int, int]
-"""A limit's line, sign and outage. They name it; its factor follows from them, but for rounding."""
+BEFORE_MOVES, AFTER_MOVES = 0, 1
+"""A limit's `instant`. Only a study with curative moves has limits after them."""
+
+LimitKey = tuple[int, int, int, int]
+"""A limit's line, sign, outage and instant. They name it; its factor follows from them, but for rounding."""
 
 _Factors = tuple[Ints, Ints, Floats]  # lines, outages, and the factor of each such pair
 
@@ -29,10 +32,11 @@ class Limit(NamedTuple):
     sign: int
     outage: int = INTACT
     factor: float = 0.0
+    instant: int = BEFORE_MOVES
 
     @property
     def key(self) -> LimitKey:
-        return self.line, self.sign, self.outage
+        return self.line, self.sign, self.outage, self.instant
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,41 +47,50 @@ class Limits:
     sign: Ints
     outage: Ints
     factor: Floats
+    instant: Ints
 
     @staticmethod
     def of(limits: Sequence[Limit]) -> "Limits":
-        table = np.array(limits, dtype=float).reshape(-1, 4).T
-        line, sign, outage = table[:3].astype(np.int64)
-        return Limits(line, sign, outage, table[3])
+        line, sign, outage, factor, instant = np.array(limits, dtype=float).reshape(-1, 5).T
+        whole = np.int64
+        return Limits(line.astype(whole), sign.astype(whole), outage.astype(whole), factor, instant.astype(whole))
+
+    @staticmethod
+    def joined(parts: Sequence["Limits"]) -> "Limits":
+        """One after the other."""
+        return Limits(*(np.concatenate(column) for column in zip(*(part._columns for part in parts), strict=True)))
 
     @staticmethod
     def union(parts: Iterable[Iterable[Limit]]) -> "Limits":
         """Each limit once, in the order in which they first appear."""
         return Limits.of(list({limit.key: limit for part in parts for limit in part}.values()))
 
+    @property
+    def _columns(self) -> tuple[Any, ...]:
+        return self.line, self.sign, self.outage, self.factor, self.instant
+
     def __iter__(self) -> Iterator[Limit]:
-        columns = (self.line, self.sign, self.outage, self.factor)
-        return map(Limit, *(column.tolist() for column in columns))
+        return map(Limit, *(column.tolist() for column in self._columns))
 
     def one(self, index: int | np.integer) -> Limit:
-        return Limit(int(self.line[index]), int(self.sign[index]), int(self.outage[index]), float(self.factor[index]))
+        return Limit(*(column[index].item() for column in self._columns))
 
     def part(self, chosen: slice | Ints) -> "Limits":
-        return Limits(self.line[chosen], self.sign[chosen], self.outage[chosen], self.factor[chosen])
+        return Limits(*(column[chosen] for column in self._columns))
 
     @property
     def codes(self) -> Ints:
         """(J,) each limit's key as one number, to compare many at once."""
-        return np.asarray((self.line << 32) + 2 * self.outage + (self.sign > 0))
+        return np.asarray((self.line << 32) + 4 * self.outage + 2 * self.instant + (self.sign > 0))
 
-    def worst(self, excess: Floats, for_each_line: int, most: int) -> "Limits":
+    def places_of_worst(self, excess: Floats, for_each_line: int, most: int) -> Ints:
         """Those with a positive `excess` (J,), the greatest first: up to `for_each_line`, and `most` in all."""
         broken = np.flatnonzero(excess > 0)
         by_line = broken[np.lexsort((-excess[broken], self.line[broken]))]
         lines = self.line[by_line]
         rank_in_line = np.arange(len(lines)) - np.searchsorted(lines, lines)
         chosen = by_line[rank_in_line < for_each_line]
-        return self.part(chosen[np.argsort(-excess[chosen], kind="stable")[:most]])
+        return chosen[np.argsort(-excess[chosen], kind="stable")[:most]]
 
     def undominated(self, low: Floats, high: Floats, margin: Floats) -> "Limits":
         """Leaves out each limit that another one implies, for all intact flows between `low` and `high` (L,).
@@ -121,10 +134,13 @@ class LineLimits:
     def __init__(self, network: Sensitivities, security: Security) -> None:
         self._network, self._outages = network, security.outages
         self._normal = security.normal_mw * (1 - security.margin)
-        self._after_outage = security.after_outage_mw * (1 - security.margin)
+        self._after_outage = np.array([security.straight_after_mw, security.after_outage_mw]) * (1 - security.margin)
+        self.last_instant = AFTER_MOVES if security.curative else BEFORE_MOVES
+        """The one at which the outage ratings hold."""
 
     def rating(self, limits: Limits) -> Floats:
-        return np.where(limits.outage == INTACT, self._normal[limits.line], self._after_outage[limits.line])
+        after_outage = self._after_outage[limits.instant, limits.line]
+        return np.where(limits.outage == INTACT, self._normal[limits.line], after_outage)
 
     def room(self, limits: Limits, rounding_flows: Floats) -> Floats:
         """(J,) the ratings, less the MW kept free for rounding q PSTs to their taps, which can cause flows (L, q)."""
@@ -136,10 +152,11 @@ class LineLimits:
         return self.suspects(-everything, everything)
 
     def suspects(
-        self, low: Floats, high: Floats, allowance: Floats | float = 0.0, net: tuple[Floats, Floats] | None = None
+        self, low: Floats, high: Floats, allowance: Floats | float = 0.0, net: tuple[Floats, Floats] | None = None, instant: int = BEFORE_MOVES
     ) -> Limits:
         """The limits that flows between `low` and `high` (L,) might exceed by more than the allowance.
 
+        They are those of the intact grid, and those that hold at this instant after an outage.
         Where overloads are paid for hour by hour, `net` is the range of each line's flow less its paid overload.
         An outage still spreads the whole flow.
         """
@@ -150,16 +167,18 @@ class LineLimits:
             found.append((lines, np.full(len(lines), sign), np.full(len(lines), INTACT), np.zeros(len(lines))))
         if len(self._outages):
             middle, spread = (high + low) / 2, (high - low) / 2
-            rooms = {1: self._after_outage + allowance - most, -1: self._after_outage + allowance + least}
+            ratings = self._after_outage[instant] + allowance
+            rooms = {1: ratings - most, -1: ratings + least}
             large = self._large_factors_near(middle, spread, np.minimum(rooms[1], rooms[-1]))
             for sign, room in rooms.items():
                 for lines, outages, factors in self._broken_by_outages(large, sign, middle, spread, room):
                     found.append((lines, np.full(len(lines), sign), outages, factors))
-        return Limits(*(np.concatenate(part) for part in zip(*found, strict=True)))
+        line, signs, outage, factor = (np.concatenate(part) for part in zip(*found, strict=True))
+        return Limits(line, signs, outage, factor, np.where(outage == INTACT, BEFORE_MOVES, instant))
 
     @cached_property
     def _factors(self) -> OutageFactors:
-        return OutageFactors(self._network, self._outages, rated=~np.isinf(self._after_outage))
+        return OutageFactors(self._network, self._outages, rated=~np.isinf(self._after_outage[AFTER_MOVES]))
 
     def _large_factors_near(self, middle: Floats, spread: Floats, room: Floats) -> _Factors:
         """A quick first sieve: the large factors by which an outage could fill a line's room (L,), in any direction."""

@@ -36,7 +36,7 @@ def line_flows(case: Case) -> Lines:
         low, high = np.minimum(low, least), np.maximum(high, most)
         hours += (np.abs(flows) > security.normal_mw[:, None] + TOLERANCE_MW).sum(axis=1)
         # Only outages that could beat a line's worst overload so far need a look.
-        suspects = problem.limits.suspects(least, most, allowance=after_outage)
+        suspects = problem.limits.suspects(least, most, allowance=after_outage, instant=problem.limits.last_instant)
         suspects = suspects.undominated(least, most, margin=np.zeros(len(low)))
         for part in suspects.part(np.flatnonzero(suspects.outage != INTACT)).blocks(16 * _CHUNK):
             np.maximum.at(after_outage, part.line, part.apply(flows).max(axis=1) - security.after_outage_mw[part.line])

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, TypeVar, TypeVarTuple, cast
+from typing import Any, Literal, TypeVar, TypeVarTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -27,12 +27,13 @@ _STATES_AT_ONCE = 512
 
 @dataclass(frozen=True)
 class View:
-    """A relaxed variant of a problem. It gives bounds, or shows why the problem as stated has no solution."""
+    """A variant of a problem. It gives a bound or a comparison, or shows why the problem has no solution."""
 
     overload_only: bool = False  # the total overload in MW is the only cost
     elastic: bool = False  # overloads have a price, if need be a prohibitive one
     no_taps: bool = False
     no_cap: bool = False  # on the number of PSTs
+    moves: Literal["as stated", "none", "almighty"] = "as stated"  # curative ones; almighty moves mend every outage
 
 
 AS_STATED = View()
@@ -178,10 +179,14 @@ class Problem:
         sites = self.sites.without_taps() if view.no_taps else self.sites
         if view.no_cap:
             sites = replace(sites, max_count=len(sites.candidates))
-        case = replace(self.case, security=replace(self.security, overload_price=price), sites=sites, cost_scale=scale)
+        security = replace(self.security, overload_price=price)
+        if view.moves != "as stated":
+            ratings = security.after_outage_mw if view.moves == "none" else security.straight_after_mw
+            security = replace(security, after_outage_mw=ratings, curative=None)
+        case = replace(self.case, security=security, sites=sites, cost_scale=scale)
         variant = Problem(case, self.states, self.costless or view.overload_only)
-        # No view changes the grid or its ratings, so all share one factorisation and one table of outage factors.
-        vars(variant).update(network=self.network, limits=self.limits)
+        # No view changes the grid, so all share one factorisation. With the same ratings, they share the limits too.
+        vars(variant).update(network=self.network, **({"limits": self.limits} if view.moves == "as stated" else {}))
         return variant
 
     @property

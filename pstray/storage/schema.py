@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from pstray.arrays import Floats
 from pstray.execution.codec import Shape
 from pstray.grid.network import Branches, Buses, Generators, Grid, Links, Loads, Taps
-from pstray.grid.security import Security
+from pstray.grid.security import Curative, Security
 from pstray.grid.sites import Sites
 from pstray.grid.units import Units
 from pstray.hourly.operation import Operation
 from pstray.problem.case import Case, Redispatch
+from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.lines import Lines
 from pstray.problem.policy import Policy
 from pstray.uncertainty.sets import Inequalities
@@ -36,6 +37,7 @@ class StoredSolution:
     raised: Policy | None = None  # as `Claim` has it
     built: Operation | None = None  # the hourly policy's at the scenarios in the set, with the new PSTs
     without: Operation | None = None  # and without them
+    curative: CurativeOrders | None = None  # at every scenario
 
 
 def _shape(name: str, cls: type, parts: str) -> Shape:
@@ -62,13 +64,16 @@ SHAPES = (
     _shape(
         "Sites",
         Sites,
-        "low_deg high_deg cost_factor kind orientation candidates existing max_count tap_step_deg notes file_taps",
+        "low_deg high_deg cost_factor kind orientation candidates existing max_count tap_step_deg notes "
+        "file_taps has_uneven_taps",
     ),
     _shape("Taps", Taps, "branch_number first_tap angle_deg"),
-    _shape("Security", Security, "normal_mw after_outage_mw outages skipped_outages margin overload_price notes"),
+    _shape("Security", Security, "normal_mw after_outage_mw outages skipped_outages margin overload_price notes curative"),
+    _shape("Curative", Curative, "brief_mw brief_rating max_move_deg"),
+    _shape("CurativeOrders", CurativeOrders, "controls scenario outage control order"),
     _shape("Inequalities", Inequalities, "matrix low high"),
     _shape("Lines", Lines, "min_flow_mw max_flow_mw overloaded_scenarios outage_overload_mw"),
-    _shape("StoredSolution", StoredSolution, "policy checks foresight_cost=hourly_cost raised built without"),
+    _shape("StoredSolution", StoredSolution, "policy checks foresight_cost=hourly_cost raised built without curative"),
     _shape(
         "Operation",
         Operation,

@@ -11,7 +11,7 @@ from pstray.arrays import Floats, Ints
 from pstray.grid.network import Grid
 from pstray.problem.case import Case
 
-_MOST_KEPT_ENTRIES = 8_000_000
+MOST_KEPT_ENTRIES = 8_000_000
 _DETOURS: WeakKeyDictionary[Grid, dict[int, Floats]] = WeakKeyDictionary()
 
 
@@ -61,7 +61,7 @@ def detour(grid: Grid, lost: int) -> Floats:
     transfer[grid.branches.to_bus[lost]] -= 1
     flows = PowerFlow(grid, lost).flows(transfer, np.zeros(0, dtype=np.int64), np.zeros((0, 1)), 0.0)[:, 0]
     flows[lost] = -1
-    if len(kept) * grid.n_branches < _MOST_KEPT_ENTRIES:
+    if len(kept) * grid.n_branches < MOST_KEPT_ENTRIES:
         kept[lost] = flows
     return flows
 

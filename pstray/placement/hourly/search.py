@@ -16,7 +16,7 @@ from pstray.arrays import Ints
 from pstray.errors import OutOfTime
 from pstray.execution.budget import Budget
 from pstray.grid.sites import Placement, Sites
-from pstray.hourly.tasks import BoundAllPsts, OverloadsAt
+from pstray.hourly.tasks import BoundAllPsts, OverloadsAt, too_many_to_move
 from pstray.placement.answer import Step
 from pstray.placement.hourly.aims import Aim, aim_for
 from pstray.placement.hourly.ranking import Alternatives, Ranking, additions, classes_of
@@ -60,6 +60,8 @@ class HourlySearch(Ledger):
         if only is None and sites.max_count == len(sites.candidates):
             # Every PST is allowed, and none can do harm.
             view, only = replace(view, no_taps=True), tuple(sorted(sites.candidates.tolist()))
+            if too_many_to_move(self._stated):
+                return self._bounds_on_least_overload(view, only)
         other, bound = HourlySearch(self._stated, self._budget, self.gap, view, by_mean=False), np.inf
         if only is None:
             counts = other.by_counts(0.0, prove=True)
@@ -70,6 +72,15 @@ class HourlySearch(Ledger):
         found, hour = other.evaluate(only), int(other.aim.years[only].cost.argmax())
         overloads = self._budget.run(OverloadsAt(view, only, hour))
         return replace(found, lower_bound=min(bound, found.lower_bound), priced_overload_mw=overloads)
+
+    def _bounds_on_least_overload(self, view: View, placement: Placement) -> Evaluation:
+        """With no curative moves it is no less, and with almighty ones no more. No line's overload is known."""
+        searches = (
+            HourlySearch(self._stated, self._budget, self.gap, variant, by_mean=False)
+            for variant in (replace(view, moves="none"), replace(view, moves="almighty"))
+        )
+        above, below = (search.evaluate(placement) for search in searches)
+        return replace(above, lower_bound=below.lower_bound)
 
     def evaluate(self, placement: Placement) -> Evaluation:
         self.aim.solve_years([placement])
@@ -116,11 +127,20 @@ class HourlySearch(Ledger):
             starts = list(dict.fromkeys([counts.best.get(count, guesses[0]), *guesses]))[:width]
             in_vain = np.isfinite(best_before) and self._best_objective(counts) >= self.problem.cutoff(best_before, 0)
             # A pair may pay where no single PST does, so a proof goes on for as long as it can rank all placements.
+            in_vain = in_vain or self._relieves_nothing(guesses[0], counts)
             if in_vain and not (prove and (count == 1 or all_ranked)):
                 break
         counts.ended = self.open_gap if prove else "no_improvement"
         if not prove and len(counts.bounds) > self._sites.max_count:
             counts.ended = "no_site_left"
+
+    def _relieves_nothing(self, guess: Placement, counts: Counts) -> bool:
+        """Where no floor can show that nothing is feasible, the search ends once a further PST removes no overload."""
+        if counts.best or self._by_overload is None or not too_many_to_move(self._stated):
+            return False
+        overloads = self._by_overload.aim.known
+        least_before = min(known.cost for placement, known in overloads.items() if len(placement) < len(guess))
+        return overloads[guess].cost >= self._by_overload.problem.cutoff(least_before, _GAP_OF_A_GUESS)
 
     def _best_objective(self, counts: Counts) -> float:
         return min((self.total(placement, counts.mu) for placement in counts.best.values()), default=np.inf)

@@ -94,7 +94,7 @@ def _finish_costs(axes: Axes, letter: str, terms: Terms) -> None:
 def _optimum(case: Case, states: Floats, psts: list[int]) -> _Operation:
     placement = tuple(case.grid.branch_indices(psts).tolist())
     policy = HourlyPolicy(Problem.on_hull(case), placement)
-    orders, optima = policy.orders(states)
+    orders, optima, _ = policy.decisions(states)
     redispatch = Wiring.of(case, policy.controls).redispatch(orders)
     cost = case.cost_of(redispatch) + (case.security.overload_price or 0.0) * optima.overload_mw
     unless_infeasible = np.where(np.isfinite(optima.cost), 0.0, np.nan)

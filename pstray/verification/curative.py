@@ -1,0 +1,78 @@
+"""Checks the orders that follow an outage, as they are given out, and finds their flows in that outage's network."""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pstray.arrays import Floats
+from pstray.problem.case import Case
+from pstray.problem.curative_orders import CurativeOrders
+from pstray.problem.names import Wiring
+from pstray.verification.claim import Claim
+from pstray.verification.loadings import Moved
+from pstray.verification.power_flow import MOST_KEPT_ENTRIES, PowerFlow, injections
+
+_RESPONSES: WeakKeyDictionary[Case, dict[tuple[int, tuple[str, ...]], Floats]] = WeakKeyDictionary()
+
+
+class MoveChecks(NamedTuple):
+    """For n scenarios."""
+
+    moves: dict[int, Moved]  # by outage
+    violation_mw: Floats  # (n,) of a link's range or the balance, or by a unit that moves
+    violation_deg: Floats  # (n,) of a PST's range, its taps or its longest move
+
+
+def check_moves(claim: Claim, wiring: Wiring, preventive: Floats, curative: CurativeOrders) -> MoveChecks:
+    """`preventive` (n, names) are on their taps."""
+    case, count = wiring.case, len(preventive)
+    columns = np.unique(curative.control)
+    moving = Wiring.of(case, [wiring.names[column] for column in columns])
+    # A row for each outage and scenario with a move, and a column for each control that ever moves.
+    cases, row = np.unique(curative.outage * count + curative.scenario, return_inverse=True)
+    outage, scenario = np.divmod(cases, count)
+    before = preventive[:, columns][scenario]
+    after = before.copy()
+    after[row, np.searchsorted(columns, curative.control)] = curative.order
+    violation_mw, violation_deg = np.zeros((2, count))
+    np.maximum.at(violation_mw, scenario, _breaches_mw(moving, before, after))
+    np.maximum.at(violation_deg, scenario, _breaches_deg(claim, moving, before, after))
+    moves, (lost, starts) = {}, np.unique(outage, return_index=True)
+    for branch, rows in zip(lost.tolist(), np.split(np.arange(len(cases)), starts[1:]), strict=False):
+        changes = np.zeros((len(columns), count))
+        changes[:, scenario[rows]] = (after[rows] - before[rows]).T
+        moves[branch] = Moved(_responses(moving, branch), changes)
+    return MoveChecks(moves, violation_mw, violation_deg)
+
+
+def _breaches_mw(wiring: Wiring, before: Floats, after: Floats) -> Floats:
+    links, (columns, moved) = wiring.case.steered_links, wiring.links
+    flows, changes = after[:, columns], after - before
+    outside = np.maximum(links.min_mw[moved] - flows, flows - links.max_mw[moved])
+    imbalance = np.abs(changes[:, columns] @ (1 - links.efficiency[moved]))
+    redispatch = np.abs(changes[:, wiring.units.columns])
+    return np.asarray(np.column_stack([outside, imbalance, redispatch]).max(axis=1))
+
+
+def _breaches_deg(claim: Claim, wiring: Wiring, before: Floats, after: Floats) -> Floats:
+    curative, columns, (low, high) = wiring.case.security.curative, wiring.psts.columns, claim.angle_range(wiring)
+    assert curative is not None
+    angles, longest = after[:, columns], np.inf if curative.max_move_deg is None else curative.max_move_deg
+    outside = np.maximum(low - angles, angles - high)
+    off_tap = np.abs(wiring.on_taps(after)[:, columns] - angles)
+    too_far = np.abs(angles - before[:, columns]) - longest
+    return np.asarray(np.hstack([outside, off_tap, too_far]).max(axis=1, initial=0.0))
+
+
+def _responses(wiring: Wiring, lost: int) -> Floats:
+    """(L, names) the flows of one degree or MW of each order, in the network without a branch. They are kept."""
+    case, kept = wiring.case, _RESPONSES.setdefault(wiring.case, {})
+    if (lost, wiring.names) in kept:
+        return kept[lost, wiring.names]
+    one_each = np.eye(len(wiring.names))
+    at_buses = injections(case, wiring.redispatch(one_each), wiring.link_changes(one_each, held=0.0))
+    flows = PowerFlow(case.grid, lost).flows(at_buses, wiring.psts.targets, one_each[wiring.psts.columns], fixed=0.0)
+    if len(kept) * flows.size < MOST_KEPT_ENTRIES:
+        kept[lost, wiring.names] = flows
+    return flows
