@@ -2,6 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 COMMA = ,
 INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
+# The tests start over a hundred Python processes, which need cached bytecode, and free and take large arrays all the
+# time. The MALLOC settings let glibc keep that memory, as fresh pages are slow in a virtual machine.
+TEST_SETTINGS = OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+	MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TOP_PAD_=67108864 GLIBC_TUNABLES=glibc.malloc.hugetlb=1
 
 .PHONY: demo install test test-pandapower lint wheel benchmark
 
@@ -12,12 +16,12 @@ demo: install
 install: $(VENV)/has-cases
 
 test: $(VENV)/has-test
-	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup
+	$(TEST_SETTINGS) $(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup --durations 15
 
 # pandapower and PyPSA need different versions of pandas, so pandapower's tests get an environment of their own.
 test-pandapower:
 	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test,pandapower
-	.venv-pandapower/bin/python -m pytest tests/grid/readers tests/test_docs.py -k pandapower
+	$(TEST_SETTINGS) .venv-pandapower/bin/python -m pytest tests/grid/readers tests/test_docs.py -k pandapower
 
 lint: $(VENV)/has-lint
 	$(VENV)/bin/ruff check .

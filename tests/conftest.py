@@ -1,7 +1,30 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
+
+
+def pytest_configure():
+    # As in the command line: the libraries make many lasting objects, and each full collection visits them all.
+    gc.set_threshold(50_000)
+
+
+def pytest_collection_modifyitems(items):
+    """Real years take longest. They go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: "real_data" not in item.fixturenames)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def without_waiting_for_the_disk():
+    """Only a power cut would show the difference. The processes that tests start still wait."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield
 
 
 @pytest.fixture(scope="session")
