@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from tests.cluster.rig import SWEEP, new_rig
+from tests.cluster.rig import SWEEP, new_rig, run_here
 
 # The tests use POSIX sessions, signals and /proc.
 collect_ignore_glob = [] if sys.platform == "linux" else ["test_*.py"]
@@ -23,6 +23,5 @@ def out(tmp_path):
 def undisturbed(tmp_path_factory):
     """The result folder of the sweep, run without Ray."""
     folder = tmp_path_factory.mktemp("undisturbed") / "out"
-    with new_rig() as rig:
-        rig.run(SWEEP, folder, "--workers", 1).ends_with(0)
+    run_here(SWEEP, folder).ends_with(0)
     return folder

@@ -8,9 +8,13 @@ import tempfile
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest import mock
 
 import psutil
 import pyarrow.parquet as pq
+from click.testing import CliRunner
+
+from pstray.cli import main
 
 HERE = Path(__file__).parent
 CHECKOUT = HERE.parents[1]
@@ -88,6 +92,23 @@ class Process:
                 with suppress(psutil.Error):
                     process.kill()
         self.popen.wait()
+
+
+class Invoked:
+    """A command run in the test's own process, which saves the imports. For those that get no signal and no Ray."""
+
+    def __init__(self, *arguments, env=None):
+        with mock.patch("pstray.api.write_report"):
+            result = CliRunner(env=env).invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        self._code, self.output, self.errors = result.exit_code, result.stdout, result.stderr
+
+    def ends_with(self, code):
+        assert self._code == code, self.errors
+        return self
+
+
+def run_here(study, out):
+    return Invoked("run", *study, "--out", out, "--workers", 1)
 
 
 class Rig:

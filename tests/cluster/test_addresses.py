@@ -6,9 +6,7 @@ import threading
 import pytest
 
 import pstray
-from tests.cluster.rig import CHECKOUT, PROMPT, assert_short_error
-
-pytestmark = pytest.mark.xdist_group("ray")
+from tests.cluster.rig import CHECKOUT, PROMPT, Invoked, assert_short_error
 
 
 @pytest.fixture
@@ -31,7 +29,7 @@ def test_a_closed_port(rig, out, port):
 
 
 @pytest.mark.parametrize("reply", [b"HTTP/1.1 400 Bad Request\r\n\r\n", b""], ids=["web server", "hangs up"])
-def test_a_port_of_another_service(rig, out, port, reply):
+def test_a_port_of_another_service(out, port, reply):
     def serve():
         with port.accept()[0] as connection:
             connection.recv(1024)
@@ -40,9 +38,9 @@ def test_a_port_of_another_service(rig, out, port, reply):
     port.listen()
     server = threading.Thread(target=serve)
     server.start()
-    run = rig.run(["three-bus"], out, "--address", address_of(port))
+    run = Invoked("run", "three-bus", "--out", out, "--address", address_of(port))
     server.join()
-    assert_short_error(run.ends_with(2, PROMPT), address_of(port), "is no Ray head")
+    assert_short_error(run.ends_with(2), address_of(port), "is no Ray head")
 
 
 def test_a_port_that_never_answers(port, monkeypatch):
@@ -58,15 +56,19 @@ def test_a_malformed_address(port, form):
         pstray.solve("three-bus", address=form.format(address_of(port)))
 
 
+def run_with_auto(rig, out):
+    environment = {"TMPDIR": str(rig.folder), "RAY_TMPDIR": None, "RAY_ADDRESS": None}
+    return Invoked("run", "three-bus", "--out", out, "--address", "auto", env=environment)
+
+
 def test_auto_without_a_cluster(rig, out):
-    assert_short_error(rig.run(["three-bus"], out, "--address", "auto").ends_with(2, PROMPT), "auto", "Give HOST:PORT")
+    assert_short_error(run_with_auto(rig, out).ends_with(2), "auto", "Give HOST:PORT")
 
 
 def test_auto_with_a_cluster_that_has_ended(rig, out, port):
     (rig.folder / "ray").mkdir()
     (rig.folder / "ray/ray_current_cluster").write_text(address_of(port))
-    run = rig.run(["three-bus"], out, "--address", "auto")
-    assert_short_error(run.ends_with(2, PROMPT), address_of(port), "no Ray head answers")
+    assert_short_error(run_with_auto(rig, out).ends_with(2), address_of(port), "no Ray head answers")
 
 
 @pytest.mark.parametrize(("arguments", "words"), [(["head"], "no token"), (["worker"], "HOST:PORT"), ([], "HOST:PORT")])

@@ -1,5 +1,6 @@
 """A run on one machine that is killed, interrupted or out of disk space, and then resumed."""
 
+import errno
 import json
 import os
 import resource
@@ -9,14 +10,17 @@ from pathlib import Path
 import pytest
 
 import pstray
+from pstray.placement.affine.tasks import SolvePolicy
 from tests.cluster.rig import (
     BRANCHES,
     PATIENCE,
     PROMPT,
     SMALL,
     SWEEP,
+    Invoked,
     assert_same_tables,
     assert_short_error,
+    run_here,
     runs,
     stored_points,
     until,
@@ -58,18 +62,20 @@ def held_at_the_last_point(rig, out, workers):
 
 
 @pytest.mark.parametrize(("stop", "workers"), [(kill_9, 2), (ctrl_c, 2), (sigterm, 1)])
-def test_a_stopped_sweep_resumes_and_repeats_no_stored_point(rig, out, undisturbed, stop, workers):
+def test_a_stopped_sweep_resumes_and_repeats_no_stored_point(rig, out, undisturbed, monkeypatch, stop, workers):
     run = held_at_the_last_point(rig, out, workers)
     assert bool(run.named("raylet")) == (workers > 1)
     assert_stops(run, stop)
     assert not list(rig.folder.glob("pstray-*")), "Ray's private HOME is gone"
     before = stored_points(out)
-    assert "Not finished" in rig.pstray("status", out).ends_with(0).output
+    assert "Not finished" in Invoked("status", out).ends_with(0).output
 
-    rig.lift(f"hold-{LAST}")
-    rig.run(SWEEP, out, "--workers", 1).ends_with(0)
+    solved_again, solve = [], SolvePolicy.run
+    monkeypatch.setattr(SolvePolicy, "run", lambda task, *rest: solved_again.append(task) or solve(task, *rest))
+    run_here(SWEEP, out).ends_with(0)
     assert before.items() < stored_points(out).items()
-    assert [len(rig.solvers_of(branch)) for branch in BRANCHES] == [1] * (len(BRANCHES) - 1) + [2]
+    assert [len(rig.solvers_of(branch)) for branch in BRANCHES] == [1] * len(BRANCHES)
+    assert [task.placement for task in solved_again if task.placement] == [(LAST - 1,)]
     assert_same_tables(out, undisturbed)
 
 
@@ -91,7 +97,7 @@ def test_a_run_stops_inside_a_native_solver(rig, out, method, stop, workers):
     assert not pstray.status(out).running
     # The MILP would take minutes.
     if method is LP and workers == 1:
-        rig.run(study, out, "--workers", 1).ends_with(0)
+        run_here(study, out).ends_with(0)
         assert [run["verified"] for run in runs(out)] == [True, True]
 
 
@@ -106,11 +112,11 @@ def test_ctrl_c_while_ray_starts_and_again_during_the_clean_up(rig, out):
 
 def test_a_folder_in_use_refuses_a_second_run_and_shows_its_status(rig, out, undisturbed):
     def status():
-        found = json.loads(rig.pstray("status", out, "--json").ends_with(0).output)
+        found = json.loads(Invoked("status", out, "--json").ends_with(0).output)
         return found["running"], found["complete"], found["planned"], sum(found["statuses"].values())
 
     run, count = held_at_the_last_point(rig, out, 1), len(BRANCHES)
-    second = rig.run(SWEEP, out, "--workers", 1)
+    second = run_here(SWEEP, out)
     assert status() == (True, False, count, count - 1)
     assert_short_error(second.ends_with(2), "another run is using")
     rig.lift(f"hold-{LAST}")
@@ -119,27 +125,23 @@ def test_a_folder_in_use_refuses_a_second_run_and_shows_its_status(rig, out, und
     assert_same_tables(out, undisturbed)
 
 
-FULL_DISK = """
-import errno, os, sys
-from pstray.cli import main
+def full_after(room, name):
+    """An `os.fsync` that finds the disk full after `room` files with `name` in their path."""
 
-name, room, sync = sys.argv.pop(1), int(sys.argv.pop(1)), os.fsync
+    def fsync(descriptor):
+        nonlocal room
+        room -= name in str(Path(f"/proc/self/fd/{descriptor}").readlink())
+        if room < 0:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-def fsync(descriptor):
-    global room
-    room -= name in os.readlink(f"/proc/self/fd/{descriptor}")
-    if room < 0:
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    sync(descriptor)
-
-os.fsync = fsync
-main()
-"""
+    return fsync
 
 
 def test_a_full_disk_gives_a_short_message_wherever_it_strikes_and_the_run_resumes(rig, out, undisturbed):
     for name, room in [("/work/", 3), ("/points/", 2), ("verification.parquet", 0)]:
-        run = rig.python(FULL_DISK, name, room, "run", *SWEEP, "--out", out, "--workers", 1)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(os, "fsync", full_after(room, name))
+            run = run_here(SWEEP, out)
         assert_short_error(run.ends_with(1), name, "No space left", "same command")
         assert not list(out.rglob("*.partial"))
 
@@ -149,7 +151,7 @@ def test_a_full_disk_gives_a_short_message_wherever_it_strikes_and_the_run_resum
     # Here the kernel refuses, in the middle of a table.
     run = rig.run(SWEEP, out, "--workers", 1, preexec_fn=limit_files, env={"PYTHONDONTWRITEBYTECODE": "1"})
     assert_short_error(run.ends_with(1), ".parquet", "cannot write")
-    rig.run(SWEEP, out, "--workers", 1).ends_with(0)
+    run_here(SWEEP, out).ends_with(0)
     assert_same_tables(out, undisturbed)
 
 

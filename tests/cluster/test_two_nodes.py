@@ -20,10 +20,12 @@ from tests.cluster.rig import (
     PROMPT,
     SMALL,
     SWEEP,
+    Invoked,
     assert_same_tables,
     assert_short_error,
     free_port,
     new_rig,
+    run_here,
     runs,
     stored_points,
     until,
@@ -159,7 +161,7 @@ def test_a_task_that_kills_every_worker_fails_its_point_alone_and_is_tried_again
     assert failed["solve.placement"] == [poisoned] and "lost on each of 4 tries" in failed["error"]
     assert len(rig.solvers_of(poisoned)) == 4
     assert sum(run["verified"] for run in runs(out)) == len(BRANCHES) - 1
-    assert f"{failed['run_id']}: {failed['error']}" in rig.pstray("status", out).ends_with(0).output
+    assert f"{failed['run_id']}: {failed['error']}" in Invoked("status", out).ends_with(0).output
 
     rig.lift(f"crash-{poisoned}")
     rig.run(SWEEP, out, "--address", "auto").ends_with(0)
@@ -170,8 +172,8 @@ def test_a_task_that_kills_every_worker_fails_its_point_alone_and_is_tried_again
 def test_parallel_greedy_with_more_points_than_cpus_gives_the_tables_of_one_worker(cluster, tmp_path):
     study = (*SMALL, "--set", "solve.method=parallel-greedy", "--set", "solve.width=2")
     study += ("--set", "sweep.solve.mu=[0.001, 0.002, 0.005, 0.01, 0.1]")
-    alone, spread = cluster.rig.run(study, tmp_path / "one", "--workers", 1), cluster.run(study, tmp_path / "two")
-    alone.ends_with(0)
+    spread = cluster.run(study, tmp_path / "two")
+    run_here(study, tmp_path / "one").ends_with(0)
     spread.ends_with(0)
     assert any(run["psts"] for run in runs(tmp_path / "two"))
     assert_same_tables(tmp_path / "two", tmp_path / "one")

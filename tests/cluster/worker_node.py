@@ -13,6 +13,7 @@ if __name__ == "__main__":
         node_ip_address="127.0.0.1",
         num_cpus=1,
         num_gpus=0,
+        include_log_monitor=False,
         memory=int(sys.argv[2]),
         object_store_memory=100 * 2**20,
         min_worker_port=0,

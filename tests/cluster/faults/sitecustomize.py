@@ -3,6 +3,7 @@
 The folder FAULTS holds the orders (`hold-<branch>`, `crash-<branch>`) and what is seen (`started`, `highs-<pid>`).
 """
 
+import gc
 import os
 import signal
 import sys
@@ -40,11 +41,13 @@ def install(folder):
     SolvePolicy.run, highspy.Highs.run = watched_solve, watched_highs
 
 
-class WithoutPstray:
-    @staticmethod
-    def find_spec(name, *_):
-        if name == "pstray":
-            raise ModuleNotFoundError("No module named 'pstray'")
+class Without:
+    def __init__(self, package):
+        self.package = package
+
+    def find_spec(self, name, *_):
+        if name == self.package:
+            raise ModuleNotFoundError(f"No module named '{name}'", name=name)
 
 
 class OnTestHost:
@@ -68,11 +71,14 @@ class OnTestHost:
 
 # The report takes longer than these small studies, and has tests of its own.
 sys.modules["pstray.report.page"] = SimpleNamespace(write_page=lambda *_: None)
+# Imports are most of what these processes do. pandas is an extra, which Arrow loads wherever it is installed.
+sys.meta_path.insert(0, Without("pandas"))
+gc.set_threshold(50_000)
 
 if os.environ.get("HOST_ADDRESS_FILE"):
     sys.meta_path.insert(0, OnTestHost)
 
 if os.environ.get("WITHOUT_PSTRAY"):
-    sys.meta_path.insert(0, WithoutPstray)
+    sys.meta_path.insert(0, Without("pstray"))
 elif sys.orig_argv[1:3] == ["-m", "pstray"] or any(part.endswith("default_worker.py") for part in sys.orig_argv[1:3]):
     install(Path(os.environ["FAULTS"]))
