@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
-from scipy.optimize import linprog
+
+from tests.small_lp import linprog
 
 
 @dataclass

@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from tests import small_lp
+
 
 def dc_matrices(case, lost=None):
     """Equation (4) by row of the branch table: MW for each MW at a bus, for each degree of shift, and fixed."""
@@ -71,12 +73,18 @@ class Oracle:
         return np.full(lines, self.price or 0.0), [(0, None if self.price else 0)] * lines
 
     def foresight(self, psts, x):
+        return self.year(psts, [x])[0]
+
+    def year(self, psts, points):
+        """The cost with foresight at each point."""
         by_x, by_control, by_overload, limit = self.rows(psts)
         price, bounds = self._overloads()
         cost = np.concatenate([self.cost, np.zeros(len(psts)), price])
         free = [(None, None)] * by_control.shape[1]
-        result = linprog(cost, np.hstack([by_control, by_overload]), limit - by_x @ x, bounds=free + bounds)
-        return result.fun if result.status == 0 else np.inf
+        rows = np.hstack([by_control, by_overload])
+        results = [small_lp.linprog(cost, rows, limit - by_x @ x, bounds=free + bounds) for x in points]
+        assert {result.status for result in results} <= {0, 2}
+        return [result.fun if result.status == 0 else np.inf for result in results]
 
     def robust(self, psts, d, b):
         """γ of (14) for a placement. Variables: gains, offsets, overloads, γ, λ."""

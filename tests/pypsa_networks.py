@@ -1,6 +1,8 @@
 """Small PyPSA networks, and PyPSA kept offline. Importing this skips a test module where PyPSA is missing."""
 
+import pickle
 import socket
+from functools import cache, wraps
 
 import pytest
 
@@ -30,6 +32,13 @@ def connections(monkeypatch):
     assert tried == []
 
 
+def built_once(build):
+    """Each call gets a copy of its own. PyPSA takes far longer to build a network, or to copy it, than to unpickle."""
+    pickled = cache(lambda **options: pickle.dumps(build(**options)))
+    return wraps(build)(lambda **options: pickle.loads(pickled(**options)))
+
+
+@built_once
 def triangle(town="C"):
     """Cheap coal at A, and dear gas and a town at C. Line AC takes two thirds of what goes from A to C."""
     net = pypsa.Network()

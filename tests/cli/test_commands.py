@@ -36,6 +36,12 @@ def folder(solved, tmp_path, monkeypatch):
     return shutil.copytree(solved[0], tmp_path / "results")
 
 
+@pytest.fixture
+def no_report(solved, monkeypatch):
+    """For runs that would draw the report of `solved` again."""
+    monkeypatch.setattr("pstray.api.write_report", lambda results: None)
+
+
 def test_run_tells_where_the_equivalent_sites_the_saving_and_the_proof(solved):
     folder, result = solved
     assert (result.exit_code, result.stderr) == (0, "")
@@ -182,6 +188,7 @@ def test_a_sweep_over_grids_names_the_lines_of_the_right_one(tmp_path):
     assert "does the same on 1-2 (branch 1)" in result.stdout
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_key_with_no_effect_is_named(tmp_path):
     for command in ("check", "run"):
         result = invoke(command, "three-bus", "--out", tmp_path, "--set", "solve.placement=[1]")
@@ -189,6 +196,7 @@ def test_a_key_with_no_effect_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "latin-1"])
+@pytest.mark.usefixtures("no_report")
 def test_signs_that_a_stream_lacks_are_spelt_out(folder, encoding):
     def printed(*arguments):
         result = CliRunner(charset=encoding).invoke(main, arguments, catch_exceptions=False)

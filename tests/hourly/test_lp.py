@@ -19,7 +19,7 @@ def test_each_scenario_costs_what_a_plain_lp_says(monkeypatch, seed):
     problem = study.inputs(keys | {"security.outages": "all" if seed < 6 else []}).problem
     numbers, placement = problem.grid.branches.number, (int(problem.sites.candidates[0]),)
     oracle = Oracle(study.case, 3.0, numbers[problem.security.outages], 7, price)
-    expected = [oracle.foresight([numbers[placement[0]]], state) for state in problem.scenarios]
+    expected = oracle.year([numbers[placement[0]]], problem.scenarios)
     assert HourlyOptimum(problem, placement).solve(problem.scenarios).cost == pytest.approx(expected, abs=1e-5)
 
 
@@ -52,8 +52,8 @@ def test_pypsa_with_an_optimised_phase_shift_agrees(seed):
         ends = {"bus0": str(branches.from_bus[line]), "bus1": str(branches.to_bus[line])}
         x = rating / branches.susceptance[line]
         network.add("Transformer", f"t{line}", x=x, s_nom=rating, phase_shift=shift, **ends, **steered)
-    for bus, load in enumerate(grid.buses.fixed_load_mw):
-        network.add("Load", f"fixed{bus}", bus=str(bus), p_set=load)
+    buses = network.buses.index.tolist()
+    network.add("Load", [f"fixed{bus}" for bus in buses], bus=buses, p_set=grid.buses.fixed_load_mw)
     for unit, name in enumerate(units.name):
         if units.sign[unit] > 0:
             network.add(

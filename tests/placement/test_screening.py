@@ -17,7 +17,7 @@ def test_pruned_screening_equals_brute_force(seed):
     oracle = Oracle(study.case, 4.0, numbers[problem.security.outages], 7, price)
     for found in screen(problem, Budget(Direct(problem), None), top=2, rounds=2):
         psts = {rank.branch: numbers[[*found.before, rank.branch]].tolist() for rank in found.ranks}
-        years = {branch: [oracle.foresight(some, x) for x in problem.scenarios] for branch, some in psts.items()}
+        years = {branch: oracle.year(some, problem.scenarios) for branch, some in psts.items()}
         assert len(found.ranks) == len(problem.sites.next_sites(found.before))
         best = sorted(map(max, years.values()))[:2]
         assert [rank.worst_case_cost for rank in found.ranks[:2]] == pytest.approx(best, abs=1e-5)

@@ -9,11 +9,12 @@ import pytest
 from pstray.errors import InputError
 from pstray.grid.readers import grid_files
 from tests.grid.readers.helpers import assert_same_grid, dc_flows, noted, read
-from tests.pypsa_networks import QUIET, connections, pd, pypsa, through_netcdf  # noqa: F401
+from tests.pypsa_networks import QUIET, built_once, connections, pd, pypsa, through_netcdf  # noqa: F401
 
 pytestmark = QUIET
 
 
+@built_once
 def network():
     """Three hours on a meshed grid with one of everything. `Coal` is the slack."""
     net = pypsa.Network()
