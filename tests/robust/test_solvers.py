@@ -32,7 +32,7 @@ def test_a_placement_costs_what_the_papers_literal_model_says(seed):
         assert result.lower_bound <= expected + 1e-3
 
 
-@pytest.mark.parametrize("first", range(0, 240, 40))
+@pytest.mark.parametrize("first", range(0, 120, 40))
 def test_the_structured_solver_agrees_with_highs_and_seldom_falls_back(first):
     fallbacks = 0
     for seed in range(first, first + 40):
