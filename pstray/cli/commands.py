@@ -196,12 +196,21 @@ def verify(terminal: Terminal, folder: str, out: str | None, **arguments: Any) -
 @click.argument("set_points")
 @_run_id("The point whose policy to use.  [default: the only one]")
 @click.option("--out", metavar="FILE", help="Write all orders to this new .parquet or .csv file.")
+@click.option("--curative", metavar="FILE", help="Write the moves after each outage to this new .parquet or .csv file.")
 @click.option("--matpower", metavar="FILE", help="Write one hour, with its dispatch and angles, to this new .m file.")
 @click.option("--hour", default=0, show_default=True, help="That hour's scenario number.")
 @click.option("--hourly", is_flag=True, help="Give each state's own cheapest safe orders, also for an affine point.")
 @_set
 @_command
-def apply(terminal: Terminal, folder: str, out: str | None, matpower: str | None, hour: int, **arguments: Any) -> bool:
+def apply(
+    terminal: Terminal,
+    folder: str,
+    out: str | None,
+    curative: str | None,
+    matpower: str | None,
+    hour: int,
+    **arguments: Any,
+) -> bool:
     """Give PST angles and redispatch orders for new set points.
 
     \b
@@ -211,15 +220,23 @@ def apply(terminal: Terminal, folder: str, out: str | None, matpower: str | None
     from pstray.cli import files, summaries
 
     files.require_new_table(out)
+    files.require_new_table(curative, "--curative")
     files.require_new(matpower)
+    files.require_distinct(out, curative, matpower)
     orders = pstray.apply(folder, **arguments)
+    if curative and orders.curative is None:
+        raise pstray.InputError(
+            f"--curative: point {orders.run_id} has no curative moves. Give its study outages and [security.curative]."
+        )
     if matpower:
         files.write_text(Path(matpower), orders.matpower_case(hour, Path(matpower).stem))
     if out:
         files.write_table(Path(out), orders.table)
-    data = {"run_id": orders.run_id, "names": orders.names, "notes": orders.notes}
+    if curative:
+        files.write_table(Path(curative), orders.curative)
     terminal.show(
-        lambda: summaries.of_orders(orders, all_rows=not out), lambda: data | {"orders": orders.table.to_pylist()}
+        lambda: summaries.of_orders(orders, all_rows=not out, curative_file=curative),
+        lambda: summaries.orders_data(orders),
     )
     if not (safe := all(orders.table["within_limits"].to_pylist())):
         terminal.warn("Error: the orders break a limit in some scenarios.")

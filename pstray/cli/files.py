@@ -15,10 +15,17 @@ def require_new(name: str | None) -> None:
         raise InputError(f"{name}: the file is there already. Delete it, or choose another name.")
 
 
-def require_new_table(name: str | None) -> None:
+def require_new_table(name: str | None, flag: str = "--out") -> None:
     require_new(name)
     if name and Path(name).suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"--out {name}: end the name in .csv or .parquet.")
+        raise InputError(f"{flag} {name}: end the name in .csv or .parquet.")
+
+
+def require_distinct(*names: str | None) -> None:
+    paths = [Path(name).resolve() for name in names if name]
+    for path in paths:
+        if paths.count(path) > 1:
+            raise InputError(f"{path}: two outputs would go to this file. Give each a name of its own.")
 
 
 def write_table(path: Path, table: pa.Table) -> None:

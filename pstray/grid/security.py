@@ -83,7 +83,17 @@ def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bo
         return replace(security, notes=(*notes, warning("[security.curative] has no effect, as there are no outages.")))
     brief, more = _brief_ratings(grid, security, options.curative.brief_rating)
     curative = Curative(brief, options.curative.brief_rating, options.curative.max_move_deg)
-    return replace(security, curative=curative, notes=(*notes, *more))
+    return replace(security, curative=curative, notes=(*notes, *more, _curative_note(curative)))
+
+
+def _curative_note(curative: Curative) -> str:
+    rating, most = curative.brief_rating, curative.max_move_deg
+    brief = f"rate {rating}" if isinstance(rating, str) else f"{100 * rating:g} % of the outage rating"
+    reach = "through their whole range" if most is None else f"by up to {most:g}°"
+    return (
+        f"Straight after an outage, lines may carry {brief}. PSTs are taken to move in time, at no cost and {reach}, "
+        "as are steered links. Redispatch stays as it was."
+    )
 
 
 def _brief_ratings(grid: Grid, security: Security, rating: float | str) -> tuple[Floats, list[str]]:

@@ -49,7 +49,7 @@ class Solutions:
 
     @cached_property
     def _paid(self) -> tuple[Floats, Ints]:
-        """The overloads with a last row of zeros, and (L,) each line's row. Those with no overload point at the last."""
+        """The overloads with a last row of zeros, and (L,) each line's row: the last, if it has no overload."""
         row_of_line = np.full(len(self.flows), -1)
         row_of_line[self.lines] = np.arange(len(self.lines))
         return np.vstack([self.overloads, np.zeros(self.flows.shape[1])]), row_of_line

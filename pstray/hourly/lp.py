@@ -8,14 +8,14 @@ import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.deadline import NEVER, Deadline
+from pstray.errors import SolverError
 from pstray.hourly.broken_limits import Solutions, broken_limits
 from pstray.hourly.curative.mending import Mending
 from pstray.hourly.curative.movers import movers_of
-from pstray.hourly.rows import LimitRows
-from pstray.errors import SolverError
 from pstray.hourly.duals import Duals
 from pstray.hourly.formulation import Programs, hourly_programs
 from pstray.hourly.pivoting import Bases
+from pstray.hourly.rows import LimitRows
 from pstray.hourly.simplex import Simplex
 from pstray.problem.controls import Controls
 from pstray.problem.limits import BEFORE_MOVES, Limit

@@ -11,9 +11,9 @@ from pstray.arrays import Bools, Floats, Ints
 from pstray.deadline import NEVER, Deadline
 from pstray.grid.sites import Placement, Sites
 from pstray.hourly.curative.orders import curative_orders
-from pstray.problem.curative_orders import CurativeOrders
 from pstray.hourly.lp import HourlyLp, Optima
 from pstray.hourly.ties import with_ties_broken
+from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.equipment import controls_for
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import Shifter, resting_patterns, shifters_for, tapped_psts, working_psts

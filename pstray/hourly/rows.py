@@ -83,7 +83,12 @@ class LimitRows:
         limits, terms = self._entered(new)
         by_bus, by_shift = self._problem.sensitivities(limits)
         effects = self._controls.effects(by_bus, by_shift)
-        parts = (effects, self._controls.margins(effects), by_bus @ self._problem.injections, self._problem.room(limits))
+        parts = (
+            effects,
+            self._controls.margins(effects),
+            by_bus @ self._problem.injections,
+            self._problem.room(limits),
+        )
         if len(terms.row) > len(new):
             weights = sparse.csr_array((terms.weight, (terms.row - len(self), np.arange(len(terms.row)))))
             parts = (weights @ parts[0], weights @ parts[1], weights @ parts[2], weights @ parts[3])

@@ -202,7 +202,9 @@ class BoundAllPsts:
 
     def run(self, problem: Problem, deadline: Deadline) -> tuple[float, float]:
         view = replace(self.view, no_taps=True)
-        problem, groups = problem.seen(replace(view, moves="almighty") if too_many_to_move(problem) else view), self.groups
+        if too_many_to_move(problem):
+            view = replace(view, moves="almighty")
+        problem, groups = problem.seen(view), self.groups
         lp = HourlyOptimum(problem, tuple(problem.sites.candidates.tolist()), deadline).lp
         at_worst = float(lp.bounds(problem.scenarios[self.hours]).max())
         if groups is None:

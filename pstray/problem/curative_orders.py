@@ -7,7 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from pstray.arrays import Bools, Floats, Ints
-from pstray.grid.network import Grid
+from pstray.grid.pst_angles import tap_numbers
+from pstray.problem.case import Case
+from pstray.problem.names import Wiring
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +21,12 @@ class CurativeOrders:
     outage: Ints  # branch indices
     control: Ints  # places among the names
     order: Floats  # the whole angle in degrees, on its tap, or the link's whole flow in MW
+    move: Floats  # that order less the preventive one
 
     @staticmethod
     def none(controls: tuple[str, ...]) -> "CurativeOrders":
         nothing = np.zeros(0, dtype=np.int64)
-        return CurativeOrders(controls, nothing, nothing, nothing, np.zeros(0))
+        return CurativeOrders(controls, nothing, nothing, nothing, np.zeros(0), np.zeros(0))
 
     @staticmethod
     def joined(parts: Sequence["CurativeOrders"]) -> "CurativeOrders":
@@ -39,11 +42,26 @@ class CurativeOrders:
         """The same orders, where each scenario i goes by the number `scenarios[i]`."""
         return replace(self, scenario=scenarios[self.scenario])
 
-    def columns(self, grid: Grid) -> dict[str, pa.Array | Ints | Floats]:
-        """Those of `curative.parquet`, but for the run id."""
-        control = pa.array(self.controls, pa.string()).take(self.control)
-        outage = grid.branches.number[self.outage]
-        return {"scenario": self.scenario, "outage": outage, "control": control, "order": self.order}
+    def of_control(self, name: str) -> "CurativeOrders":
+        return self.part(self.control == (self.controls.index(name) if name in self.controls else -1))
+
+    def table(self, case: Case) -> pa.Table:
+        """The columns of `curative.parquet`, but for the run id."""
+        taps = np.full(len(self.order), np.nan)
+        for control, file_taps in Wiring.of(case, self.controls).file_taps.items():
+            own = self.control == control
+            angles, which = np.unique(self.order[own], return_inverse=True)
+            taps[own] = np.array(tap_numbers(file_taps, angles), dtype=float)[which]
+        return pa.table(
+            {
+                "scenario": self.scenario,
+                "outage": case.grid.branches.number[self.outage].astype(np.int64),
+                "control": pa.array(self.controls, pa.string()).take(self.control),
+                "order": self.order,
+                "move": self.move,
+                "tap": pa.array(taps, mask=np.isnan(taps)).cast(pa.int64()),
+            }
+        )
 
 
-_COLUMNS = ("scenario", "outage", "control", "order")
+_COLUMNS = ("scenario", "outage", "control", "order", "move")

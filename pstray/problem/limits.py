@@ -152,7 +152,12 @@ class LineLimits:
         return self.suspects(-everything, everything)
 
     def suspects(
-        self, low: Floats, high: Floats, allowance: Floats | float = 0.0, net: tuple[Floats, Floats] | None = None, instant: int = BEFORE_MOVES
+        self,
+        low: Floats,
+        high: Floats,
+        allowance: Floats | float = 0.0,
+        net: tuple[Floats, Floats] | None = None,
+        instant: int = BEFORE_MOVES,
     ) -> Limits:
         """The limits that flows between `low` and `high` (L,) might exceed by more than the allowance.
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from pstray.report.subject import Subject
-from pstray.report.wording import points, rivals, sweep, year
+from pstray.report.wording import curative, points, rivals, sweep, year
 from pstray.report.wording.labels import Row
 
 
@@ -36,6 +36,7 @@ def _sentences(subject: Subject, run: Row) -> Iterator[tuple[str | None, bool]]:
     yield rivals.against_what(run, subject.year), False
     if subject.year:
         yield from _of_the_year(subject.year)
+        yield curative.worth(subject.year), False
     yield year.best_rejected(run, subject.top_sites), False
     yield points.mean_and_worst(run), False
     yield sweep.agreement(subject.on_other_inputs, subject.input_keys), len(sweep.winners(subject.on_other_inputs)) > 1

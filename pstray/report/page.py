@@ -22,6 +22,7 @@ from pstray.report.operation.set_picture import set_picture
 from pstray.report.operation.wind import against_wind
 from pstray.report.subject import Subject
 from pstray.report.year.business_case import business_case
+from pstray.report.year.curative import curative_moves
 from pstray.report.year.duty import duty
 from pstray.report.year.relief import relieved_lines
 from pstray.report.year.rivals import against_rivals
@@ -31,7 +32,7 @@ from pstray.storage.store import write_file
 from pstray.version import __version__
 
 _Sections = tuple[Callable[[Subject], Section | None], ...]
-_YEAR: _Sections = (savings_over_time, relieved_lines, duty)
+_YEAR: _Sections = (savings_over_time, relieved_lines, duty, curative_moves)
 _SEARCH: _Sections = (points.on_other_inputs, cost_against_mu, points.methods)
 _END: _Sections = (worst_loadings, set_picture, points.without_policy, points.all_points)
 _BY_MEAN: _Sections = (

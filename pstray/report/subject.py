@@ -142,6 +142,7 @@ class Subject:
             economics=economics and EconomicsOptions(**economics),
             rivals=[unknown | rival for rival in record["rivals"]] if "rivals" in record else None,
             rival_counts=record.get("rival_counts", {}),
+            curative=solution.curative,
         )
 
     @cached_property

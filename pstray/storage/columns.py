@@ -94,6 +94,10 @@ SCHEMAS = {
         ("best_opening", _WHOLE),
         ("saving_over_opening net_present_value_over_opening", _REAL),
         ("pays_over_opening", _FLAG),
+        ("preventive_cost curative_saving", _REAL),
+    ),
+    "curative": _schema(
+        ("run_id", _TEXT), ("scenario outage", _WHOLE), ("control", _TEXT), ("order move", _REAL), ("tap", _WHOLE)
     ),
     "rivals": _schema(
         ("run_id kind", _TEXT),

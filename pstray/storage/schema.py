@@ -68,9 +68,11 @@ SHAPES = (
         "file_taps has_uneven_taps",
     ),
     _shape("Taps", Taps, "branch_number first_tap angle_deg"),
-    _shape("Security", Security, "normal_mw after_outage_mw outages skipped_outages margin overload_price notes curative"),
+    _shape(
+        "Security", Security, "normal_mw after_outage_mw outages skipped_outages margin overload_price notes curative"
+    ),
     _shape("Curative", Curative, "brief_mw brief_rating max_move_deg"),
-    _shape("CurativeOrders", CurativeOrders, "controls scenario outage control order"),
+    _shape("CurativeOrders", CurativeOrders, "controls scenario outage control order move"),
     _shape("Inequalities", Inequalities, "matrix low high"),
     _shape("Lines", Lines, "min_flow_mw max_flow_mw overloaded_scenarios outage_overload_mw"),
     _shape("StoredSolution", StoredSolution, "policy checks foresight_cost=hourly_cost raised built without curative"),

@@ -6,9 +6,11 @@ import numpy as np
 
 from pstray.arrays import Bools, Floats
 from pstray.problem.case import Case
+from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.names import Wiring
 from pstray.problem.tolerances import ROW_TOLERANCE, TOLERANCE_DEG, TOLERANCE_MW
 from pstray.verification.claim import Claim, cost_tolerance
+from pstray.verification.curative import check_moves
 from pstray.verification.loadings import worst_loadings
 from pstray.verification.power_flow import PowerFlow, injections
 
@@ -42,22 +44,31 @@ def check_scenarios(case: Case, claim: Claim, states: Floats) -> ScenarioChecks:
 
 
 @np.errstate(invalid="ignore")
-def check_orders(claim: Claim, wiring: Wiring, orders: Floats, states: Floats) -> ScenarioChecks:
-    """Checks orders (n, names) at states (n, D). An order that is nan fails every comparison, and so the check."""
-    case, links = wiring.case, wiring.case.steered_links
+def check_orders(
+    claim: Claim, wiring: Wiring, orders: Floats, states: Floats, curative: CurativeOrders | None = None
+) -> ScenarioChecks:
+    """Checks orders (n, names) at states (n, D). An order that is nan fails every comparison, and so the check.
+
+    Where the case has curative moves, the brief ratings hold before those orders, and the outage ratings after them.
+    """
+    case, links, on_taps = wiring.case, wiring.case.steered_links, wiring.on_taps(orders)
     redispatch, by_links = wiring.redispatch(orders), wiring.link_changes(orders)
-    angles, (low_deg, high_deg) = wiring.on_taps(orders)[:, wiring.psts.columns], claim.angle_range(wiring)
+    angles, (low_deg, high_deg) = on_taps[:, wiring.psts.columns], claim.angle_range(wiring)
     at_buses = injections(case, states[:, : len(case.units)] + redispatch, by_links)
     breaches = [
         _outside(redispatch, *case.units.redispatch_range(states)),
         _outside(links.flow_mw + by_links, links.min_mw, links.max_mw),
         np.abs(at_buses.sum(axis=0) - case.grid.buses.fixed_load_mw.sum()),
     ]
-    by_angles, flows = (
-        _outside(angles, low_deg, high_deg),
-        PowerFlow(case.grid).flows(at_buses, wiring.psts.targets, angles.T),
-    )
-    loading, line_loading, overloads = worst_loadings(case, flows)
+    by_angles = _outside(angles, low_deg, high_deg)
+    flows = PowerFlow(case.grid).flows(at_buses, wiring.psts.targets, angles.T)
+    loadings = worst_loadings(case, flows, case.security.straight_after_mw)
+    if case.security.curative:
+        moved = check_moves(claim, wiring, on_taps, curative or CurativeOrders.none(wiring.names))
+        loadings = loadings.worse(worst_loadings(case, flows, case.security.after_outage_mw, moved.moves))
+        breaches.append(moved.violation_mw)
+        by_angles = np.maximum(by_angles, moved.violation_deg)
+    loading, line_loading, overloads = loadings
     unclaimed = np.max([*breaches, (overloads - claim.priced_overload_mw[:, None]).max(axis=0)], axis=0)
     cost, overload = case.cost_of(redispatch), np.where(overloads <= ROW_TOLERANCE, 0.0, overloads).sum(axis=0)
     return ScenarioChecks(

@@ -64,7 +64,7 @@ def _relieving(hours):
         high=np.tile([0.0, 5.0], (hours, 1)),
         effects=np.array([[1.0, 0.0]]),
         room=np.full((hours, 1), -1.0),
-        line=np.array([0]),
+        overloads=(np.array([0]), np.array([0]), np.ones(1)),
     )
     return simplex.Simplex(programs, np.zeros(0, dtype=np.int64), 1.0, NEVER).solve(programs)
 

@@ -11,7 +11,7 @@ from tests.random_grids import example
 @pytest.mark.parametrize("kept", [0, 10**6])
 @pytest.mark.parametrize("seed", range(4))
 def test_passing_over_lines_changes_no_figure(monkeypatch, seed, kept):
-    monkeypatch.setattr(power_flow, "_MOST_KEPT_ENTRIES", kept)
+    monkeypatch.setattr(power_flow, "MOST_KEPT_ENTRIES", kept)
     study = example(seed, buses=14, loops=9)
     case = study.inputs({"uncertainty.set": "hull", "security.outages": "all", "security.outage_rating": "B"}).case
     at_buses, live = Oracle(study.case).c @ case.scenarios.T, case.grid.branches.number - 1
@@ -23,7 +23,7 @@ def test_passing_over_lines_changes_no_figure(monkeypatch, seed, kept):
         overloads.append(np.maximum(flows - rating[:, None], 0))
     intact = PowerFlow(case.grid).flows(at_buses, np.zeros(0, dtype=int), np.zeros((0, at_buses.shape[1])))
     for _ in range(2):
-        found = worst_loadings(case, intact)
+        found = worst_loadings(case, intact, case.security.after_outage_mw)
         assert found.by_scenario == pytest.approx(np.max(loadings, axis=(0, 1)))
         assert found.by_line == pytest.approx(np.max(loadings, axis=(0, 2)), abs=1e-8)
         assert found.overloads == pytest.approx(np.max(overloads, axis=0), abs=1e-7)

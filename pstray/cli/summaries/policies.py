@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import pyarrow as pa
+
 from pstray.cli.summaries.parts import notes, table, warnings, yes
 from pstray.errors import listing
 from pstray.report.wording.labels import Row
@@ -48,7 +50,20 @@ def of_verification(found: Verification) -> Iterator[str]:
     yield from notes(found.notes)
 
 
-def of_orders(orders: Orders, *, all_rows: bool) -> Iterator[str]:
+def orders_data(orders: Orders) -> Row:
+    data = {"run_id": orders.run_id, "names": orders.names, "notes": orders.notes, "orders": orders.table.to_pylist()}
+    return data if orders.curative is None else data | {"curative": orders.curative.to_pylist()}
+
+
+def _curative_moves(moves: pa.Table, file: str | None) -> str:
+    if not len(moves):
+        return "No outage needs a curative move."
+    outages, scenarios = (counted(len(moves[name].unique()), name) for name in ("outage", "scenario"))
+    where = f"They are in {file}." if file else "Write them out with --curative FILE."
+    return f"These orders count on curative moves after {outages}, in {scenarios}. {where}"
+
+
+def of_orders(orders: Orders, *, all_rows: bool, curative_file: str | None) -> Iterator[str]:
     rows, controls = orders.table.to_pylist(), list(orders.names)
     taps = [name for name in orders.table.column_names if name.startswith("tap_")]
     header = ["scenario", *["time"] * ("time" in rows[0]), "in set", "limits hold", *controls, *taps]
@@ -73,6 +88,8 @@ def of_orders(orders: Orders, *, all_rows: bool) -> Iterator[str]:
     yield from table(header, cells, "in the file", len(cells) if all_rows else 10)
     if named := [f"{control} is {name}" for control, name in orders.names.items() if name]:
         yield "; ".join(named) + "."
+    if orders.curative is not None:
+        yield _curative_moves(orders.curative, curative_file)
     if outside := [row["scenario"] for row in rows if not row["in_set"]]:
         yield _outside(outside)
     yield from notes(orders.notes)

@@ -5,8 +5,8 @@ alone, and then each outage of each hour is asked whether any move mends it:
 
 1. `movers.py` says what can move, and how far.
 2. `mending.py` finds the outages that break a limit, and `least_moves.py` solves their small LPs, all at once.
-3. An outage that no move mends yields a weighted sum of its limits in which the moves cancel, or are at their ends. That
-   sum is a row on the preventive controls alone. It enters the hourly LP like any broken limit: a Benders cut.
+3. An outage that no move mends yields a weighted sum of its limits in which the moves cancel, or are at their ends.
+   That sum is a row on the preventive controls alone. It enters the hourly LP like any broken limit: a Benders cut.
 
 `orders.py` turns the least moves into what an operator is told, and `gains.py` adds what moves earn to the bounds.
 """

@@ -35,8 +35,8 @@ def curative_orders(lp: HourlyLp, states: Floats, optima: Optima) -> CurativeOrd
     own = Wiring.of(wiring.case, [wiring.names[column] for column in moving])
     after = _on_taps_within_reach(own, unrounded[:, moving][found.hour] + found.moves @ shares[:, moving], before)
     rows, columns = np.nonzero(after.round(_DECIMALS) != before.round(_DECIMALS))
-    orders = after[rows, columns].round(_DECIMALS) + 0.0
-    return CurativeOrders(wiring.names, found.hour[rows], found.outage[rows], moving[columns], orders)
+    orders, moves = (values[rows, columns].round(_DECIMALS) + 0.0 for values in (after, after - before))
+    return CurativeOrders(wiring.names, found.hour[rows], found.outage[rows], moving[columns], orders, moves)
 
 
 def _needed_on_taps(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pstray.hourly.operation import Operation
 from pstray.problem.case import Case
+from pstray.problem.curative_orders import CurativeOrders
 from pstray.report.wording import points
 from pstray.report.wording.labels import Row, in_prose, site_label
 from pstray.report.wording.numbers import figure, large, period
@@ -25,6 +26,7 @@ class Year:
     economics: EconomicsOptions | None
     rivals: Sequence[Row] | None  # the rows of rivals.parquet; None where the study asks for none
     rival_counts: Row  # for each kind that was searched: how many were allowed, and tried
+    curative: CurativeOrders | None  # at all scenarios; None where the study has no curative moves
 
     @property
     def terms(self) -> Terms:

@@ -68,6 +68,8 @@ def _needs(year: Year, duties: list[_Duty]) -> str:
     if share := max(_at_range_end(year, one) for one in duties):
         text += f" {'One' if len(duties) > 1 else 'It'} is at the end of its range in {percent(share)} of the time, "
         text += "so a wider range may save more."
+    if year.curative:
+        text += " That is before any outage: a curative move can take it further."
     return text if year.terms.hourly else f"{text} The affine policy's own angles may differ."
 
 
@@ -93,6 +95,7 @@ def _table(year: Year, duties: list[_Duty]) -> Table:
     case, shares, several = year.case, year.case.shares, len(year.run["psts"]) > 1
     figures: dict[str, Callable[[_Duty], str]] = {
         "Angles used": lambda one: f"{_degrees(one.angle_deg.min())} to {_degrees(one.angle_deg.max())}",
+        "With curative moves": lambda one: _with_curative_moves(year, one),
         f"Enough for {100 * (1 - _RARE):g} % of the time": lambda one: (
             f"±{_degrees(exceeded_for(np.abs(one.angle_deg), shares, _RARE))}"
         ),
@@ -108,6 +111,11 @@ def _table(year: Year, duties: list[_Duty]) -> Table:
     columns = [Column(title, [cell(one) for one in duties], numeric=True) for title, cell in figures.items()]
     caption = "Each loss is with the other PSTs kept, so the losses need not add up to the saving." if several else ""
     return Table([names, *columns], caption)
+
+
+def _with_curative_moves(year: Year, one: _Duty) -> str:
+    least, most = (year.benefits[name][one.place] for name in ("min_angle_deg", "max_angle_deg"))
+    return f"{_degrees(least)} to {_degrees(most)}" if year.curative else ""
 
 
 def _lost(year: Year, one: _Duty) -> str:

@@ -12,6 +12,7 @@ from pstray.grid.matpower_writer import matpower_text
 from pstray.grid.pst_angles import tap_numbers
 from pstray.hourly.policy import HourlyPolicy
 from pstray.problem.case import Case
+from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.names import Wiring, tap_name
 from pstray.problem.problem import Problem
 from pstray.problem.tolerances import TOLERANCE_MW
@@ -39,9 +40,7 @@ class Orders:
         self._states, inside = scenarios.states, in_set(case, scenarios.states)
         if hourly and claim.policy:
             claim = Claim(None, claim.placement, run["worst_case_cost"], hourly_allowance(case))
-        self._wiring, orders = _orders(case, claim, self._states)
-        parts = slices(len(orders))
-        checks = ScenarioChecks.joined([check_orders(claim, self._wiring, orders[p], self._states[p]) for p in parts])
+        self._wiring, orders, curative, checks = _checked_orders(case, claim, self._states)
         # To a watt, so that no order reads -1e-7.
         self._orders = self._wiring.on_taps(orders).round(6) + 0.0
         columns: dict[str, Any] = {"scenario": np.arange(len(scenarios))}
@@ -64,6 +63,8 @@ class Orders:
         for column, taps in self._wiring.file_taps.items():
             columns[tap_name(taps.branch_number)] = pa.array(tap_numbers(taps, self._orders[:, column]), pa.int64())
         self.table: pa.Table = pa.table(columns)
+        self.curative: pa.Table | None = curative.table(case) if case.security.curative else None
+        """For a point with curative moves: a row for each scenario, outage and control that must move."""
         self.names: dict[str, str] = self._wiring.labels
         """For each control, the user's own name or the ends of its branch or link."""
 
@@ -83,6 +84,15 @@ class Orders:
         return matpower_text(grid, generation, demand, shift, name, link_flows)
 
 
-def _orders(case: Case, claim: Claim, states: Floats) -> tuple[Wiring, Floats]:
+def _checked_orders(case: Case, claim: Claim, states: Floats) -> tuple[Wiring, Floats, CurativeOrders, ScenarioChecks]:
     policy = claim.policy or HourlyPolicy(Problem.on_hull(case), claim.placement)
-    return Wiring.of(case, policy.controls), np.vstack([policy(states[part]) for part in slices(len(states))])
+    wiring, all_orders, all_moves, checks = Wiring.of(case, policy.controls), [], [], []
+    for part in slices(len(states)):
+        if isinstance(policy, HourlyPolicy):
+            orders, _, moves = policy.decisions(states[part], with_curative=True)
+        else:
+            orders, moves = policy(states[part]), CurativeOrders.none(policy.controls)
+        checks.append(check_orders(claim, wiring, orders, states[part], moves))
+        all_orders.append(orders)
+        all_moves.append(moves.at(np.arange(len(states))[part]))
+    return wiring, np.vstack(all_orders), CurativeOrders.joined(all_moves), ScenarioChecks.joined(checks)

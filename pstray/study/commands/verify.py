@@ -117,7 +117,7 @@ def _verdict(executor: JobExecutor[Inputs], claim: Claim, *, own: bool) -> Verdi
     case = executor.shared.inputs.case
     if claim.policy:
         return verify_claim(case, claim, executor, whole_set=own)
-    _, checks = operated_and_checked(executor.shared.inputs.problem, executor, claim)
+    checks = operated_and_checked(executor.shared.inputs.problem, executor, claim).checks
     if own:
         return hourly_verdict(case, claim, checks)
     covered = covered_by(claim, case.sites.has_taps, case.in_set, checks)

@@ -10,6 +10,8 @@ from pstray.grid.sites import Placement
 from pstray.hourly.operation import Operation
 from pstray.notes import warning
 from pstray.problem.case import Case, mean_of
+from pstray.problem.curative_orders import CurativeOrders
+from pstray.problem.names import pst_name
 from pstray.storage.store import Record
 from pstray.study.settings.economics import HOURS_IN_YEAR, EconomicsOptions
 
@@ -76,6 +78,26 @@ def yearly_benefits(
         "min_angle_deg": each(built.angle_deg.round(6), np.minimum),
         "max_angle_deg": each(built.angle_deg.round(6), np.maximum),
         "max_flow_mw": each(np.abs(built.flow_mw), np.maximum),
+    }
+
+
+def with_curative_moves(
+    benefits: Record, case: Case, placement: Placement, built: Operation, preventive: Operation, orders: CurativeOrders
+) -> Record:
+    """`preventive` is the year of the same PSTs with no move after an outage. The angles come to include the moves'."""
+    with_moves, without_moves = (mean_of(year.cost, case.shares) for year in (built, preventive))
+    orders, least, most = orders.part(case.in_set[orders.scenario]), [], []
+    for number, low, high in zip(
+        case.grid.branches.number[list(placement)], benefits["min_angle_deg"], benefits["max_angle_deg"], strict=True
+    ):
+        angles = orders.of_control(pst_name(number)).order
+        least.append(None if low is None else float(angles.min(initial=low)))
+        most.append(None if high is None else float(angles.max(initial=high)))
+    return benefits | {
+        "preventive_cost": finite(HOURS_IN_YEAR * without_moves),
+        "curative_saving": yearly_saving(case, without_moves, with_moves),
+        "min_angle_deg": least,
+        "max_angle_deg": most,
     }
 
 

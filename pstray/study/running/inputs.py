@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pstray.arrays import Bools
-from pstray.errors import InputError, suggestion
+from pstray.errors import InputError, listing, suggestion
 from pstray.execution.tasks import Task
 from pstray.grid.changes import (
     changed_grid,
@@ -31,6 +31,7 @@ from pstray.hourly.tasks import Costs, Findings
 from pstray.notes import warning
 from pstray.placement.affine.shortlist import Floor, Shortlist
 from pstray.problem.case import Case, Redispatch, cost_scale
+from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.limits import Limits
 from pstray.problem.policy import Policy
 from pstray.problem.problem import Problem
@@ -71,7 +72,7 @@ class Inputs:
     case: Case
     problem: Problem
     value_types: ClassVar[tuple[type, ...]] = (
-        *(Costs, Cuts, Findings, Limits, Operation),
+        *(Costs, Cuts, Findings, CurativeOrders, Limits, Operation),
         *(Evaluation, Features, Floor, WarmStart, MilpOutcome, Policy, Shortlist),
         *(ScenarioChecks, SetCheck, Estimates),
     )
@@ -177,6 +178,10 @@ def _redispatch_notes(case: Case, settings: Settings) -> Iterator[str]:
         yield warning('redispatch.hvdc = "steered" has no effect: no HVDC link has both ends in the grid.')
     if len(links.number) and not rules.steers_links:
         yield warning('HVDC links are held, which can overstate what a PST is worth. Set redispatch.hvdc = "steered".')
+    if case.security.curative and (lossy := case.steered_links.number[case.steered_links.efficiency != 1]).size:
+        yield warning(
+            f"HVDC link {listing(lossy)} does not move after an outage, as nothing could make up for its losses then."
+        )
     if settings.policy.kind == "hourly" and case.sites.has_taps:
         yield (
             "With taps, the hourly policy is guaranteed at the scenarios themselves. "

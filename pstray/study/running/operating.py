@@ -1,6 +1,7 @@
 """Runs the hourly policy over a case's scenarios, and has each hour's orders checked."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from pstray.execution.tasks import Executor, values
 from pstray.grid.sites import Placement
 from pstray.hourly.groups import blocks, group_hours
 from pstray.hourly.operation import Operation, operation
-from pstray.hourly.policy import HourlyPolicy
+from pstray.hourly.policy import Decisions, HourlyPolicy
+from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.names import Wiring
-from pstray.problem.problem import Problem, by_demand
+from pstray.problem.problem import AS_STATED, Problem, View, by_demand
 from pstray.verification.claim import Claim
 from pstray.verification.scenarios import ScenarioChecks, check_orders
 
@@ -21,23 +23,44 @@ _HOURS_FOR_EACH_TASK = 256
 
 @dataclass(frozen=True, eq=False)
 class Operate:
-    """At some of the case's scenarios. With a claim, their orders are checked against it."""
+    """At some of the case's scenarios."""
 
+    view: View
     placement: Placement
     hours: Ints
-    claim: Claim | None = None
 
-    def run(self, problem: Problem, deadline: Deadline) -> tuple[Operation, ScenarioChecks | None]:
-        case, policy = problem.case, HourlyPolicy(problem, self.placement, deadline)
-        states, wiring, shares = (
-            case.scenarios[self.hours],
-            Wiring.of(case, policy.controls),
-            np.zeros(len(case.in_set)),
-        )
-        shares[case.in_set] = case.shares
-        orders, optima = policy.orders(states)
-        checks = check_orders(self.claim, wiring, orders, states) if self.claim else None
-        return operation(problem, wiring, orders, optima, states, shares[self.hours]), checks
+    def run(self, problem: Problem, deadline: Deadline) -> Operation:
+        problem = problem.seen(self.view)
+        policy = HourlyPolicy(problem, self.placement, deadline)
+        decisions = policy.decisions(problem.case.scenarios[self.hours])
+        return _operation(problem, Wiring.of(problem.case, policy.controls), decisions, self.hours)
+
+
+@dataclass(frozen=True, eq=False)
+class OperateAndCheck:
+    """Gives the curative orders too, and holds all orders against the claim."""
+
+    claim: Claim
+    hours: Ints
+
+    def run(self, problem: Problem, deadline: Deadline) -> tuple[Operation, ScenarioChecks, CurativeOrders]:
+        policy, states = HourlyPolicy(problem, self.claim.placement, deadline), problem.case.scenarios[self.hours]
+        wiring, decisions = Wiring.of(problem.case, policy.controls), policy.decisions(states, with_curative=True)
+        checks = check_orders(self.claim, wiring, decisions.orders, states, decisions.curative)
+        return _operation(problem, wiring, decisions, self.hours), checks, decisions.curative.at(self.hours)
+
+
+def _operation(problem: Problem, wiring: Wiring, decisions: Decisions, hours: Ints) -> Operation:
+    case = problem.case
+    shares = np.zeros(len(case.in_set))
+    shares[case.in_set] = case.shares
+    return operation(problem, wiring, decisions.orders, decisions.optima, case.scenarios[hours], shares[hours])
+
+
+class CheckedYear(NamedTuple):
+    operation: Operation | None  # at the scenarios in the set, if there are any
+    checks: ScenarioChecks  # at all scenarios
+    curative: CurativeOrders  # at all scenarios
 
 
 def _in_set(problem: Problem) -> list[Ints]:
@@ -45,26 +68,28 @@ def _in_set(problem: Problem) -> list[Ints]:
     return [inside[block.hours] for block in blocks(problem, group_hours(problem))] if len(inside) else []
 
 
-def operated(problem: Problem, executor: Executor, placements: list[Placement]) -> list[Operation]:
+def operated(
+    problem: Problem, executor: Executor, placements: list[Placement], view: View = AS_STATED
+) -> list[Operation]:
     """For each placement, at the scenarios in the set, of which there must be some."""
     parts = _in_set(problem)
-    found = iter(values(executor, [Operate(placement, hours) for placement in placements for hours in parts]))
+    found = iter(values(executor, [Operate(view, placement, hours) for placement in placements for hours in parts]))
     order = np.argsort(np.concatenate(parts))
-    return [Operation.joined([next(found)[0] for _ in parts], order) for _ in placements]
+    return [Operation.joined([next(found) for _ in parts], order) for _ in placements]
 
 
-def operated_and_checked(problem: Problem, executor: Executor, claim: Claim) -> tuple[Operation | None, ScenarioChecks]:
-    """The operation at the scenarios in the set, if there are any, and the checks of all."""
+def operated_and_checked(problem: Problem, executor: Executor, claim: Claim) -> CheckedYear:
     case, outside = problem.case, np.flatnonzero(~problem.case.in_set)
     outside = outside[by_demand(problem, case.scenarios[outside])]
     inside = _in_set(problem)
     parts = [*inside, *(outside[part] for part in slices(len(outside)))]
-    found = values(executor, [Operate(claim.placement, hours, claim) for hours in parts])
-    order = np.argsort(np.concatenate(parts))
-    checks = ScenarioChecks.joined([checks for _, checks in found if checks], order)
-    if not inside:
-        return None, checks
-    return Operation.joined([part for part, _ in found[: len(inside)]], np.argsort(np.concatenate(inside))), checks
+    found = values(executor, [OperateAndCheck(claim, hours) for hours in parts])
+    operations, checks, curative = (list(column) for column in zip(*found, strict=True))
+    return CheckedYear(
+        Operation.joined(operations[: len(inside)], np.argsort(np.concatenate(inside))) if inside else None,
+        ScenarioChecks.joined(checks, np.argsort(np.concatenate(parts))),
+        CurativeOrders.joined(curative),
+    )
 
 
 def slices(count: int) -> list[slice]:

@@ -8,12 +8,13 @@ from pstray.execution.scheduler import JobExecutor
 from pstray.grid.sites import Placement
 from pstray.hourly.operation import Operation
 from pstray.problem.case import Case
+from pstray.problem.problem import View
 from pstray.robust.evaluation import Evaluation
 from pstray.storage.artefacts import store_solution
 from pstray.storage.results import hourly_allowance
 from pstray.storage.schema import StoredSolution
 from pstray.storage.store import Record, Store
-from pstray.study.running.benefits import yearly_benefits
+from pstray.study.running.benefits import with_curative_moves, yearly_benefits
 from pstray.study.running.inputs import Inputs
 from pstray.study.running.operating import operated, operated_and_checked
 from pstray.verification.claim import Claim
@@ -38,13 +39,14 @@ class Proof:
 def prove(store: Store, executor: JobExecutor[Inputs], found: Evaluation, placement: Placement, by_mean: bool) -> Proof:
     case, problem, first = executor.shared.inputs.case, executor.shared.inputs.problem, len(executor.stages)
     years: dict[Placement, Operation] = {}
-    claim = _claim(case, found, placement, by_mean)
+    claim, curative = _claim(case, found, placement, by_mean), None
     if claim.policy:
         verdict = verify_claim(case, claim, executor)
     else:
-        own, checks = operated_and_checked(problem, executor, claim)
-        years |= {placement: own} if own else {}
-        verdict = hourly_verdict(case, claim, checks)
+        checked = operated_and_checked(problem, executor, claim)
+        years |= {placement: checked.operation} if checked.operation else {}
+        verdict = hourly_verdict(case, claim, checked.checks)
+        curative = checked.curative if case.security.curative else None
     hourly_cost, benefits = np.full(len(case.scenarios), np.nan), None
     if case.in_set.any():
         less_one = [tuple(other for other in placement if other != branch) for branch in placement]
@@ -53,9 +55,12 @@ def prove(store: Store, executor: JobExecutor[Inputs], found: Evaluation, placem
         years |= dict(zip(missing, operated(problem, executor, missing), strict=True))
         hourly_cost[case.in_set] = years[placement].cost
         benefits = yearly_benefits(case, placement, years[()], years[placement], [years[each] for each in less_one])
+        if curative:
+            (preventive,) = operated(problem, executor, [placement], View(moves="none"))
+            benefits = with_curative_moves(benefits, case, placement, years[placement], preventive, curative)
     seconds = sum(seconds for stage in executor.stages[first:] for _, seconds in stage)
     built, without = years.get(placement), years.get(())
-    stored = StoredSolution(found.policy, verdict.scenarios, hourly_cost, found.raised, built, without)
+    stored = StoredSolution(found.policy, verdict.scenarios, hourly_cost, found.raised, built, without, curative)
     return Proof(store_solution(store, stored), verdict, built, without, benefits, seconds)
 
 

@@ -108,7 +108,7 @@ def _write_points(store: Store, points: Sequence[Point], swept: Sequence[str], w
             writers[name].add(table.add_column(0, "run_id", pa.repeat(point.run_id, len(table))))
 
 
-_POINT_TABLES = ("runs", "policies", "verification", "loadings", "frontier", "trace", "benefits", "rivals")
+_POINT_TABLES = ("runs", "policies", "verification", "loadings", "frontier", "trace", "benefits", "rivals", "curative")
 _WITH_SWEPT_KEYS = ("runs", "frontier", "benefits", "rivals")
 
 
@@ -141,7 +141,8 @@ def _solution_tables(case: Case, solution: StoredSolution) -> dict[str, pa.Table
         "loadings": {"branch": case.grid.branches.number, "max_loading": checks.line_loading},
     }
     columns |= {"policies": _policy_columns(case, solution.policy)} if solution.policy else {}
-    return {name: pa.table(content, SCHEMAS[name].remove(0)) for name, content in columns.items()}
+    tables = {name: pa.table(content, SCHEMAS[name].remove(0)) for name, content in columns.items()}
+    return tables | ({"curative": solution.curative.table(case)} if solution.curative else {})
 
 
 def _policy_columns(case: Case, policy: Policy) -> dict[str, Any]:

@@ -50,10 +50,17 @@ class Settings(Section):
     def with_implied(self) -> Self:
         """With the keys that others settle. A study that names another value for one of those is refused."""
         settings = self
-        if settings.objective.cost == "mean":
-            settings = settings._implying("policy", "kind", "hourly", 'objective.cost = "mean"')
-        if settings.policy.kind == "hourly":
-            cause = 'objective.cost = "mean"' if settings.objective.cost == "mean" else 'policy.kind = "hourly"'
+        if (
+            settings.security.curative
+            and settings.policy.kind == "affine"
+            and "kind" in settings.policy.model_fields_set
+        ):
+            raise InputError(
+                "[security.curative] needs the hourly policy: an affine one gives one order for all outages, and its "
+                'guarantee does not cover moves after them. Remove policy.kind = "affine", as with --set policy.kind='
+            )
+        if cause := settings._cause_of_hourly_policy():
+            settings = settings._implying("policy", "kind", "hourly", cause)
             settings = settings._implying("uncertainty", "set", "hull", cause)
             if settings.solve.method == "milp":
                 raise InputError(f'solve.method = "milp" is for affine policies, not for {cause}. Use "exact".')
@@ -64,6 +71,13 @@ class Settings(Section):
         if not settings.redispatch.by_cost:
             raise InputError('[economics] needs savings in money, not redispatch.minimise = "volume". Remove one.')
         return settings.model_copy(update={"solve": settings.solve.model_copy(update={"mu": settings.economics.mu})})
+
+    def _cause_of_hourly_policy(self) -> str | None:
+        if self.objective.cost == "mean":
+            return 'objective.cost = "mean"'
+        if self.security.curative:
+            return "[security.curative]"
+        return 'policy.kind = "hourly"' if self.policy.kind == "hourly" else None
 
     def _implying(self, section: str, key: str, value: str, cause: str) -> Self:
         options: Section = getattr(self, section)
