@@ -58,7 +58,8 @@ def cheaper_on_average(
             second = _solve(search, first, _Steps(deadline, _MOST_STEPS))
     if second is None or _mean_cost(problem, second) >= _mean_cost(problem, first):
         return replace(first, timed_out=first.timed_out or deadline.passed)
-    as_cheap = second.cost <= first.cost + problem.tolerance(first.cost, 0)
+    # Verification holds the redispatch alone against its claim, so dear overloads must not widen the tolerance.
+    as_cheap = second.cost <= first.cost + problem.tolerance(_redispatch_cost(problem, first), 0)
     if not as_cheap or (second.priced_overload_mw.any() and not first.overloads):
         return first
     return replace(first, policy=second.policy, raised=second.raised, priced_overload_mw=second.priced_overload_mw)
@@ -68,11 +69,11 @@ def _solve(search: Search, first: Evaluation, steps: Deadline) -> Evaluation | N
     problem, rows = search.problem, search.rows
     mean_features = np.append(1, rows.features.weights @ (problem.shares @ problem.scenarios - problem.states.centre))
     solver = StructuredSolver(problem.states, replace(search.precision, accept=_ACCEPTED_GAP), None)
-    overload_cost = first.priced_overload_mw.sum() * (problem.security.overload_price or 0.0)
+    worst = _redispatch_cost(problem, first)
     while True:
         program = rows.program(search.overload_price)
         high = program.scalars.high.copy()
-        high[0] = (first.cost - overload_cost + problem.tolerance(first.cost, 0) / 2) / rows.scale
+        high[0] = (worst + problem.tolerance(worst, 0) / 2) / rows.scale
         gain_cost = _WEIGHT * np.outer(program.effect[0], mean_features)
         program = replace(program, gain_cost=gain_cost, scalars=replace(program.scalars, high=high))
         for solution in solver.solutions(program, steps):
@@ -82,6 +83,11 @@ def _solve(search: Search, first: Evaluation, steps: Deadline) -> Evaluation | N
                 return search.evaluation(program, solution)
         else:
             return None
+
+
+def _redispatch_cost(problem: Problem, found: Evaluation) -> float:
+    """The worst cost without the priced overloads."""
+    return found.cost - float(found.priced_overload_mw.sum()) * (problem.security.overload_price or 0.0)
 
 
 def _mean_cost(problem: Problem, found: Evaluation) -> float:

@@ -23,6 +23,10 @@ def _flow(network, branch, tap, *, lost):
     return abs(network.get_branches().p1[branch])
 
 
+def _as_file(content):
+    return io.BytesIO(json.dumps(content).encode())
+
+
 def _crac(limits):
     crac = {"type": "CRAC", "version": "2.4", "id": "twelve nodes", "name": "twelve nodes"}
     crac["instants"] = [{"id": instant, "kind": instant.upper()} for instant in INSTANTS]
@@ -36,19 +40,17 @@ def _crac(limits):
     rules = [{"instant": instant, "usageMethod": "available"} for instant in ("preventive", "curative")]
     ranges = [{"min": -16, "max": 16, "rangeType": "absolute"}]
     crac["pstRangeActions"] = [{"id": "pst", "networkElementId": PST, "onInstantUsageRules": rules, "ranges": ranges}]
-    return io.BytesIO(json.dumps(crac).encode())
+    return _as_file(crac)
 
 
 def _taps_of_open_rao(network, limits):
-    from pypowsybl import loadflow, rao, sensitivity
-    from pypowsybl._pypowsybl import ObjectiveFunctionType
+    from pypowsybl import rao
 
-    flow = sensitivity.Parameters(load_flow_parameters=loadflow.Parameters(dc=True))
-    in_dc = rao.LoadFlowAndSensitivityParameters(sensitivity_parameters=flow)
-    parameters = rao.Parameters(
-        objective_function_parameters=rao.ObjectiveFunctionParameters(ObjectiveFunctionType.MAX_MIN_MARGIN, True),
-        search_tree_parameters=rao.RaoSearchTreeParameters(loadflow_and_sensitivity_parameters=in_dc),
-    )
+    in_dc = {"version": "1.1", "load-flow-parameters": {"version": "1.9", "dc": True}}
+    search = {"load-flow-and-sensitivity-computation": {"sensitivity-parameters": in_dc}}
+    settings = rao.Parameters().to_json() | {"extensions": {"open-rao-search-tree-parameters": search}}
+    settings["objective-function"] = {"type": "MAX_MIN_MARGIN", "enforce-curative-security": True}
+    parameters = rao.Parameters.from_buffer_source(_as_file(settings))
     result = rao.create_rao().run(rao.Crac.from_buffer_source(network, _crac(limits)), network, parameters)
     taps = result.get_pst_range_action_results()
     return dict(zip(taps.optimized_instant, taps.optimized_tap, strict=True))

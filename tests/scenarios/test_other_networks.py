@@ -38,7 +38,7 @@ def test_the_dispatch_flows_through_the_network_of_the_grid(tmp_path, branch, na
     intact["bus"][[0, 2], 2] += [20, -20]
     np.testing.assert_allclose(flows(case, 1), pypower_flows(intact)[[0, 2, 3, 4]])
     assert case.security.normal_mw.tolist() == [100, np.inf, 90, 90]
-    (note,) = (note for note in case.notes if note.startswith("Warning"))
+    (note,) = (note for note in case.notes if note.startswith("Warning") and "h10.m" in note)
     assert note.endswith(f"h10.m, h11.m ({named}).")
     in_memory = scenarios_of(tmp_path, **{"scenarios.other_topology": "reference"})
     np.testing.assert_allclose(in_memory.states, case.scenarios)

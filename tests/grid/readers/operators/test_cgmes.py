@@ -22,7 +22,7 @@ def test_seasonal_sets_go_by_their_names(tmp_path):
     grid = read(model.save(tmp_path))
     assert (amperes(grid), dc_flows(grid)) == (approx([650, 900]), approx([450, 450]))
     assert [note[:62] for note in grid.notes] == [
-        "The file has several sets of limits (SUMMER, WINTER), and the ",
+        "Warning: The file has several sets of limits (SUMMER, WINTER),",
         "Current limits are turned into MW at nominal voltage, with no ",
     ]
     assert amperes(read(tmp_path, limit_set="WINTER")) == approx([750, 900])
