@@ -22,8 +22,10 @@ def reactor_rad_per_mw(grid: Grid, percent: Floats | float) -> Floats:
 def with_reactors(grid: Grid, branches: Ints, percent: Floats | float) -> Grid:
     susceptance, by_branch = grid.branches.susceptance.copy(), np.zeros(grid.n_branches)
     by_branch[branches] = percent
-    susceptance[branches] = 1 / (1 / susceptance[branches] + reactor_rad_per_mw(grid, by_branch)[branches])
-    return replace(grid, branches=replace(grid.branches, susceptance=susceptance))
+    added = reactor_rad_per_mw(grid, by_branch)[branches]
+    susceptance[branches] = 1 / (1 / susceptance[branches] + added)
+    ac = grid.ac and grid.ac.with_reactance(grid.branches.number[branches], added * grid.base_mva)
+    return replace(grid, branches=replace(grid.branches, susceptance=susceptance), ac=ac)
 
 
 def with_ratings_times(grid: Grid, branches: Ints, factor: Floats | float) -> Grid:

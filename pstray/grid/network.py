@@ -8,6 +8,7 @@ import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import InputError, listing
+from pstray.grid.ac_model import AcModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +138,8 @@ class Grid:
     loads: Loads = field(default_factory=Loads.none)
     held_generators: Generators | None = None  # part of `Buses.fixed_load_mw`, unless a profile wakes them
     taps: tuple[Taps, ...] = ()  # of the branches whose PST has taps in the file
+    ac: AcModel | None = None
+    lacks_for_ac: str = ""  # where there is no AC model: what the file lacks, and the fix
 
     @property
     def n_buses(self) -> int:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from pstray.arrays import Floats
 from pstray.execution.codec import Shape
+from pstray.grid.ac_model import AcBranches, AcBuses, AcModel
 from pstray.grid.network import Branches, Buses, Generators, Grid, Links, Loads, Taps
 from pstray.grid.security import Curative, Security
 from pstray.grid.sites import Sites
@@ -54,7 +55,10 @@ SHAPES = (
         "redispatch weights cost_scale",
     ),
     _shape("Redispatch", Redispatch, "surcharge by_volume steers_links"),
-    _shape("Grid", Grid, "name base_mva buses branches generators notes series links loads"),
+    _shape("Grid", Grid, "name base_mva buses branches generators notes series links loads ac lacks_for_ac"),
+    _shape("AcModel", AcModel, "buses branches notes"),
+    _shape("AcBuses", AcBuses, "number base_kv shunt mvar_per_mw fixed_mvar held_pu mvar_range voltage_range_pu"),
+    _shape("AcBranches", AcBranches, "number impedance ratio end_shunts rates_current end_ratings"),
     _shape("Loads", Loads, "name bus in_service demand_mw"),
     _shape("Buses", Buses, "number name area demand_mw fixed_load_mw coordinates"),
     _shape("Branches", Branches, "number name from_bus to_bus susceptance shift_deg rating_mw"),

@@ -30,6 +30,12 @@ class PowerFlow:
 
         `fixed` (n,) weighs the grid's own shifts and fixed loads: 0 gives the response to a change alone.
         """
+        return self.angles_and_flows(injections, psts, angles_deg, fixed)[1]
+
+    def angles_and_flows(
+        self, injections: Floats, psts: Ints, angles_deg: Floats, fixed: Floats | float = 1.0
+    ) -> tuple[Floats, Floats]:
+        """(N, n) the buses' angles in radians, and the `flows`."""
         branches = self._grid.branches
         shifted = np.union1d(np.flatnonzero(branches.shift_deg), psts)
         shift = branches.shift_deg[shifted, None] * fixed + np.zeros(injections.shape[1])
@@ -45,7 +51,7 @@ class PowerFlow:
         flows -= theta[branches.to_bus]
         flows *= self._b[:, None]
         flows[shifted] -= forced
-        return flows
+        return theta, flows
 
 
 def detour(grid: Grid, lost: int) -> Floats:

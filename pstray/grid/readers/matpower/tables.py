@@ -17,6 +17,13 @@ COLUMNS = {
     "gencost": {"model": 0, "n": 3},
     "dcline": {"fbus": 0, "tbus": 1, "status": 2, "Pf": 3, "Pmin": 9, "Pmax": 10, "loss0": 15, "loss1": 16},
 }
+# Those that only an AC model needs. A table may be too narrow for them.
+_AC_COLUMNS = {
+    "bus": {"Qd": 3, "Bs": 5, "baseKV": 9, "Vmax": 11, "Vmin": 12},
+    "gen": {"Qg": 2, "Qmax": 3, "Qmin": 4, "Vg": 5},
+    "branch": {"r": 2, "b": 4},
+    "dcline": {"Vf": 7, "Vt": 8, "QminF": 11, "QmaxF": 12, "QminT": 13, "QmaxT": 14},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +36,9 @@ class Table:
         return len(self.values)
 
     def raw(self, column: str) -> Floats:
-        return self.values[:, COLUMNS[self.field][column]].copy()
+        """A column that the table is too narrow for is nan."""
+        place = (COLUMNS[self.field] | _AC_COLUMNS.get(self.field, {}))[column]
+        return self.values[:, place].copy() if place < self.values.shape[1] else np.full(len(self), np.nan)
 
     def finite(self, column: str, used: Bools | bool = True) -> Floats:
         """A column that must hold a finite number in the rows `used`."""

@@ -1,0 +1,148 @@
+"""Newton's method for the AC power flow, on many similar hours at once.
+
+Factorising the Jacobian is most of the work of one flow. So only one hour gets a Jacobian of its own, and the others
+take their steps with that. Those for which it is too far off are split in two, and each half gets its own.
+
+The unknowns are the buses' angles, the voltages that nobody holds, and the losses. The first bus keeps its angle, and
+the losses take its place.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from pstray.ac.network import AcNetwork
+from pstray.arrays import Bools, Complexes, Floats, Ints
+
+_TOLERANCE_PU = 1e-6
+_MOST_STEPS = 25
+# An hour's own Jacobian is kept while each step leaves less than this share of the mismatch, and another's up to this.
+_KEEP_OWN, _KEEP_ANOTHER = 0.1, 0.7
+_HOPELESS_PU = 1e6
+# The equations have solutions at collapsed voltages too, at which no grid runs.
+_COLLAPSED_PU = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Of n hours, in per unit and radians. The solver changes its arrays."""
+
+    wanted: Complexes  # (n, N) what each bus is given, before any share of the losses
+    shares: Floats  # (n, N) of the losses
+    turn: Complexes  # (n, k) exp(j · angle) of each PST
+    magnitude: Floats  # (n, N)
+    angle: Floats  # (n, N)
+    losses: Floats  # (n,)
+
+    @property
+    def voltages(self) -> Complexes:
+        voltages = np.empty(self.angle.shape, dtype=complex)
+        voltages.real, voltages.imag = self.magnitude * np.cos(self.angle), self.magnitude * np.sin(self.angle)
+        return voltages
+
+    def part(self, hours: Ints | Bools) -> "State":
+        return State(*(getattr(self, column.name)[hours] for column in fields(self)))
+
+    def take_over(self, hours: Ints, solved: "State") -> None:
+        self.magnitude[hours], self.angle[hours], self.losses[hours] = solved.magnitude, solved.angle, solved.losses
+
+
+class Newton:
+    """`is_free` (N,) marks the buses whose reactive power is given, and whose voltage is free."""
+
+    def __init__(self, network: AcNetwork, is_free: Bools) -> None:
+        self._network, self._is_free, self._free = network, is_free, np.flatnonzero(is_free)
+
+    @np.errstate(all="ignore")
+    def solve(self, state: State, *, share_start: bool) -> Bools:
+        """Changes the state, and says which hours converged. Neighbouring hours should be similar.
+
+        With `share_start`, what the first solved hour adds to its starting point is added to all the others'.
+        """
+        converged, waiting = np.zeros(len(state.losses), dtype=bool), [np.arange(len(state.losses))]
+        while waiting:
+            hours = waiting.pop()
+            middle, others = hours[[len(hours) // 2]], np.delete(hours, len(hours) // 2)
+            own = state.part(middle)
+            if jacobian := self._with_own_jacobian(own):
+                if share_start:
+                    state.magnitude[others] += own.magnitude - state.magnitude[middle]
+                    state.angle[others] += own.angle - state.angle[middle]
+                    state.losses[others], share_start = own.losses, False
+                state.take_over(middle, own)
+                converged[middle] = True
+                converged[others] = self._with_another_jacobian(jacobian, state, others)
+            waiting += [half for half in np.array_split(others[~converged[others]], 2) if len(half)]
+        return converged & (state.magnitude.min(axis=1) > _COLLAPSED_PU)
+
+    def _with_own_jacobian(self, one: State) -> SuperLU | None:
+        """Solves one hour. Returns its last Jacobian, or None if it does not converge."""
+        jacobian, before = None, 0.0
+        for _ in range(_MOST_STEPS):
+            mismatch = self._mismatch(one)
+            size = np.abs(mismatch).max()
+            if not size < _HOPELESS_PU:
+                return None
+            if jacobian is None or size > max(_KEEP_OWN * before, _TOLERANCE_PU):
+                try:
+                    jacobian = self._jacobian(one)
+                except RuntimeError:
+                    return None
+            if size <= _TOLERANCE_PU:
+                return jacobian
+            self._step(one, jacobian, mismatch)
+            before = size
+        return None
+
+    def _with_another_jacobian(self, jacobian: SuperLU, state: State, hours: Ints) -> Bools:
+        """Says which of the hours converged. The others stay where they were."""
+        converged, places, moving = np.zeros(len(hours), dtype=bool), np.arange(len(hours)), state.part(hours)
+        before = np.full(len(hours), np.inf)
+        for _ in range(_MOST_STEPS):
+            mismatch = self._mismatch(moving)
+            size = np.abs(mismatch).max(axis=1)
+            done = size <= _TOLERANCE_PU
+            converged[places[done]] = True
+            state.take_over(hours[places[done]], moving.part(done))
+            going = ~done & (size < _KEEP_ANOTHER * before)
+            if not going.any():
+                break
+            if not going.all():
+                places, moving, mismatch = places[going], moving.part(going), mismatch[going]
+            self._step(moving, jacobian, mismatch)
+            before = size[going]
+        return converged
+
+    def _mismatch(self, state: State) -> Floats:
+        """(n, N + free buses) the active power that each bus lacks, and then the reactive power."""
+        lacking = self._network.fed_in(state.voltages, state.turn)
+        lacking -= state.wanted
+        return np.hstack([lacking.real - state.shares * state.losses[:, None], lacking.imag.take(self._free, axis=1)])
+
+    def _step(self, state: State, jacobian: SuperLU, mismatch: Floats) -> None:
+        change, n_buses = jacobian.solve(mismatch.T).T, self._network.n_buses
+        state.losses[:] -= change[:, 0]
+        state.angle[:, 1:] -= change[:, 1:n_buses]
+        state.magnitude[:, self._free] -= change[:, n_buses:]
+
+    def _jacobian(self, one: State) -> SuperLU:
+        network, voltages, magnitude, is_free = self._network, one.voltages, one.magnitude[0], self._is_free
+        rows, columns, n_buses = network.rows, network.columns, network.n_buses
+        # Bus i is given the sum over j of these terms, V[i] · conj(Y[i, j] · V[j]).
+        terms = voltages[0, rows] * (network.admittances(one.turn[0]) * voltages[0, columns]).conj()
+        by_angle, by_magnitude, sums = -1j * terms, terms / magnitude[columns], network.fed_in(voltages, one.turn)[0]
+        by_angle[:n_buses] += 1j * sums
+        by_magnitude[:n_buses] += sums / magnitude
+        second = n_buses + np.cumsum(is_free) - 1  # the place of a free bus's reactive power, and of its magnitude
+        blocks = (
+            (by_angle.real, rows, columns, columns > 0),
+            (by_angle.imag, second[rows], columns, is_free[rows] & (columns > 0)),
+            (by_magnitude.real, rows, second[columns], is_free[columns]),
+            (by_magnitude.imag, second[rows], second[columns], is_free[rows] & is_free[columns]),
+            (-one.shares[0], np.arange(n_buses), np.zeros(n_buses, dtype=np.int64), one.shares[0] != 0),
+        )
+        entries, row, column = (np.concatenate([block[part][block[3]] for block in blocks]) for part in range(3))
+        matrix = sparse.csc_array((entries, (row, column)), shape=(n_buses + len(self._free),) * 2)
+        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, relax=1, panel_size=1)
