@@ -27,6 +27,7 @@ from pstray.study.commands.run import run_study
 from pstray.study.commands.screen import screen_study
 from pstray.study.commands.status import Status, folder_status
 from pstray.study.commands.verify import SetPoints, Verification, reverify
+from pstray.study.commands.verify_ac import verify_in_ac
 from pstray.study.running.plan import Supplied
 from pstray.study.settings.loading import Study, load_study
 from pstray.study.settings.point import Settings
@@ -183,9 +184,14 @@ def verify(
     workers: int | None = None,
     address: str | None = None,
     on_progress: Callable[[Progress], None] | None = None,
+    ac: bool = False,
 ) -> Verification:
-    """Check the stored policies again: over their whole set, or at new scenarios."""
-    return reverify(_folder(results), scenarios, run_id, overrides or {}, Where(workers, address, on_progress))
+    """Check the stored policies again: over their whole set, or at new scenarios.
+
+    With `ac`, each scenario's orders go through an AC flow instead, and `overrides` may set the keys of `[ac]`.
+    """
+    checked = verify_in_ac if ac else reverify
+    return checked(_folder(results), scenarios, run_id, overrides or {}, Where(workers, address, on_progress))
 
 
 def apply(

@@ -6,4 +6,6 @@
    loading, and the range of DC flow that would have kept its rating.
 4. `mending.py` solves the hourly LP again within those ranges, until the AC flow keeps every rating.
 5. `tasks.py` packs that into blocks of hours, whose results are `hours.py`. `savings.py` compares two years of them.
+
+`export.py` writes a solved hour as a MATPOWER case.
 """

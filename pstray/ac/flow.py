@@ -118,7 +118,7 @@ class AcFlow:
         shares = np.where(generates, dispatch.generation_mw, is_held)
         start = start or Start(np.full(dc_angles.shape, buses.held_pu[is_held].mean()), 0 * dc_angles, np.zeros(count))
         return State(
-            wanted=(active + 1j * reactive) / self.grid.base_mva,
+            wanted=np.asarray(active + 1j * reactive, dtype=complex) / self.grid.base_mva,
             shares=shares / shares.sum(axis=1, keepdims=True),
             turn=np.exp(1j * np.radians(dispatch.angles_deg)),
             magnitude=np.where(is_held, buses.held_pu, start.magnitude),

@@ -75,7 +75,7 @@ class Newton:
                 converged[middle] = True
                 converged[others] = self._with_another_jacobian(jacobian, state, others)
             waiting += [half for half in np.array_split(others[~converged[others]], 2) if len(half)]
-        return converged & (state.magnitude.min(axis=1) > _COLLAPSED_PU)
+        return np.asarray(converged & (state.magnitude.min(axis=1) > _COLLAPSED_PU))
 
     def _with_own_jacobian(self, one: State) -> SuperLU | None:
         """Solves one hour. Returns its last Jacobian, or None if it does not converge."""

@@ -165,6 +165,7 @@ def check(terminal: Terminal, study: str, out: str | None, overrides: dict[str, 
 @_folder
 @click.option("--scenarios", metavar="FILE", help="A table of new set points.  [default: the policies' own set]")
 @_run_id("Check this point only.")
+@click.option("--ac", is_flag=True, help="Run each scenario's orders through an AC power flow.")
 @click.option("--out", metavar="FILE", help="Write each scenario's result to this new .parquet or .csv file.")
 @_set
 @_where
@@ -183,11 +184,12 @@ def verify(terminal: Terminal, folder: str, out: str | None, **arguments: Any) -
         found = pstray.verify(folder, on_progress=on_progress, **arguments)
     if out:
         files.write_table(Path(out), found.scenarios)
-    terminal.show(
-        lambda: summaries.of_verification(found), lambda: {"ok": found.ok, "runs": found.runs, "notes": found.notes}
-    )
+    summary, fault = summaries.of_verification, "a policy broke a limit, or cost more than claimed"
+    if arguments["ac"]:
+        summary, fault = summaries.of_ac_verification, "in some scenarios, the orders do not hold in AC"
+    terminal.show(lambda: summary(found), lambda: {"ok": found.ok, "runs": found.runs, "notes": found.notes})
     if not found.ok:
-        terminal.warn("Error: a policy broke a limit, or cost more than claimed.")
+        terminal.warn(f"Error: {fault}.")
     return found.ok
 
 

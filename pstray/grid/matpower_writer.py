@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from pstray.grid.link_flows import fixed_load_with
 from pstray.grid.network import Generators, Grid
 from pstray.grid.readers.renewables import is_wind_or_solar
 
-_LOAD_BUS, _GENERATOR_BUS, _REFERENCE_BUS = 1, 2, 3
+LOAD_BUS, GENERATOR_BUS, REFERENCE_BUS = 1, 2, 3
 _HEADERS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
     "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin "
@@ -28,6 +28,16 @@ _PREAMBLE = """\
 Columns = dict[str, Floats | Ints | Bools | float]
 
 
+@dataclass(frozen=True)
+class Extras:
+    """Columns that take the place of those for a DC flow, and the comment that says so."""
+
+    preamble: str = _PREAMBLE
+    bus: Columns = field(default_factory=dict)
+    gen: Columns = field(default_factory=dict)
+    branch: Columns = field(default_factory=dict)
+
+
 def matpower_text(
     grid: Grid,
     generation_mw: Floats,
@@ -35,6 +45,7 @@ def matpower_text(
     added_shift_deg: Floats,
     name: str,
     link_flow_mw: Floats | None = None,
+    extras: Extras | None = None,
 ) -> str:
     """The case for generation (G,), demand (N,) and PST angles (L,). Any imbalance falls to the reference bus.
 
@@ -43,7 +54,7 @@ def matpower_text(
     if link_flow_mw is not None:
         _require_shape("link_flow_mw", link_flow_mw, len(grid.links.number))
         grid = replace(grid, buses=replace(grid.buses, fixed_load_mw=fixed_load_with(grid, link_flow_mw)))
-    generators, branches = grid.generators, grid.branches
+    generators, branches, extras = grid.generators, grid.branches, extras or Extras()
     _require_shape("generation_mw", generation_mw, len(generators.number))
     _require_shape("demand_mw", demand_mw, grid.n_buses)
     _require_shape("added_shift_deg", added_shift_deg, grid.n_branches)
@@ -54,12 +65,12 @@ def matpower_text(
     number = np.where(grid.buses.number == 0, grid.buses.number.max() + 1, grid.buses.number)
     bus_rows = np.arange(1, grid.n_buses + 1)
     parts = [
-        f"function mpc = {_identifier(name)}\n{_PREAMBLE}",
+        f"function mpc = {_identifier(name)}\n{extras.preamble}",
         *(f"% The study's bus 0 is bus {new} here." for new in number[grid.buses.number == 0]),
         f"mpc.version = '2';\nmpc.baseMVA = {_number(grid.base_mva)};",
-        _bus_table(grid, number, demand_mw, running),
-        _generator_table(grid, number, generation_mw, running),
-        _branch_table(grid, number, added_shift_deg),
+        _bus_table(grid, number, demand_mw, running, extras.bus),
+        _generator_table(grid, number, generation_mw, running, extras.gen),
+        _branch_table(grid, number, added_shift_deg, extras.branch),
         _cost_table(grid),
         _cells("bus_name", bus_rows, grid.buses.name),
         _cells("gen_name", generators.number, generators.name),
@@ -74,15 +85,15 @@ def _require_shape(name: str, values: Floats, count: int) -> None:
         raise ValueError(f"{name} must hold {count} finite numbers")
 
 
-def _bus_table(grid: Grid, number: Ints, demand_mw: Floats, running: Bools) -> str:
+def _bus_table(grid: Grid, number: Ints, demand_mw: Floats, running: Bools, extras: Columns) -> str:
     generators = grid.generators
-    kind = np.full(grid.n_buses, _LOAD_BUS)
-    kind[generators.bus[running]] = _GENERATOR_BUS
-    kind[generators.bus[running][generators.max_mw[running].argmax()]] = _REFERENCE_BUS
+    kind = np.full(grid.n_buses, LOAD_BUS)
+    kind[generators.bus[running]] = GENERATOR_BUS
+    kind[generators.bus[running][generators.max_mw[running].argmax()]] = REFERENCE_BUS
     columns: Columns = {"bus_i": number, "type": kind, "Pd": demand_mw, "Gs": grid.buses.fixed_load_mw}
     columns["area"] = _area_numbers(grid.buses.area)
     constants: Columns = {"Vm": 1, "baseKV": 1, "zone": 1, "Vmax": 1.1, "Vmin": 0.9}
-    return _table("bus", np.arange(1, grid.n_buses + 1), columns, constants)
+    return _table("bus", np.arange(1, grid.n_buses + 1), columns | extras, constants)
 
 
 def _area_numbers(areas: tuple[str, ...]) -> Ints:
@@ -93,21 +104,21 @@ def _area_numbers(areas: tuple[str, ...]) -> Ints:
     return np.array([counted[area] for area in areas])
 
 
-def _generator_table(grid: Grid, number: Ints, generation_mw: Floats, running: Bools) -> str:
+def _generator_table(grid: Grid, number: Ints, generation_mw: Floats, running: Bools, extras: Columns) -> str:
     generators = grid.generators
     columns: Columns = {"bus": number[generators.bus], "Pg": generation_mw, "status": running}
     columns |= {"Pmax": generators.max_mw, "Pmin": generators.min_mw}
-    return _table("gen", generators.number, columns, {"bus": number[0], "Vg": 1, "mBase": grid.base_mva})
+    return _table("gen", generators.number, columns | extras, {"bus": number[0], "Vg": 1, "mBase": grid.base_mva})
 
 
-def _branch_table(grid: Grid, number: Ints, added_shift_deg: Floats) -> str:
+def _branch_table(grid: Grid, number: Ints, added_shift_deg: Floats, extras: Columns) -> str:
     branches = grid.branches
     rating = np.where(np.isinf(branches.rating_mw), 0.0, branches.rating_mw)
     columns: Columns = {"fbus": number[branches.from_bus], "tbus": number[branches.to_bus], "status": 1}
     columns |= {"x": grid.base_mva / branches.susceptance, "angle": branches.shift_deg + added_shift_deg}
     columns |= {"rateA": rating[:, 0], "rateB": rating[:, 1], "rateC": rating[:, 2]}
     defaults: Columns = {"fbus": number[0], "tbus": number[1], "x": 1, "angmin": -360, "angmax": 360}
-    return _table("branch", branches.number, columns, defaults)
+    return _table("branch", branches.number, columns | extras, defaults)
 
 
 def _cost_table(grid: Grid) -> str:
@@ -126,24 +137,24 @@ def _fuels(generators: Generators) -> list[str]:
     ]
 
 
-def _table(field: str, rows: Ints, columns: Columns, defaults: Columns) -> str:
+def _table(table: str, rows: Ints, columns: Columns, defaults: Columns) -> str:
     """`columns` fill the 1-based `rows`. All else is zero or its column's default."""
-    header = _HEADERS[field].split()
+    header = _HEADERS[table].split()
     values = np.zeros((rows.max(), len(header)))
     for name, default in defaults.items():
         values[:, header.index(name)] = default
     for name, column in columns.items():
         values[rows - 1, header.index(name)] = column
     lines = ("\t" + "\t".join(map(_number, row)) + ";" for row in values.tolist())
-    return "\n".join(["%\t" + "\t".join(header), f"mpc.{field} = [", *lines, "];"])
+    return "\n".join(["%\t" + "\t".join(header), f"mpc.{table} = [", *lines, "];"])
 
 
-def _cells(field: str, rows: Ints, texts: Iterable[str]) -> str:
+def _cells(table: str, rows: Ints, texts: Iterable[str]) -> str:
     by_row = dict(zip(rows.tolist(), texts, strict=True))
     if not any(by_row.values()):
         return ""
     lines = (f"\t{_quoted(by_row.get(row, ''))};" for row in range(1, rows.max() + 1))
-    return "\n".join([f"mpc.{field} = {{", *lines, "};"])
+    return "\n".join([f"mpc.{table} = {{", *lines, "};"])
 
 
 def _number(value: float) -> str:

@@ -9,5 +9,5 @@
    `cuts.py` writes such bounds as linear functions of the placement, and `groups.py` sorts the year into similar hours.
 5. `tasks.py` packs all that into the units of work that `placement/hourly/` asks for.
 
-`operation.py` sums up what the orders do, for the business case.
+`operation.py` sums up what the orders do, for the business case. `deratings.py` lets ratings differ by the hour.
 """

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
+from pstray.hourly.deratings import Deratings
 from pstray.problem.limits import Limits, LineLimits
 from pstray.problem.tolerances import OVERLOAD_MW
 
@@ -26,12 +27,13 @@ class Solutions:
     lines: Ints
     overloads: Floats  # (lines, n) MW that are paid for, and so break nothing
     rounding_flows: Floats  # (L, q) what rounding to taps can add
+    deratings: Deratings
 
     def part(self, chosen: Ints) -> "Solutions":
         if len(chosen) == self.flows.shape[1]:
             return self
         flows, overloads = self.flows.take(chosen, axis=1), self.overloads.take(chosen, axis=1)
-        return Solutions(flows, self.lines, overloads, self.rounding_flows)
+        return Solutions(flows, self.lines, overloads, self.rounding_flows, self.deratings.part(chosen))
 
     @cached_property
     def tap_margin(self) -> Floats:
@@ -39,9 +41,14 @@ class Solutions:
 
     @cached_property
     def ranges(self) -> tuple[Floats, Floats, _Range]:
-        """(L,) each line's least and greatest flow, with any rounding; and the same less its paid overload."""
+        """(L,) each line's least and greatest flow, with any rounding; and that less overloads, plus deratings."""
         flows, lines, margin = self.flows, self.lines, self.tap_margin
         low, high = flows.min(axis=1) - margin, flows.max(axis=1) + margin
+        if self.deratings:
+            backwards, forwards = self.deratings.greatest()
+            backwards[lines] -= self.overloads
+            forwards[lines] -= self.overloads
+            return low, high, ((flows - backwards).min(axis=1) - margin, (flows + forwards).max(axis=1) + margin)
         net_low, net_high = low.copy(), high.copy()
         net_low[lines] = (flows[lines] + self.overloads).min(axis=1) - margin[lines]
         net_high[lines] = (flows[lines] - self.overloads).max(axis=1) + margin[lines]
@@ -59,6 +66,8 @@ class Solutions:
         (paid, row_of_line), excess = self._paid, limits.apply(self.flows)
         excess -= paid[row_of_line[limits.line]]
         excess -= ratings.room(limits, self.rounding_flows)[:, None]
+        if self.deratings:
+            excess += self.deratings.of(limits).T
         return excess
 
     def greatest_excess(self, ratings: LineLimits, limits: Limits) -> Floats:

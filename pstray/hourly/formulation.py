@@ -5,13 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from pstray.arrays import Floats, Ints
+from pstray.hourly.deratings import Deratings
 from pstray.hourly.rows import LimitRows
 from pstray.problem.controls import Controls
 from pstray.problem.problem import Problem
 
 
 def hourly_programs(
-    problem: Problem, controls: Controls, rows: LimitRows, states: Floats, *, in_use: Floats, tapped: Floats
+    problem: Problem,
+    controls: Controls,
+    rows: LimitRows,
+    states: Floats,
+    deratings: Deratings,
+    *,
+    in_use: Floats,
+    tapped: Floats,
 ) -> "Programs":
     """For each state x (n, D), choose the controls v, and an overload s ≥ 0 for each line, to
 
@@ -24,10 +32,13 @@ def hourly_programs(
     2 is a pair in series. `tapped` (m,) counts those for whose rounding to taps the lines keep a margin.
 
     A limit that holds only after curative moves has the relief from the best moves on its right side. Limits that
-    compete for one move are also held as weighted sums: see `curative/`.
+    compete for one move are also held as weighted sums: see `curative/`. Only orders that are mended in AC have
+    `deratings`, which change each hour's ratings.
     """
     low, high = controls.bounds(states, in_use)
     room = rows.rating_less_flow(states)
+    if deratings:
+        room -= rows.summed(deratings.of(rows.limits))
     if controls.half_tap.any():
         room -= rows.margins @ tapped
     if len(rows.relief):

@@ -12,6 +12,7 @@ from pstray.errors import SolverError
 from pstray.hourly.broken_limits import Solutions, broken_limits
 from pstray.hourly.curative.mending import Mending
 from pstray.hourly.curative.movers import movers_of
+from pstray.hourly.deratings import AS_RATED, Deratings
 from pstray.hourly.duals import Duals
 from pstray.hourly.formulation import Programs, hourly_programs
 from pstray.hourly.pivoting import Bases
@@ -73,7 +74,9 @@ class HourlyLp:
         self.rows = LimitRows(problem, controls, self.movers)
         self._batch_size = max(_LEAST_BATCH, _ENTRIES_IN_BATCH // (len(controls) + problem.grid.n_branches))
         self.steer(controls.built)
-        self._simplex = Simplex(self._programs(problem.scenarios[:0]), controls.psts, problem.cost_scale, deadline)
+        self._simplex = Simplex(
+            self._programs(problem.scenarios[:0], AS_RATED), controls.psts, problem.cost_scale, deadline
+        )
 
     @property
     def limits(self) -> list[Limit]:
@@ -90,14 +93,15 @@ class HourlyLp:
         self._rounding_flows = self.controls.rounding_flows(self.problem, self._tapped)
         return self
 
-    def solve(self, states: Floats) -> Optima:
+    def solve(self, states: Floats, deratings: Deratings = AS_RATED) -> Optima:
         """At each state (n, D). Similar states next to each other are solved fastest."""
         rounds = []
         for pending in self._batches(len(states)):
             bases = None
             while len(pending):
-                optima, bases = self._optimise(states[pending], bases)
-                broken = self._add_broken_limits(states[pending], optima)
+                hours = states[pending], deratings.part(pending)
+                optima, bases = self._optimise(*hours, bases)
+                broken = self._add_broken_limits(*hours, optima)
                 rounds.append((pending, optima))
                 pending, bases = pending[broken], bases.part(broken)
         return self._last_of_each(len(states), rounds)
@@ -105,10 +109,10 @@ class HourlyLp:
     def at(self, state: Floats) -> Optima:
         return self.solve(state[None])
 
-    def bounds(self, states: Floats) -> Floats:
+    def bounds(self, states: Floats, deratings: Deratings = AS_RATED) -> Floats:
         """(n,) `Optima.bound` alone, which takes little memory however many states there are."""
-        size = 4 * self._batch_size
-        return np.concatenate([self.solve(states[start : start + size]).bound for start in range(0, len(states), size)])
+        parts = np.array_split(np.arange(len(states)), ceil(len(states) / (4 * self._batch_size)))
+        return np.concatenate([self.solve(states[part], deratings.part(part)).bound for part in parts])
 
     def gradient(self, optimum: Optima) -> Floats:
         """(D,) a subgradient of the cost in the state, at the one state that `optimum` is for. No curative moves."""
@@ -127,12 +131,14 @@ class HourlyLp:
             yield np.arange(start, start + size)
             start += size
 
-    def _programs(self, states: Floats) -> Programs:
-        return hourly_programs(self.problem, self.controls, self.rows, states, in_use=self._in_use, tapped=self._tapped)
+    def _programs(self, states: Floats, deratings: Deratings) -> Programs:
+        return hourly_programs(
+            self.problem, self.controls, self.rows, states, deratings, in_use=self._in_use, tapped=self._tapped
+        )
 
-    def _optimise(self, states: Floats, bases: Bases | None) -> tuple[Optima, Bases]:
+    def _optimise(self, states: Floats, deratings: Deratings, bases: Bases | None) -> tuple[Optima, Bases]:
         """Under the limits so far. The cost and its bound are worked out here, and not taken from the solver."""
-        programs = self._programs(states)
+        programs = self._programs(states, deratings)
         solved = self._simplex.solve(programs, bases)
         cost = programs.cost(solved.values, solved.overloads)
         bound = programs.lower_bound(solved.prices, solved.balance)
@@ -140,13 +146,15 @@ class HourlyLp:
         duals = Duals(self.rows.limits, self.rows.prices_of_limits(solved.prices), solved.balance)
         return Optima(cost, bound, solved.values, solved.overloads, self._simplex.lines, duals), solved.bases
 
-    def _add_broken_limits(self, states: Floats, optima: Optima) -> Bools:
+    def _add_broken_limits(self, states: Floats, deratings: Deratings, optima: Optima) -> Bools:
         """Run the power flow for each solution, let the worst broken limits enter, and say which states broke any."""
         feasible, broken = np.flatnonzero(np.isfinite(optima.cost)), np.zeros(len(states), dtype=bool)
         if not len(feasible):
             return broken
         values, ratings = optima.values[feasible], self.problem.limits
-        solutions = self.solutions(states[feasible], values, optima.lines, optima.overloads[feasible])
+        solutions = self.solutions(
+            states[feasible], deratings.part(feasible), values, optima.lines, optima.overloads[feasible]
+        )
         can_move = self.movers is not None and self._in_use[self.movers.first].any()
         # Where nothing can move, the outage ratings hold at once, and the brief ones add nothing.
         instant = BEFORE_MOVES if can_move else ratings.last_instant
@@ -156,11 +164,13 @@ class HourlyLp:
             broken[feasible[rest]] = self._add_unmended_outages(solutions.part(rest), values[rest], len(worst.line) > 0)
         return broken
 
-    def solutions(self, states: Floats, values: Floats, lines: Ints, overloads: Floats) -> Solutions:
+    def solutions(
+        self, states: Floats, deratings: Deratings, values: Floats, lines: Ints, overloads: Floats
+    ) -> Solutions:
         """The power flow at states (n, D), for controls (n, m) and the paid overloads (n, lines)."""
         flows = self.controls.flows(self.problem, values.T, self.problem.injections @ states.T)
         flows += self.problem.network.fixed_flows[:, None]
-        return Solutions(flows, lines, overloads.T, self._rounding_flows)
+        return Solutions(flows, lines, overloads.T, self._rounding_flows, deratings)
 
     def mending(self, solutions: Solutions, values: Floats) -> Mending:
         assert self.movers is not None

@@ -11,6 +11,7 @@ from pstray.arrays import Bools, Floats, Ints
 from pstray.deadline import NEVER, Deadline
 from pstray.grid.sites import Placement, Sites
 from pstray.hourly.curative.orders import curative_orders
+from pstray.hourly.deratings import AS_RATED, Deratings
 from pstray.hourly.lp import HourlyLp, Optima
 from pstray.hourly.ties import with_ties_broken
 from pstray.problem.curative_orders import CurativeOrders
@@ -63,37 +64,40 @@ class HourlyOptimum:
 
     def solve(self, states: Floats) -> Optima:
         """At states (n, D). Each state's orders, cost and duals are those of its cheapest choice of PSTs at rest."""
-        return self._solve(states)[0]
+        return self._solve(states, AS_RATED)[0]
 
-    def decisions(self, states: Floats, *, with_curative: bool) -> Decisions:
+    def decisions(self, states: Floats, deratings: Deratings, *, with_curative: bool) -> Decisions:
         """Only the states that have safe orders get curative ones."""
-        optima, pattern_of = self._solve(states)
+        optima, pattern_of = self._solve(states, deratings)
         moves = [CurativeOrders.none(self.controls.names)]
         for pattern in np.unique(pattern_of) if with_curative and self.lp.movers else ():
             rows = np.flatnonzero((pattern_of == pattern) & np.isfinite(optima.cost))
             lp = self._resting(self._patterns[pattern], margins=True)
-            moves.append(curative_orders(lp, states[rows], optima.part(rows)).at(rows))
+            moves.append(curative_orders(lp, states[rows], deratings.part(rows), optima.part(rows)).at(rows))
         return Decisions(self.controls.orders(optima.values), optima, CurativeOrders.joined(moves))
 
-    def _solve(self, states: Floats) -> tuple[Optima, Ints]:
+    def _solve(self, states: Floats, deratings: Deratings) -> tuple[Optima, Ints]:
         """The optima, and (n,) which pattern of resting PSTs each one has."""
-        all_steered = self.lp.steer(self.controls.built).solve(states)
+        all_steered = self.lp.steer(self.controls.built).solve(states, deratings)
         # Where no limit has a price, the margins for taps cost nothing, and so resting saves nothing.
         congested = np.flatnonzero(all_steered.duals.prices.any(axis=1) | np.isinf(all_steered.cost))
         if len(self._patterns) == 1 or not len(congested):
             return all_steered, np.zeros(len(states), dtype=np.int64)
-        return self._with_best_resting(all_steered, states, congested)
+        return self._with_best_resting(all_steered, states, deratings, congested)
 
-    def _with_best_resting(self, best: Optima, states: Floats, congested: Ints) -> tuple[Optima, Ints]:
+    def _with_best_resting(
+        self, best: Optima, states: Floats, deratings: Deratings, congested: Ints
+    ) -> tuple[Optima, Ints]:
         """Try each pattern of resting PSTs, at those of the `congested` states where it might be cheaper."""
         # With one PST at rest and no margin for the others, the cost is a floor for every pattern in which it rests.
         alone = [resting for resting in self._patterns if len(resting) == 1]
-        floors = {one[0]: self._resting(one, margins=False).bounds(states[congested]) for one in alone}
+        hours = states[congested], deratings.part(congested)
+        floors = {one[0]: self._resting(one, margins=False).bounds(*hours) for one in alone}
         pattern_of = np.zeros(len(states), dtype=np.int64)
         for pattern, resting in enumerate(self._patterns[1:], start=1):
             floor = np.max([floors[branch] for branch in resting], axis=0)
             if len(rows := congested[floor < best.cost[congested]]):
-                other = self._resting(resting, margins=True).solve(states[rows])
+                other = self._resting(resting, margins=True).solve(states[rows], deratings.part(rows))
                 pattern_of[rows[other.cost < best.cost[rows]]] = pattern
                 best = _with_cheaper(best, rows, other)
         if not self._tries_every_pattern:
@@ -130,14 +134,15 @@ class HourlyPolicy:
         self.controls: tuple[str, ...] = self.optimum.controls.names
         self.inputs: tuple[str, ...] = problem.units.state_names
 
-    def decisions(self, states: Floats, *, with_curative: bool = False) -> Decisions:
+    def decisions(self, states: Floats, deratings: Deratings = AS_RATED, *, with_curative: bool = False) -> Decisions:
         """At states (n, D). The curative orders take about as long again, so they are worked out on request."""
-        found = self.optimum.decisions(states, with_curative=with_curative)
+        found = self.optimum.decisions(states, deratings, with_curative=with_curative)
         unsafe = np.flatnonzero(np.isinf(found.optima.cost))
         if not len(unsafe):
             return found
         # A prohibitive price on overload finds the cheapest orders that leave the least. Else cost is ignored.
-        cheap, least = (each.decisions(states[unsafe], with_curative=with_curative) for each in self._last_resorts)
+        hours = states[unsafe], deratings.part(unsafe)
+        cheap, least = (each.decisions(*hours, with_curative=with_curative) for each in self._last_resorts)
         is_least = cheap.optima.overload_mw <= least.optima.overload_mw + OVERLOAD_MW
         return found.with_rows(unsafe, cheap, is_least).with_rows(unsafe, least, ~is_least)
 

@@ -62,12 +62,17 @@ class LimitRows:
         """(n, R) the MW that are free at states (n, D) before any control moves; negative where a row is broken."""
         return np.asarray(self._room - states @ self.by_state.T)
 
+    def summed(self, by_limit: Floats) -> Floats:
+        """(n, R) each row's weighted sum of figures (n, J)."""
+        return np.asarray(by_limit @ self._weights().T) if self._movers else by_limit
+
     def prices_of_limits(self, prices: Floats) -> Floats:
         """(n, J) from those of the rows (n, R). A row's price falls on its limits by their weights."""
-        if not self._movers:
-            return prices
+        return np.asarray(prices @ self._weights()) if self._movers else prices
+
+    def _weights(self) -> sparse.csr_array:
         row, limit, weight = self.terms
-        return np.asarray(prices @ sparse.csr_array((weight, (row, limit)), shape=(len(self), len(self.place_of))))
+        return sparse.csr_array((weight, (row, limit)), shape=(len(self), len(self.place_of)))
 
     def add_limits(self, limits: Sequence[Limit]) -> None:
         """Each as a row of its own, unless it has one."""

@@ -104,7 +104,8 @@ class Simplex:
         rows = effects - np.outer(taken, self._balance)
         rows[np.abs(rows) < NO_EFFECT] = 0
         if self._overload_price:
-            row, line, weight = (part[programs.overloads[0] >= first] for part in programs.overloads)
+            row, line, weight = programs.overloads
+            row, line, weight = row[row >= first], line[row >= first], weight[row >= first]
             self._add_overload_columns(np.setdiff1d(line, self.lines))
             by_overloads = np.zeros((len(rows), len(self.lines)))
             np.subtract.at(by_overloads, (row - first, (line[:, None] == self.lines).argmax(axis=1)), weight)

@@ -25,7 +25,7 @@ from pstray.robust.evaluation import Evaluation, SolverSettings
 from pstray.uncertainty.features import Features
 from pstray.uncertainty.options import PolicyOptions
 
-_TOP_SITES = 3
+TOP_SITES = 3
 
 
 def answers(
@@ -36,13 +36,18 @@ def answers(
     mus: Sequence[float],
     *,
     by_mean: bool = False,
+    top_sites: int = 0,
 ) -> list[Answer]:
-    """An answer for each μ. A search by counts gives them all at once, and takes one μ only if sites differ in cost."""
+    """An answer for each μ. A search by counts gives them all at once, and takes one μ only if sites differ in cost.
+
+    A search by the hourly optimum also ranks the best single sites: `top_sites` of them, and at least three.
+    """
     placement: Placement = ()
     if options.method == "fixed":
         placement = tuple(sorted(problem.grid.branch_indices(options.placement).tolist()))
     if policy.kind == "hourly":
-        return _hourly(HourlySearch(problem, budget, options.gap, by_mean=by_mean), options, placement, mus)
+        search = HourlySearch(problem, budget, options.gap, by_mean=by_mean)
+        return _hourly(search, options, placement, mus, max(top_sites, TOP_SITES))
     try:
         evaluator = evaluator_for(problem, budget, policy, solver_settings(options), placement)
     except OutOfTime:
@@ -99,7 +104,9 @@ def _by_counts(ledger: Ledger, counts: Counts, mus: Sequence[float]) -> list[Ans
     return found
 
 
-def _hourly(search: HourlySearch, options: SolveOptions, placement: Placement, mus: Sequence[float]) -> list[Answer]:
+def _hourly(
+    search: HourlySearch, options: SolveOptions, placement: Placement, mus: Sequence[float], top_sites: int
+) -> list[Answer]:
     if options.method == "fixed":
         with suppress(OutOfTime):
             search.evaluate(placement)
@@ -112,7 +119,7 @@ def _hourly(search: HourlySearch, options: SolveOptions, placement: Placement, m
     search.aim.budget = search.aim.budget.aside()
     rows = tuple(replace(row, worst_and_mean=search.worst_and_mean(row.placement)) for row in rows)
     if counts.best and search.problem.sites.max_count and counts.ended != "time_limit":
-        top = [rank for rank in ranked_sites(search.aim, (), _TOP_SITES)[:_TOP_SITES] if np.isfinite(rank.cost)]
+        top = [rank for rank in ranked_sites(search.aim, (), top_sites)[:top_sites] if np.isfinite(rank.cost)]
     found = [replace(each, frontier=rows, trace=tuple(search.trace), top_sites=tuple(top)) for each in found]
     return _with_saving(search, found, search.solved.get(()))
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 FigureName = Literal[
     "rivals",
+    "ac",
     "grid",
     "screening",
     "sites",

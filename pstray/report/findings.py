@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from pstray.report.subject import Subject
-from pstray.report.wording import curative, points, rivals, sweep, year
+from pstray.report.wording import ac, curative, points, rivals, sweep, year
 from pstray.report.wording.labels import Row
 
 
@@ -37,6 +37,7 @@ def _sentences(subject: Subject, run: Row) -> Iterator[tuple[str | None, bool]]:
     if subject.year:
         yield from _of_the_year(subject.year)
         yield curative.worth(subject.year), False
+        yield from _in_ac(subject.year)
     yield year.best_rejected(run, subject.top_sites), False
     yield points.mean_and_worst(run), False
     yield sweep.agreement(subject.on_other_inputs, subject.input_keys), len(sweep.winners(subject.on_other_inputs)) > 1
@@ -57,3 +58,10 @@ def _of_the_year(of: year.Year) -> Iterator[tuple[str | None, bool]]:
     yield year.priced_part(of), bool(of.benefits["overload_saving"])
     if of.terms.by_mean and not rivals.opening_wins(of):
         yield year.worth(of), False
+
+
+def _in_ac(of: year.Year) -> Iterator[tuple[str | None, bool]]:
+    yield ac.saving(of), of.benefits["ac_saving"] is None or of.benefits["pays_in_ac"] is False
+    yield ac.left_out(of), True
+    yield ac.winner(of), ac.winner_changes(of)
+    yield ac.verdict(of), not of.run["ac_verified"]

@@ -69,6 +69,8 @@ def _key_figures(of: Year) -> Tiles | None:
         tiles["Net present value over an opening"] = large(benefits["net_present_value_over_opening"])
     elif benefits["cost_without"] > 0 and not rivals.opening_wins(of):
         tiles[f"Share of the {of.terms.noun} saved"] = percent(benefits["saving"] / benefits["cost_without"])
+    if benefits["ac_saving_after_losses"] is not None:
+        tiles["In AC, after losses"] = of.terms.total(benefits["ac_saving_after_losses"])
     return Tiles(tiles)
 
 
@@ -122,8 +124,8 @@ def _scope(case: Case) -> Iterator[str]:
     outages, total, inside = len(case.security.outages), len(case.in_set), int(np.count_nonzero(case.in_set))
     networks = f"in the intact grid and after {counted(outages, 'single outage')}" if outages else None
     yield (
-        f"A DC power flow of {case.grid.name}, with {case.grid.n_buses:,} buses and {case.grid.n_branches:,} branches: "
-        f"no losses, voltages or reactive power. Ratings are checked {networks or 'in the intact grid only'}."
+        f"The DC model of {case.grid.name} has {case.grid.n_buses:,} buses and {case.grid.n_branches:,} branches, and "
+        f"no losses, voltages or reactive power. Its ratings are checked {networks or 'in the intact grid only'}."
     )
     covered = "" if inside == total else f", of which the results cover {inside:,}"
     weighted = "" if case.weights is None else " Each counts in a mean by its weight."

@@ -21,6 +21,7 @@ from pstray.report.operation.loadings import worst_loadings
 from pstray.report.operation.set_picture import set_picture
 from pstray.report.operation.wind import against_wind
 from pstray.report.subject import Subject
+from pstray.report.year.ac import dc_beside_ac
 from pstray.report.year.business_case import business_case
 from pstray.report.year.curative import curative_moves
 from pstray.report.year.duty import duty
@@ -36,11 +37,20 @@ _YEAR: _Sections = (savings_over_time, relieved_lines, duty, curative_moves)
 _SEARCH: _Sections = (points.on_other_inputs, cost_against_mu, points.methods)
 _END: _Sections = (worst_loadings, set_picture, points.without_policy, points.all_points)
 _BY_MEAN: _Sections = (
-    *(against_rivals, grid_map, screening_ranks, *_YEAR, top_sites, business_case, opening.overloads),
+    *(against_rivals, dc_beside_ac, grid_map, screening_ranks, *_YEAR, top_sites, business_case, opening.overloads),
     *(opening.assumptions, *_SEARCH, against_wind, *_END),
 )
 _BY_WORST: _Sections = (
-    *(against_rivals, opening.overloads, opening.assumptions, grid_map, screening_ranks, top_sites, *_SEARCH),
+    *(
+        against_rivals,
+        dc_beside_ac,
+        opening.overloads,
+        opening.assumptions,
+        grid_map,
+        screening_ranks,
+        top_sites,
+        *_SEARCH,
+    ),
     *(against_wind, dispatch, against_optimum, business_case, *_YEAR, *_END),
 )
 

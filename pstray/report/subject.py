@@ -15,7 +15,7 @@ from pstray.report.wording.labels import Row, branch_labels, method_name, settin
 from pstray.report.wording.points import has_policy, headline_run
 from pstray.report.wording.terms import Terms
 from pstray.report.wording.year import Year
-from pstray.storage.artefacts import load_inputs, load_solution
+from pstray.storage.artefacts import load_ac, load_inputs, load_solution
 from pstray.storage.columns import SCHEMAS
 from pstray.storage.results import Folder
 from pstray.storage.schema import StoredInputs, StoredSolution
@@ -143,6 +143,8 @@ class Subject:
             rivals=[unknown | rival for rival in record["rivals"]] if "rivals" in record else None,
             rival_counts=record.get("rival_counts", {}),
             curative=solution.curative,
+            ac=load_ac(self.folder.store, record["ac"]) if "ac" in record else None,
+            ac_sites=record.get("ac_sites", ()),
         )
 
     @cached_property

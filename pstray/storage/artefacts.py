@@ -10,7 +10,7 @@ from pstray.errors import InputError
 from pstray.execution.codec import READING, decode, digest, encode
 from pstray.problem.case import Case
 from pstray.problem.lines import line_flows
-from pstray.storage.schema import SHAPES, StoredInputs, StoredSolution
+from pstray.storage.schema import SHAPES, StoredAc, StoredInputs, StoredSolution
 from pstray.storage.store import DAMAGED, Store
 
 
@@ -55,7 +55,7 @@ def load_case(store: Store, key: str) -> Case:
     return replace(stored.case, scenarios=scenarios)
 
 
-def store_solution(store: Store, solution: StoredSolution) -> str:
+def store_solution(store: Store, solution: StoredSolution | StoredAc) -> str:
     if not has_solution(store, key := digest(solution)):
         store.write(f"solutions/{key}.npz", encode(solution, SHAPES))
     return key
@@ -68,6 +68,11 @@ def has_solution(store: Store, key: str) -> bool:
 def load_solution(store: Store, key: str) -> StoredSolution:
     solution: StoredSolution = _required(store, f"solutions/{key}.npz", _decoded)
     return solution
+
+
+def load_ac(store: Store, key: str) -> StoredAc:
+    hours: StoredAc = _required(store, f"solutions/{key}.npz", _decoded)
+    return hours
 
 
 def _array(content: bytes) -> Any:

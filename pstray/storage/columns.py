@@ -5,12 +5,29 @@ import pyarrow as pa
 _TEXT, _REAL, _WHOLE, _FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 _BRANCHES, _TEXTS = pa.list_(_WHOLE), pa.list_(_TEXT)
 _YEARLY = "cost redispatch_cost overload_cost redispatch_gwh curtailed_gwh overload_gwh co2_t infeasible_hours"
+_AC_SAVINGS = (
+    ("ac_hours ac_hours_compared", _WHOLE),
+    ("dc_saving_in_ac_hours ac_saving ac_saving_error ac_saving_after_losses ac_saving_after_losses_error", _REAL),
+)
+_AC_HOURS = (
+    ("run_id", _TEXT),
+    ("scenario", _WHOLE),
+    ("converged", _FLAG),
+    ("max_loading", _REAL),
+    ("branch outage", _WHOLE),
+    ("losses_mw min_voltage_pu max_voltage_pu cost overload_mw", _REAL),
+    ("failure", _TEXT),
+    ("failure_branch buses_off_voltage rounds", _WHOLE),
+    ("dc_orders_max_loading", _REAL),
+    ("outages_run", _BRANCHES),
+)
 
 
 def _schema(*groups: tuple[str, pa.DataType]) -> pa.Schema:
     return pa.schema([(name, kind) for names, kind in groups for name in names.split()])
 
 
+AC_VERIFICATION = _schema(*_AC_HOURS)
 SCHEMAS = {
     "runs": _schema(
         ("run_id method", _TEXT),
@@ -32,6 +49,8 @@ SCHEMAS = {
         ("notes", _TEXTS),
         ("inputs_id objective_cost policy_kind", _TEXT),
         ("no_pst_mean_cost mean_saving", _REAL),
+        ("ac_verified", _FLAG),
+        ("ac_max_loading ac_mean_cost ac_no_pst_mean_cost", _REAL),
     ),
     "policies": _schema(("run_id control input", _TEXT), ("coefficient", _REAL), ("control_name input_name", _TEXT)),
     "verification": _schema(
@@ -95,6 +114,22 @@ SCHEMAS = {
         ("saving_over_opening net_present_value_over_opening", _REAL),
         ("pays_over_opening", _FLAG),
         ("preventive_cost curative_saving", _REAL),
+        *_AC_SAVINGS,
+        ("losses_gwh_without losses_gwh_with ac_net_present_value ac_net_present_value_after_losses", _REAL),
+        ("pays_in_ac", _FLAG),
+    ),
+    "ac": _schema(
+        *_AC_HOURS,
+        ("compared", _FLAG),
+        ("no_pst_failure", _TEXT),
+        ("no_pst_cost no_pst_losses_mw merit_order_price", _REAL),
+    ),
+    "ac_sites": _schema(
+        ("run_id", _TEXT),
+        ("rank ac_rank branch", _WHOLE),
+        ("label", _TEXT),
+        *_AC_SAVINGS,
+        ("ac_lead ac_lead_error ac_worst_cost", _REAL),
     ),
     "curative": _schema(
         ("run_id", _TEXT), ("scenario outage", _WHOLE), ("control", _TEXT), ("order move", _REAL), ("tap", _WHOLE)

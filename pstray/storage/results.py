@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from pstray.ac.options import AcOptions
 from pstray.arrays import Floats
 from pstray.errors import InputError, listing, suggestion
 from pstray.hourly.policy import HourlyPolicy
@@ -152,6 +153,10 @@ class Folder:
 
     def case(self, run: Record) -> Case:
         return load_case(self.store, run["inputs_id"])
+
+    def ac_options(self, run: Record) -> AcOptions | None:
+        section = self.record(run["run_id"])["settings"].get("ac")
+        return None if section is None else AcOptions(**section)
 
     def run_with_policy(self, run_id: str | None) -> Record:
         runs = self.results.runs

@@ -5,6 +5,7 @@ Where the code renames a field, write `stored=attribute`. A field that an older 
 
 from dataclasses import dataclass
 
+from pstray.ac.hours import AcHours
 from pstray.arrays import Floats
 from pstray.execution.codec import Shape
 from pstray.grid.ac_model import AcBranches, AcBuses, AcModel
@@ -39,6 +40,14 @@ class StoredSolution:
     built: Operation | None = None  # the hourly policy's at the scenarios in the set, with the new PSTs
     without: Operation | None = None  # and without them
     curative: CurativeOrders | None = None  # at every scenario
+
+
+@dataclass(frozen=True, eq=False)
+class StoredAc:
+    """A point's mended hours, with its new PSTs and without."""
+
+    built: AcHours
+    without: AcHours
 
 
 def _shape(name: str, cls: type, parts: str) -> Shape:
@@ -85,6 +94,13 @@ SHAPES = (
         Operation,
         "cost overload_mw raised_mw curtailed_mw co2_t psts angle_deg flow_mw "
         "binding_share mean_price mean_overload_mw peak_overload_mw",
+    ),
+    _shape("StoredAc", StoredAc, "built without"),
+    _shape(
+        "AcHours",
+        AcHours,
+        "scenario failure cause max_loading branch outage overload_mw worst_overload_mw first_loading rounds "
+        "losses_mw min_voltage_pu max_voltage_pu buses_off_voltage cost dc_cost merit_order_price outages_run",
     ),
     _shape("Policy", Policy, "controls inputs constant coefficients"),
     _shape(

@@ -50,7 +50,9 @@ def _all_points(subject: Subject, swept: list[str]) -> Iterator[str]:
         rows.setdefault((*cells, *values), [run["run_id"], *cells, yes(run["verified"])])
     unit = " or ".join(sorted({"MW" if run["terms"].by_volume else "cost" for run in subject.runs}, reverse=True))
     header = ["run", "method", "μ", *swept, "status", "PSTs", f"worst {unit}", f"mean {unit}"]
-    yield from table([*header, "objective", "bound", "verified"], list(rows.values()), "in runs.parquet")
+    yield from table(
+        [*header, "objective", "bound", "verified in the DC model"], list(rows.values()), "in runs.parquet"
+    )
     without = [run for run in subject.runs if not points.has_policy(run) and run is not subject.run]
     yield from (f"  {run['run_id']}: {points.no_policy(run)}" for run in without[:5])
 

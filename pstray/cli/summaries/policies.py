@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
 
-from pstray.cli.summaries.parts import notes, table, warnings, yes
+from pstray.cli.summaries.parts import MOST_ROWS, notes, table, warnings, yes
 from pstray.errors import listing
 from pstray.report.wording.labels import Row
-from pstray.report.wording.numbers import counted
+from pstray.report.wording.numbers import counted, figure, percent
 from pstray.study.commands.apply import Orders
 from pstray.study.commands.verify import Verification
 
@@ -42,11 +42,45 @@ def of_verification(found: Verification) -> Iterator[str]:
         ]
         for run in sorted(found.runs, key=lambda run: run["passed"])
     ]
-    header = ["run", "result", "scenarios", "broken in the set", "outside or held out", "too dear", "whole set holds"]
+    header = [
+        "run",
+        "in the DC model",
+        "scenarios",
+        "broken in the set",
+        "outside or held out",
+        "too dear",
+        "whole set holds",
+    ]
     yield from warnings(found.notes)
     yield from table(header, rows, "with --json")
     for outside in dict.fromkeys(tuple(run["outside_set"]) for run in found.runs if run["outside_set"]):
         yield _outside(outside)
+    yield from notes(found.notes)
+
+
+def of_ac_verification(found: Verification) -> Iterator[str]:
+    header = ["run", "orders", "in AC", "scenarios", "converged", "overloaded", "highest loading", "mean losses, MW"]
+    rows = [
+        [
+            run["run_id"],
+            "mended" if run["mended"] else "DC model's",
+            "verified" if run["ac_verified"] else "priced overloads only" if run["passed"] else "FAILED",
+            *(f"{run[name]:,}" for name in ("scenarios", "converged", "overloaded")),
+            f"{percent(run['max_loading'])} (branch {run['branch']})" if run["converged"] else "–",
+            figure(run["mean_losses_mw"]),
+            f"{run['min_voltage_pu']:.3f} to {run['max_voltage_pu']:.3f}" if run["converged"] else "–",
+        ]
+        for run in found.runs
+    ]
+    yield from warnings(found.notes)
+    yield from table([*header, "voltages, pu"], rows, "with --json")
+    for run in found.runs[:MOST_ROWS]:
+        for cause, scenarios in run["failures"].items():
+            yield f"{run['run_id']}: {cause} in {counted(len(scenarios), 'scenario')} ({listing(scenarios)})."
+        if count := run["outside_voltage_range"]:
+            yield f"{run['run_id']}: a voltage leaves the file's range in {counted(count, 'scenario')}."
+    if any("overload" in run["failures"] and not run["mended"] for run in found.runs):
+        yield "For orders that hold in AC, add a section [ac] to the study, and run it again."
     yield from notes(found.notes)
 
 
@@ -80,10 +114,9 @@ def of_orders(orders: Orders, *, all_rows: bool, curative_file: str | None) -> I
     ]
     yield from warnings(orders.notes)
     yield (
-        f"Orders of {orders.run_id}: a unit's redispatch and an HVDC link's flow in MW, "
-        "and a PST's angle in degrees, to be added to its branch's shift."
-        + " A tap is the file's number for that angle."
-        * bool(taps)
+        f"Orders of {orders.run_id}, checked in {'AC' if 'converged' in rows[0] else 'the DC model'}: "
+        "a unit's redispatch and an HVDC link's flow in MW, and a PST's angle in degrees, to be added to its branch's "
+        "shift." + " A tap is the file's number for that angle." * bool(taps)
     )
     yield from table(header, cells, "in the file", len(cells) if all_rows else 10)
     if named := [f"{control} is {name}" for control, name in orders.names.items() if name]:

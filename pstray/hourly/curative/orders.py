@@ -7,6 +7,7 @@ import numpy as np
 from pstray.arrays import Bools, Floats
 from pstray.hourly.broken_limits import Solutions
 from pstray.hourly.curative.mending import Moves
+from pstray.hourly.deratings import Deratings
 from pstray.hourly.lp import HourlyLp, Optima
 from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.names import Wiring
@@ -16,18 +17,18 @@ from pstray.problem.tolerances import TOLERANCE_DEG
 _DECIMALS = 6
 
 
-def curative_orders(lp: HourlyLp, states: Floats, optima: Optima) -> CurativeOrders:
+def curative_orders(lp: HourlyLp, states: Floats, deratings: Deratings, optima: Optima) -> CurativeOrders:
     """For optima at states (n, D) that have safe orders. The LP must be steered as it was when it found them."""
     wiring = Wiring.of(lp.problem.case, lp.controls.names)
     if not lp.movers or not len(states):
         return CurativeOrders.none(wiring.names)
-    solutions = lp.solutions(states, optima.values, optima.lines, optima.overloads)
+    solutions = lp.solutions(states, deratings, optima.values, optima.lines, optima.overloads)
     found = lp.mending(solutions, optima.values).run().moves
     unrounded = lp.controls.orders(optima.values)
     preventive = wiring.on_taps(unrounded)
     if wiring.case.sites.has_taps:
         needed = _needed_on_taps(lp, wiring, solutions, optima.values, preventive - unrounded, found)
-        found = Moves(*(part[needed] for part in found))
+        found = Moves(found.hour[needed], found.outage[needed], found.moves[needed])
     # Only the few orders that can move get a column, as there may be hundreds of outages for each hour.
     shares = lp.controls.shares[lp.movers.first].toarray()
     moving = np.flatnonzero(shares.any(axis=0))

@@ -112,7 +112,7 @@ def _outcomes(runs: Sequence[Row], endings: Mapping[str, str]) -> list[Column]:
         *_costs(runs),
         of_policy("Objective", lambda run: figure(run["objective"]), numeric=True),
         of_policy("Gap", lambda run: percent(run["gap"]), numeric=True),
-        of_policy("Verified", _verified),
+        of_policy("Verified in the DC model", _verified),
         of_policy("Held-out failures", _held_out, numeric=True),
         of_policy("Policy", lambda run: run["policy_class"] if several_classes else ""),
         Column("Time, s", ["–" if run["seconds"] is None else f"{run['seconds']:,.2f}" for run in runs], numeric=True),

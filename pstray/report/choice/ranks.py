@@ -110,4 +110,4 @@ def _table(summary: Row, rows: Sequence[Row], total: int) -> Table:
 def _policy(row: Row) -> str:
     if row["guaranteed_cost"] is None:
         return "none found" if row["run_id"] else ""
-    return f"{figure(row['guaranteed_cost'])}, {'verified' if row['verified'] else 'not verified'}"
+    return f"{figure(row['guaranteed_cost'])}, {'verified in the DC model' if row['verified'] else 'not verified'}"

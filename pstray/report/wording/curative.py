@@ -34,7 +34,7 @@ def needs_of(year: Year) -> Needs | None:
     degrees, mw = (np.maximum.reduceat(np.abs(orders.move) * own, starts) for own in (is_angle, ~is_angle))
     outages, which = np.unique(orders.outage[starts], return_inverse=True)
     shares = share_of[orders.scenario[starts]]
-    share, (most_deg, most_mw) = np.bincount(which, shares), np.zeros((2, len(outages)))
+    share, (most_deg, most_mw) = np.bincount(which, shares).astype(float), np.zeros((2, len(outages)))
     np.maximum.at(most_deg, which, degrees)
     np.maximum.at(most_mw, which, mw)
     mean_deg = np.bincount(which, shares * degrees) / np.where(share > 0, share, 1)

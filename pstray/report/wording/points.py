@@ -125,7 +125,7 @@ def guarantee(run: Row) -> str:
     if terms.hourly:
         where = "in every scenario; with taps, no state between them is guaranteed" if terms.taps else where
     if run["verified"]:
-        return f"Verified: the {'hourly ' * terms.hourly}policy keeps every limit, to 0.01 MW, {where}."
+        return f"Verified in the DC model: the {'hourly ' * terms.hourly}policy keeps every limit, to 0.01 MW, {where}."
     price = terms.rate(run["overload_cost"])
     if terms.hourly:
         return (

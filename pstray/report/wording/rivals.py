@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Sequence
 
 from pstray.errors import listing
-from pstray.report.wording import points
+from pstray.report.wording import ac, points
 from pstray.report.wording.labels import Row, in_prose, in_table, pst_labels
 from pstray.report.wording.numbers import counted, large, percent
 from pstray.report.wording.year import Year, decision, gain
@@ -29,7 +29,7 @@ def opening_wins(year: Year | None) -> bool:
 
 
 def advice(run: Row, year: Year | None) -> str:
-    """The first sentence of every output. It says "build" only where no opening does the job."""
+    """The first sentence of every output. It says "build" only where no opening does the job, and AC agrees."""
     if year is None or not run["psts"]:
         return decision(run, year)
     if opening_wins(year) and (opening := best_opening(year)):
@@ -39,6 +39,8 @@ def advice(run: Row, year: Year | None) -> str:
             f"Open {in_prose(_labels(opening))} before buying a PST: that {does}, for nothing; "
             f"then ask again with --set {_key_to_open(opening)}."
         )
+    if overturned := ac.does_not_pay(year):
+        return overturned
     if year.terms.by_mean and run["method"] != "fixed" and (condition := _better_buy(year)):
         start = points.choice(run, with_mu=year.economics is None).removesuffix(":")
         saves = gain(year, "the PST") if len(run["psts"]) == 1 else gain(year, "the PSTs", "")

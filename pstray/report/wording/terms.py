@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 
 from pstray.report.wording.numbers import figure, large
-from pstray.study.settings.economics import HOURS_IN_YEAR
-
-_MWH_IN_GWH = 1000
+from pstray.study.settings.economics import HOURS_IN_YEAR, MWH_IN_GWH
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class Terms:
 
     def total(self, value: float | None) -> str:
         """Of a sum over hours."""
-        return f"{figure(value / _MWH_IN_GWH)} GWh" if self.by_volume and value is not None else large(value)
+        return f"{figure(value / MWH_IN_GWH)} GWh" if self.by_volume and value is not None else large(value)
 
     def yearly(self, by_hour: float | None) -> str:
         """A year's total, from an hourly mean."""

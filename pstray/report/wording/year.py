@@ -11,6 +11,7 @@ from pstray.report.wording.labels import Row, in_prose, site_label
 from pstray.report.wording.numbers import figure, large, period
 from pstray.report.wording.screening import cost_factor
 from pstray.report.wording.terms import Terms
+from pstray.storage.schema import StoredAc
 from pstray.study.settings.economics import EconomicsOptions
 
 
@@ -27,6 +28,8 @@ class Year:
     rivals: Sequence[Row] | None  # the rows of rivals.parquet; None where the study asks for none
     rival_counts: Row  # for each kind that was searched: how many were allowed, and tried
     curative: CurativeOrders | None  # at all scenarios; None where the study has no curative moves
+    ac: StoredAc | None
+    ac_sites: Sequence[Row]  # the rows of ac_sites.parquet
 
     @property
     def terms(self) -> Terms:

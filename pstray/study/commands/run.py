@@ -9,6 +9,7 @@ from itertools import groupby
 from pathlib import Path
 from weakref import WeakValueDictionary
 
+from pstray.ac.network import ac_model_of
 from pstray.errors import InputError, StorageError
 from pstray.execution.backends import Shared
 from pstray.execution.budget import Budget
@@ -20,18 +21,19 @@ from pstray.grid.sites import distinct_branches, refuse_existing
 from pstray.placement.affine.evaluator import evaluator_for
 from pstray.placement.affine.tasks import WriteMps
 from pstray.placement.answer import Answer
-from pstray.placement.methods import answers, solver_settings
+from pstray.placement.methods import TOP_SITES, answers, solver_settings
 from pstray.problem.case import Case
 from pstray.robust.milp.solve import require_solver
 from pstray.storage.artefacts import has_inputs, has_solution, store_inputs
 from pstray.storage.store import Record, Store, read_record
+from pstray.study.running.ac_case import AcCases
 from pstray.study.running.inputs import Inputs, LastRead, on_study_set, read_case
 from pstray.study.running.plan import Planner, Point, Supplied, jobs
 from pstray.study.running.proof import prove
 from pstray.study.running.publishing import publish
 from pstray.study.running.records import answer_record, failure_record, write_record
 from pstray.study.running.rivalry import Rivalry, rival_candidates
-from pstray.study.running.sizing import hourly_bytes, is_slow_by_the_hour, policy_bytes, require_fit
+from pstray.study.running.sizing import hourly_bytes, is_slow_by_the_hour, is_slow_in_ac, policy_bytes, require_fit
 from pstray.study.settings.loading import Study
 from pstray.study.settings.point import Settings
 from pstray.uncertainty.features import Features
@@ -62,6 +64,8 @@ def run_study(study: Study, store: Store, where: Where, supplied: Supplied) -> P
 def require_solvable(case: Case, settings: Settings) -> None:
     solve = settings.solve
     rival_candidates(case, settings)
+    if settings.ac:
+        ac_model_of(case.grid)
     if solve.method == "fixed":
         for number in set(solve.placement) & set(opened_numbers(settings.grid.branches)):
             raise InputError(f"solve.placement: grid.branches.{number} opens that branch. Place the PST on another.")
@@ -73,7 +77,9 @@ def require_solvable(case: Case, settings: Settings) -> None:
 
 def _good_sites(case: Case, settings: Settings, answer: Answer) -> set[int]:
     """Branches on which a PST does well at any μ, so that a whole sweep tries the same rivals."""
-    best = answer.placement if settings.solve.method == "fixed" else [rank.branch for rank in answer.top_sites]
+    best = (
+        answer.placement if settings.solve.method == "fixed" else [rank.branch for rank in answer.top_sites[:TOP_SITES]]
+    )
     return {branch for site in best for branch in (site, *case.sites.equivalents(site))}
 
 
@@ -113,7 +119,7 @@ class Runner:
             return False
         if point.settings.solve.writes_mps and not self.store.has(f"models/{point.run_id}.mps"):
             return False
-        return record["solution"] is None or has_file(has_solution, record["solution"])
+        return all(has_file(has_solution, key) for key in (record["solution"], record.get("ac")) if key)
 
     def _validate(self, pending: list[list[Point]]) -> None:
         """Read every problem's inputs before any is solved, so that bad input shows now and not overnight."""
@@ -125,7 +131,8 @@ class Runner:
                 require_solvable(case, point.settings)
                 require_fit(policy_bytes(case, point.settings), self.workshop.task_bytes, case, point.settings)
             hourly = any(point.settings.policy.kind == "hourly" or point.settings.rivals for point in points)
-            if is_slow_to_verify(case) or (hourly and is_slow_by_the_hour(case)):
+            in_ac = any(point.settings.ac and is_slow_in_ac(case, point.settings.ac.hours) for point in points)
+            if is_slow_to_verify(case) or (hourly and is_slow_by_the_hour(case)) or in_ac:
                 self.workshop.want_workers()
             # Of the sets, only a given polytope can be at fault. The first problem is needed next anyway.
             if points[0].settings.uncertainty.set == "polytope" or points is by_problem[0]:
@@ -170,9 +177,14 @@ class Runner:
                 self._export(executor, job)
             mus = [point.settings.solve.mu for point in job]
             by_mean = settings.objective.cost == "mean"
-            found = answers(shared.inputs.problem, budget, settings.policy, settings.solve, mus, by_mean=by_mean)
+            problem, sites = (
+                shared.inputs.problem,
+                max(each.settings.ac.sites if each.settings.ac else 0 for each in job),
+            )
+            found = answers(problem, budget, settings.policy, settings.solve, mus, by_mean=by_mean, top_sites=sites)
             proved = cache(lambda evaluation, placement: prove(self.store, executor, evaluation, placement, by_mean))
-            rivalry = Rivalry(shared.inputs.problem, budget.aside(), _good_sites(case, settings, found[0]))
+            rivalry = Rivalry(problem, budget.aside(), _good_sites(case, settings, found[0]))
+            in_ac = AcCases(problem, executor, self.store)
             for point, answer in zip(job, found, strict=True):
                 if point.run_id in waiting:
                     proof = proved(answer.evaluation, answer.placement) if answer.evaluation else None
@@ -180,6 +192,7 @@ class Runner:
                     if proof and "benefits" in record:
                         record |= rivalry.record(point.settings, answer.placement, proof)
                         record["benefits"] |= record.pop("over_opening", {})
+                        in_ac.add_to(record, point.settings, answer)
                     keep(point, record)
         except (StorageError, InputError):
             raise

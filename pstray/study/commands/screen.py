@@ -12,6 +12,7 @@ from pstray.execution.budget import Budget
 from pstray.execution.codec import digest
 from pstray.execution.scheduler import JobExecutor
 from pstray.execution.workshop import Where, supervised
+from pstray.notes import warning
 from pstray.placement.screening import Round, SiteRank, screen
 from pstray.problem.case import Case, mean_of
 from pstray.problem.tolerances import TOLERANCE_MW
@@ -74,6 +75,9 @@ def _screen(runner: Runner, study: Study, point: Point) -> Path | None:
         for place, rank in enumerate(found.ranks, start=1)
     ]
     without = rounds[0].without.cost
+    notes = [*_notes(store, shared.key, case, without), *(year_note(case) if by_mean else ())]
+    if settings.ac:
+        notes.append(warning("Screening ranks in the DC model alone. `pstray run` costs the best sites in AC."))
     summary = {
         "id": digest(shared.key, options.model_dump(exclude_defaults=True), by_mean),
         "inputs_id": shared.key,
@@ -83,7 +87,7 @@ def _screen(runner: Runner, study: Study, point: Point) -> Path | None:
         "mean_cost": finite(_mean(case, without)),
         "overload_mw": rounds[0].overload_mw,
         "settings": settings.model_dump(),
-        "notes": [*case.notes, *_notes(store, shared.key, case, without), *(year_note(case) if by_mean else ())],
+        "notes": [*case.notes, *notes],
         "objective_cost": settings.objective.cost,
         "stages": executor.stages,
     }

@@ -1,6 +1,6 @@
 """`verify`: checks stored policies again, on their own scenarios or on new ones."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from os import PathLike
@@ -65,36 +65,48 @@ def new_scenarios(folder: Folder, run: Record, case: Case, given: SetPoints, ove
     return scenarios_from_arrays(case.grid, case.units, cast(Floats, given), options.tolerance_mw)
 
 
-def reverify(
-    folder: Folder, given: SetPoints | None, run_id: str | None, overrides: Mapping[str, Any], where: Where
-) -> Verification:
-    runs = (
-        [folder.run_with_policy(run_id)]
-        if run_id
-        else [r for r in folder.results.runs if r["worst_case_cost"] is not None]
-    )
-    if not runs:
-        raise InputError(f"{folder.store.folder}: no point has a policy to verify. Run a study with a feasible point.")
-    notes = dict.fromkeys(folder.results.notes)
-    first_run = {run["inputs_id"]: run for run in reversed(runs)}
+class ToVerify:
+    """The points that are to be checked, each on its own scenarios or on the given ones."""
 
-    @lru_cache(1)
-    def problem(inputs_id: str) -> Shared[Inputs]:
-        inputs = on_hull(case := folder.case({"inputs_id": inputs_id}))
-        if given is not None:
-            new = new_scenarios(folder, first_run[inputs_id], case, given, overrides)
-            notes.update(dict.fromkeys(new.notes))
+    def __init__(
+        self, folder: Folder, given: SetPoints | None, run_id: str | None, overrides: Mapping[str, Any]
+    ) -> None:
+        self._folder, self._given, self._overrides = folder, given, overrides
+        solved = [run for run in folder.results.runs if run["worst_case_cost"] is not None]
+        self.runs = [folder.run_with_policy(run_id)] if run_id else solved
+        if not self.runs:
+            raise InputError(
+                f"{folder.store.folder}: no point has a policy to verify. Run a study with a feasible point."
+            )
+        self.notes = list(folder.results.notes)
+        self.problem = lru_cache(1)(self._problem)
+
+    def add_notes(self, notes: Iterable[str]) -> None:
+        self.notes = list(dict.fromkeys([*self.notes, *notes]))
+
+    def _problem(self, inputs_id: str) -> Shared[Inputs]:
+        inputs = on_hull(case := self._folder.case({"inputs_id": inputs_id}))
+        if self._given is not None:
+            run = next(run for run in self.runs if run["inputs_id"] == inputs_id)
+            new = new_scenarios(self._folder, run, case, self._given, self._overrides)
+            self.add_notes(new.notes)
             inside, none = in_set(case, new.states), np.zeros(len(new), dtype=bool)
             case = replace(case, scenarios=new.states, in_set=inside, held_out=none, weights=None)
             inputs = Inputs(case, Problem(case, inputs.problem.states))
         return Shared(digest(inputs_id, inputs.case.scenarios), inputs)
 
+
+def reverify(
+    folder: Folder, given: SetPoints | None, run_id: str | None, overrides: Mapping[str, Any], where: Where
+) -> Verification:
+    to_verify = ToVerify(folder, given, run_id, overrides)
+
     def work(workshop: Workshop) -> Verification:
-        workshop.report("verifying", len(runs))
+        workshop.report("verifying", len(to_verify.runs))
         summaries, tables = [], []
         verdicts: dict[str, Verdict] = {}
-        for run in runs:
-            shared, claim = problem(run["inputs_id"]), folder.claim(run)
+        for run in to_verify.runs:
+            shared, claim = to_verify.problem(run["inputs_id"]), folder.claim(run)
             case = shared.inputs.case
             if is_slow_to_verify(case):
                 workshop.want_workers()
@@ -108,7 +120,7 @@ def reverify(
             summaries.append(_summary(run, case, verdicts[key], own=given is None))
             tables.append(_table(run["run_id"], case, verdicts[key]))
             workshop.count_done()
-        return Verification(summaries, pa.concat_tables(tables), list(notes))
+        return Verification(summaries, pa.concat_tables(tables), to_verify.notes)
 
     return supervised(where, None, work)
 

@@ -13,9 +13,8 @@ from pstray.problem.case import Case, mean_of
 from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.names import pst_name
 from pstray.storage.store import Record
-from pstray.study.settings.economics import HOURS_IN_YEAR, EconomicsOptions
+from pstray.study.settings.economics import HOURS_IN_YEAR, MWH_IN_GWH, EconomicsOptions
 
-_MWH_IN_GWH = 1000
 _NEARLY_A_YEAR = 0.95
 
 
@@ -58,9 +57,9 @@ def yearly_benefits(
             "cost": yearly(year.cost),
             "redispatch_cost": yearly(year.cost - price * year.overload_mw),
             "overload_cost": price * yearly(year.overload_mw),
-            "redispatch_gwh": yearly(year.raised_mw) / _MWH_IN_GWH,
-            "curtailed_gwh": yearly(year.curtailed_mw) / _MWH_IN_GWH,
-            "overload_gwh": yearly(year.overload_mw) / _MWH_IN_GWH,
+            "redispatch_gwh": yearly(year.raised_mw) / MWH_IN_GWH,
+            "curtailed_gwh": yearly(year.curtailed_mw) / MWH_IN_GWH,
+            "overload_gwh": yearly(year.overload_mw) / MWH_IN_GWH,
             "co2_t": yearly(year.co2_t),
             "infeasible_hours": yearly(1.0 * np.isinf(year.cost)),
         }

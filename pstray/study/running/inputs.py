@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pstray.ac.hours import AcHours
 from pstray.arrays import Bools
 from pstray.errors import InputError, listing, suggestion
 from pstray.execution.tasks import Task
@@ -74,7 +75,7 @@ class Inputs:
     value_types: ClassVar[tuple[type, ...]] = (
         *(Costs, Cuts, Findings, CurativeOrders, Limits, Operation),
         *(Evaluation, Features, Floor, WarmStart, MilpOutcome, Policy, Shortlist),
-        *(ScenarioChecks, SetCheck, Estimates),
+        *(ScenarioChecks, SetCheck, Estimates, AcHours),
     )
 
     def context_for(self, task: Task[Any]) -> Case | Problem:

@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from pstray.ac.savings import SameHours
 from pstray.execution.codec import digest
 from pstray.problem.case import Case
 from pstray.problem.lines import Lines
 from pstray.problem.names import Wiring
 from pstray.problem.policy import Policy
-from pstray.storage.artefacts import load_inputs, load_solution
+from pstray.storage.artefacts import load_ac, load_inputs, load_solution
 from pstray.storage.columns import SCHEMAS
 from pstray.storage.parquet import TableWriter
-from pstray.storage.schema import StoredSolution
+from pstray.storage.schema import StoredAc, StoredSolution
 from pstray.storage.store import Record, Store, read_record
 from pstray.study.running.plan import Point, jobs
 from pstray.study.settings.loading import Study, value_at
@@ -102,14 +103,28 @@ def _write_points(store: Store, points: Sequence[Point], swept: Sequence[str], w
         writers["trace"].add_rows([step | run for step in record["trace"]])
         writers["benefits"].add_rows([record["benefits"] | run | values] if "benefits" in record else [])
         writers["rivals"].add_rows([rival | run | values for rival in record.get("rivals", ())])
+        writers["ac_sites"].add_rows([site | run | values for site in record.get("ac_sites", ())])
+        if "ac" in record:
+            writers["ac"].add(_ac_table(point.run_id, case_of(point.inputs_id), load_ac(store, record["ac"])))
         if point.run_id in lowest:
             writers["frontier"].add_rows([_unbounded(row) | run | values for row in record["frontier"]])
         for name, table in solution_of(record["solution"], point.inputs_id).items() if record["solution"] else ():
             writers[name].add(table.add_column(0, "run_id", pa.repeat(point.run_id, len(table))))
 
 
-_POINT_TABLES = ("runs", "policies", "verification", "loadings", "frontier", "trace", "benefits", "rivals", "curative")
-_WITH_SWEPT_KEYS = ("runs", "frontier", "benefits", "rivals")
+_WITH_SWEPT_KEYS = ("runs", "frontier", "benefits", "rivals", "ac_sites")
+_POINT_TABLES = (*_WITH_SWEPT_KEYS, "policies", "verification", "loadings", "trace", "curative", "ac")
+
+
+def _ac_table(run_id: str, case: Case, years: StoredAc) -> pa.Table:
+    built, without = years.built.columns(case.grid), years.without.columns(case.grid)
+    columns = {
+        "run_id": pa.repeat(run_id, len(years.built.scenario)),
+        "compared": SameHours.of(case, [years.built, years.without]).chosen,
+        "merit_order_price": pa.array(years.built.merit_order_price, from_pandas=True),
+    }
+    before = {f"no_pst_{name}": without[name] for name in ("failure", "cost", "losses_mw")}
+    return pa.table(columns | built | before, SCHEMAS["ac"])
 
 
 def _unbounded(row: Record) -> Record:

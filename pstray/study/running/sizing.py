@@ -13,12 +13,18 @@ _PYOMO_BYTES_FOR_EACH_ENTRY = 400
 _SLOW_GAINS = 4000
 _AUTO_FEATURES = 20
 _WORTH_WORKERS = 10_000_000
+_WORTH_WORKERS_IN_AC = 1_500_000
 
 
 def is_slow_by_the_hour(case: Case) -> bool:
     """Whether workers save more time on a search by the hourly optimum than Ray takes to start."""
     entries = case.grid.n_branches * (1 + len(case.security.outages)) + 2 * len(case.units.movable)
     return len(case.scenarios) * entries > _WORTH_WORKERS
+
+
+def is_slow_in_ac(case: Case, hours: int | None) -> bool:
+    flows = min(hours or len(case.scenarios), len(case.scenarios)) * (20 if len(case.security.outages) else 1)
+    return flows * case.grid.n_buses > _WORTH_WORKERS_IN_AC
 
 
 def hourly_bytes(case: Case) -> int:

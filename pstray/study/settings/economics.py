@@ -7,6 +7,7 @@ from pydantic import Field
 from pstray.section import Section
 
 HOURS_IN_YEAR = 8760
+MWH_IN_GWH = 1000
 
 
 class EconomicsOptions(Section):

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from pstray.ac.options import AcOptions
 from pstray.errors import InputError
 from pstray.grid.options import GridOptions, PstOptions, RedispatchOptions, SecurityOptions, UnitOptions
 from pstray.notes import warning
@@ -16,7 +17,7 @@ from pstray.uncertainty.options import PolicyOptions, UncertaintyOptions
 
 INPUT_SECTIONS = ("grid", "units", "scenarios", "uncertainty", "redispatch", "pst", "security")
 """Points that agree in these are solved on the same problem."""
-OPTIONAL_SECTIONS = ("economics", "rivals")
+OPTIONAL_SECTIONS = ("economics", "rivals", "ac")
 
 
 class Settings(Section):
@@ -31,6 +32,7 @@ class Settings(Section):
     objective: ObjectiveOptions = Field(default_factory=ObjectiveOptions)
     economics: EconomicsOptions | None = None
     rivals: RivalsOptions | None = None
+    ac: AcOptions | None = None
     solve: SolveOptions = Field(default_factory=SolveOptions)
     screen: ScreenOptions = Field(default_factory=ScreenOptions)
 
@@ -77,6 +79,8 @@ class Settings(Section):
             return 'objective.cost = "mean"'
         if self.security.curative:
             return "[security.curative]"
+        if self.ac:
+            return "[ac]"
         return 'policy.kind = "hourly"' if self.policy.kind == "hourly" else None
 
     def _implying(self, section: str, key: str, value: str, cause: str) -> Self:

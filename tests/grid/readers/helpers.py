@@ -61,7 +61,7 @@ def read(path, **options):
 
 def assert_same_grid(first, second):
     """Equal in all but their names and notes."""
-    np.testing.assert_equal(*(asdict(grid) | {"name": "", "notes": ()} for grid in (first, second)))
+    np.testing.assert_equal(*(asdict(grid) | {"name": "", "lacks_for_ac": "", "notes": ()} for grid in (first, second)))
 
 
 def noted(grid, text):

@@ -1,0 +1,59 @@
+"""Hours in AC as tasks, in blocks of similar hours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from pstray.ac.hours import AcHours
+from pstray.ac.mending import InAc
+from pstray.arrays import Ints
+from pstray.deadline import Deadline
+from pstray.execution.tasks import Executor, values
+from pstray.problem.problem import Problem
+from pstray.verification.claim import Claim
+
+# The arrays of a block have about this many entries, but with outages a block takes many times as long.
+_ENTRIES_IN_BLOCK = 300_000
+_LEAST_HOURS, _MOST_HOURS, _MOST_WITH_OUTAGES = 32, 512, 64
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class RunInAc:
+    claim: Claim
+    scenarios: Ints
+    reactive_limits: bool
+    mend: bool
+
+    def run(self, problem: Problem, deadline: Deadline) -> AcHours:
+        in_ac = InAc(problem, self.claim, reactive_limits=self.reactive_limits, mend=self.mend, deadline=deadline)
+        return in_ac.run(problem.case.scenarios[self.scenarios]).hours.at(self.scenarios)
+
+
+def blocks_of(problem: Problem, scenarios: Ints) -> list[Ints]:
+    """Their size ignores the number of workers, so that no result depends on it."""
+    most = _MOST_WITH_OUTAGES if len(problem.security.outages) else _MOST_HOURS
+    size = min(max(_ENTRIES_IN_BLOCK // problem.grid.n_branches, _LEAST_HOURS), most)
+    return np.array_split(scenarios, ceil(len(scenarios) / size))
+
+
+def hours_in_ac(
+    problem: Problem, executor: Executor, claims: Sequence[Claim], scenarios: Ints, *, reactive_limits: bool, mend: bool
+) -> list[AcHours]:
+    """For each claim's policy. Similar scenarios should stand next to each other."""
+    blocks = blocks_of(problem, scenarios)
+    found = iter(
+        values(executor, [RunInAc(claim, block, reactive_limits, mend) for claim in claims for block in blocks])
+    )
+    return [AcHours.joined([next(found) for _ in blocks]) for _ in claims]
+
+
+def spread_over(scenarios: Ints, count: int | None) -> Ints:
+    """One from each of so many equal runs. Its place in the run varies, or a sample could hit one time of day only."""
+    if count is None or count >= len(scenarios):
+        return scenarios
+    starts = np.arange(count + 1) * len(scenarios) // count
+    places = (0.5 + np.arange(count) * _GOLDEN_RATIO) % 1 * np.diff(starts)
+    return np.asarray(scenarios[starts[:-1] + places.astype(int)])

@@ -1,0 +1,126 @@
+"""Sentences on a point's orders and savings in AC."""
+
+import numpy as np
+
+from pstray.ac.hours import NO_BRANCH, AcHours, Failure
+from pstray.errors import listing
+from pstray.report.wording.labels import Row, in_prose, pst_labels, site_label
+from pstray.report.wording.numbers import counted, large, percent
+from pstray.report.wording.year import Year
+
+
+def with_error(year: Year, row: Row, name: str) -> str:
+    """A yearly figure, with its standard error if it comes from a sample."""
+    error = row[f"{name}_error"]
+    return year.terms.total(row[name]) + ("" if error is None else f" ± {year.terms.total(error)}")
+
+
+def _last_saving(year: Year) -> str:
+    if year.benefits["ac_saving_after_losses"] is None:
+        return f"{with_error(year, year.benefits, 'ac_saving')} a year"
+    return f"{with_error(year, year.benefits, 'ac_saving_after_losses')} a year after losses"
+
+
+def does_not_pay(year: Year) -> str | None:
+    """The advice, where AC overturns that of the DC model."""
+    if year.benefits["pays_in_ac"] is not False or year.run["method"] == "fixed":
+        return None
+    weight = year.case.sites.weight(tuple(year.case.grid.branch_indices(year.run["psts"]).tolist()))
+    return (
+        f"Do not build yet: the DC model's choice, {in_prose(pst_labels(year.run))}, saves {_last_saving(year)} in AC, "
+        f"and costs {year.terms.yearly(year.run['mu'] * weight)} a year."
+    )
+
+
+def saving(year: Year) -> str | None:
+    benefits = year.benefits
+    if year.ac is None or not year.run["psts"]:
+        return None
+    if benefits["ac_saving"] is None:
+        return "No saving can be stated in AC: in no hour do the orders hold both with and without the new PSTs."
+    text = f"In AC, the saving is {with_error(year, benefits, 'ac_saving')} a year"
+    if benefits["ac_saving_after_losses"] is not None:
+        text += f", and {with_error(year, benefits, 'ac_saving_after_losses')} after losses"
+    if (worth := benefits["ac_net_present_value_after_losses"]) is not None:
+        text += f": a net present value of {large(worth)}"
+    if benefits["ac_saving_error"] is not None:
+        text += f". That is from a sample of {benefits['ac_hours']:,} hours, ± one standard error"
+    return f"{text}." + " Rivals are costed in the DC model only." * bool(year.rivals)
+
+
+def left_out(year: Year) -> str | None:
+    if year.ac is None or not (count := year.benefits["ac_hours"] - year.benefits["ac_hours_compared"]):
+        return None
+    text = f"The costs in AC leave out {count:,} of {year.benefits['ac_hours']:,} hours, which fail"
+    if not year.run["psts"]:
+        return f"{text}."
+    text += " with or without the new PSTs. The others stand for the whole year"
+    in_dc = year.benefits["dc_saving_in_ac_hours"]
+    return f"{text}." if in_dc is None else f"{text}; by them, the DC model would save {year.terms.total(in_dc)}."
+
+
+def causes(year: Year, hours: AcHours, failure: Failure) -> str:
+    """The branches that a failure concerns, the most frequent first."""
+    branches, counts = np.unique(
+        hours.cause[(hours.failure == failure) & (hours.cause != NO_BRANCH)], return_counts=True
+    )
+    return listing(year.case.grid.branches.number[branches[np.argsort(-counts, kind="stable")]], 4)
+
+
+def verdict(year: Year) -> str | None:
+    if year.ac is None:
+        return None
+    hours = year.ac.built
+    run = counted(len(hours.scenario), "hour")
+    if year.run["ac_verified"]:
+        outages = " and in the outages chosen for them" * bool(len(year.case.security.outages))
+        return (
+            f"Verified in AC: the mended orders keep every rating in the {run} that were run{outages}. That is no "
+            "proof of the least cost, nor of the states between."
+        )
+    failures = []
+    for failure, scenarios in hours.failures().items():
+        branches = causes(year, hours, failure)
+        failures.append(f"{failure.text} in {len(scenarios):,}" + (f" (branch {branches})" if branches else ""))
+    return f"Not verified in AC. Of the {run} that were run: {'; '.join(failures)}."
+
+
+def winner_changes(year: Year | None) -> bool:
+    return year is not None and len(year.ac_sites) > 1 and year.ac_sites[0]["ac_rank"] != 1
+
+
+def winner(year: Year) -> str | None:
+    """Whether the DC model's best single site is the best in AC too."""
+    if len(year.ac_sites) < 2:
+        return None
+    first, other = year.ac_sites[0], min(year.ac_sites[1:], key=lambda site: site["ac_rank"])
+    ours, theirs, count = in_prose(site_label(first)), in_prose(site_label(other)), len(year.ac_sites)
+    if year.terms.by_mean:
+        lead = f"{with_error(year, {**other, 'ac_lead': abs(other['ac_lead'])}, 'ac_lead')} a year"
+    else:
+        lead = f"{year.terms.rate(abs(first['ac_worst_cost'] - other['ac_worst_cost']))} in the worst hour"
+    if winner_changes(year):
+        text = f"In AC, the best single site changes: {theirs} beats {ours} by {lead}."
+    else:
+        text = f"Among the best {count} single sites, {ours} stays first in AC, ahead of {theirs} by {lead}."
+    too_close = year.terms.by_mean and abs(other["ac_lead"]) < 2 * (other["ac_lead_error"] or 0.0)
+    return text + " The sample cannot tell them apart." * too_close
+
+
+def dc_orders(hours: AcHours) -> str | None:
+    if not len(loadings := hours.first_loading[~np.isnan(hours.first_loading)]):
+        return None
+    return (
+        f"In AC, the DC model's own orders overload a line in {percent(float((loadings > 1 + 1e-6).mean()))} of these "
+        f"hours, and load one to at most {percent(loadings.max())}. "
+        f"Mending takes {hours.rounds.mean():.1f} rounds on average."
+    )
+
+
+def voltages(hours: AcHours) -> str | None:
+    if not hours.converged.any():
+        return None
+    off = int(np.count_nonzero(hours.buses_off_voltage[hours.converged]))
+    outside = f" In {counted(off, 'hour')}, one leaves the file's range. That is not mended." if off else ""
+    least, most = np.nanmin(hours.min_voltage_pu), np.nanmax(hours.max_voltage_pu)
+    return f"In the intact grid, voltages lie between {least:.3f} and {most:.3f} per unit.{outside}"

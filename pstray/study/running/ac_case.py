@@ -1,0 +1,138 @@
+"""Makes a point's business case again, with orders that hold in AC."""
+
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pstray.ac.hours import AcHours
+from pstray.ac.network import ac_model_of
+from pstray.ac.options import AcOptions
+from pstray.ac.outages import NEARLY_FULL
+from pstray.ac.savings import SameHours, cost_after_losses
+from pstray.ac.tasks import hours_in_ac, spread_over
+from pstray.arrays import Floats
+from pstray.execution.tasks import Executor
+from pstray.grid.sites import Placement
+from pstray.hourly.groups import group_hours
+from pstray.placement.answer import Answer
+from pstray.problem.case import Case
+from pstray.problem.problem import Problem
+from pstray.storage.artefacts import store_solution
+from pstray.storage.results import hourly_allowance
+from pstray.storage.schema import StoredAc
+from pstray.storage.store import Record, Store
+from pstray.study.running.benefits import finite
+from pstray.study.settings.economics import HOURS_IN_YEAR, MWH_IN_GWH
+from pstray.study.settings.point import Settings
+from pstray.verification.claim import Claim
+
+
+def ac_notes(case: Case, options: AcOptions) -> list[str]:
+    notes = [options.conventions, *ac_model_of(case.grid).notes]
+    if len(case.security.outages):
+        moves = ", those that need a curative move (before it and after)" if case.security.curative else ""
+        notes.append(
+            f"In AC, each hour is run with the outages that bind in it{moves}, and with the worst outage of each line "
+            f"that one loads above about {100 * NEARLY_FULL:g} %. The column outages_run lists them."
+        )
+    return notes
+
+
+@dataclass
+class AcCases:
+    """For the points of one job, which share the years that they have in common."""
+
+    problem: Problem
+    executor: Executor
+    store: Store
+    _years: dict[tuple[Placement, int | None, bool], AcHours] = field(default_factory=dict)
+
+    def add_to(self, record: Record, settings: Settings, answer: Answer) -> None:
+        """The record must have a year's benefits."""
+        if (options := settings.ac) is None:
+            return
+        start, case = time.perf_counter(), self.problem.case
+        sites = [rank.branch for rank in answer.top_sites[: options.sites]]
+        without, built, *of_sites = self._mended(options, [(), answer.placement, *((site,) for site in sites)])
+        same = SameHours.of(case, [without, built])
+        record["row"] |= {
+            "ac_verified": not built.failure.any(),
+            "ac_max_loading": finite(np.fmax.reduce(built.max_loading)),
+            "ac_mean_cost": same.mean(built.cost),
+            "ac_no_pst_mean_cost": same.mean(without.cost),
+            "notes": [*record["row"]["notes"], *ac_notes(case, options)],
+        }
+        benefits = _savings(same, without, built) | _losses(same, without, built)
+        record["benefits"] |= benefits | _worth(benefits, settings, case.sites.weight(answer.placement))
+        record["ac"] = store_solution(self.store, StoredAc(built, without))
+        record["ac_sites"] = _site_rows(case, settings, without, dict(zip(sites, of_sites, strict=True)))
+        record["ac_seconds"] = time.perf_counter() - start
+
+    def _mended(self, options: AcOptions, placements: list[Placement]) -> list[AcHours]:
+        problem, inside = self.problem, np.flatnonzero(self.problem.case.in_set)
+        keys = [(placement, options.hours, options.reactive_limits) for placement in placements]
+        missing = [key for key in dict.fromkeys(keys) if key not in self._years]
+        similar_together = inside[group_hours(problem).hours]
+        scenarios = similar_together[np.isin(similar_together, spread_over(inside, options.hours))]
+        claims = [Claim(None, placement, np.inf, hourly_allowance(problem.case)) for placement, *_ in missing]
+        years = hours_in_ac(
+            problem, self.executor, claims, scenarios, reactive_limits=options.reactive_limits, mend=True
+        )
+        self._years |= dict(zip(missing, years, strict=True))
+        return [self._years[key] for key in keys]
+
+
+def _yearly(by_hour: float | None) -> float | None:
+    return None if by_hour is None else HOURS_IN_YEAR * by_hour
+
+
+@np.errstate(invalid="ignore")
+def _savings(same: SameHours, without: AcHours, built: AcHours) -> Record:
+    row: Record = {"ac_hours": len(same.chosen), "ac_hours_compared": int(same.chosen.sum())}
+    row["dc_saving_in_ac_hours"] = _yearly(same.mean(without.dc_cost - built.dc_cost))
+    for name, saved in (
+        ("ac_saving", without.cost - built.cost),
+        ("ac_saving_after_losses", cost_after_losses(without) - cost_after_losses(built)),
+    ):
+        row |= {name: _yearly(same.mean(saved)), f"{name}_error": _yearly(same.standard_error(saved))}
+    return row
+
+
+def _losses(same: SameHours, without: AcHours, built: AcHours) -> Record:
+    years = {"losses_gwh_without": without, "losses_gwh_with": built}
+    return {name: _yearly(same.mean(year.losses_mw / MWH_IN_GWH)) for name, year in years.items()}
+
+
+def _worth(benefits: Record, settings: Settings, weight: float) -> Record:
+    """For PSTs that cost `weight` times as much as one. Where costs are not money, losses have no price."""
+    savings = {"": benefits["ac_saving"], "_after_losses": benefits["ac_saving_after_losses"]}
+    known, row = {suffix: saving for suffix, saving in savings.items() if saving is not None}, dict[str, object]()
+    if not weight or not known:
+        return row
+    if economics := settings.economics:
+        for suffix, saving in known.items():
+            row[f"ac_net_present_value{suffix}"] = economics.net_present_value(saving, weight * economics.investment)
+    if settings.objective.cost == "mean":
+        row["pays_in_ac"] = list(known.values())[-1] > HOURS_IN_YEAR * settings.solve.mu * weight
+    return row
+
+
+def _site_rows(case: Case, settings: Settings, without: AcHours, years: dict[int, AcHours]) -> list[Record]:
+    """Those of `ac_sites.parquet`. The sites come in the DC model's order, and are compared on the same hours."""
+    same, rows = SameHours.of(case, [without, *years.values()]), list[Record]()
+    if not years or not same.weights.any():
+        return rows
+
+    def counted(year: AcHours) -> Floats:
+        return year.cost if case.redispatch.by_volume else cost_after_losses(year)
+
+    first = next(iter(years.values()))
+    for rank, (site, year) in enumerate(years.items(), start=1):
+        lead = counted(first) - counted(year)
+        row = {"rank": rank, "branch": int(case.grid.branches.number[site]), "label": case.grid.branch_label(site)}
+        row |= {"ac_lead": _yearly(same.mean(lead)), "ac_lead_error": _yearly(same.standard_error(lead))}
+        rows.append(row | _savings(same, without, year) | {"ac_worst_cost": float(year.cost[same.chosen].max())})
+    by_mean = settings.objective.cost == "mean"
+    in_ac = sorted(rows, key=lambda row: -row["ac_lead"] if by_mean else row["ac_worst_cost"])
+    return [row | {"ac_rank": in_ac.index(row) + 1} for row in rows]
