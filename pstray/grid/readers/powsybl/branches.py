@@ -1,18 +1,26 @@
 """Lines, transformers, tie lines and boundary lines as branches, with the figures of pypowsybl's DC power flow."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pstray.arrays import Floats, Ints
+from pstray.arrays import Complexes, Floats, Ints
 from pstray.errors import listing
 from pstray.grid.network import Branches, Taps
 from pstray.grid.options import GridOptions
 from pstray.grid.readers.assembly import COMMON_BASE_MVA, susceptance_of
 from pstray.grid.readers.frames import Frame, flags, numbers, texts
-from pstray.grid.readers.powsybl.limits import Ratings
+from pstray.grid.readers.powsybl.circuits import (
+    Circuits,
+    boundary_circuits,
+    line_circuits,
+    tie_circuits,
+    winding_circuits,
+)
+from pstray.grid.readers.powsybl.limits import EndRatings, Ratings
 from pstray.grid.readers.powsybl.model import NO_BUS, Imported, distinct_names, names_of
 from pstray.grid.readers.powsybl.supplement import AT_BOUNDARY, SHORT_PER_UNIT
 from pstray.grid.readers.powsybl.taps import tap_tables
@@ -23,17 +31,25 @@ _ROUND_OFF_DEG = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
-    """Branches of one kind, in service or not."""
+class BranchRows:
+    """Branches, in service or not. A branch's number is its row among all kinds, from 1."""
 
     name: list[str]
     key: list[str]
     side: list[str]  # of a three-winding transformer, or else empty
     from_bus: Ints
     to_bus: Ints
-    reactance: Floats  # per unit
-    rating_mw: Floats
+    reactance: Floats  # per unit, in DC
     shift_deg: Floats
+    end_rating_mw: Floats  # (rows, 2, 3) rates A, B and C at either end
+    end_quantity: NDArray[np.object_]  # (rows, 2) as in `EndRatings`
+    impedance: Complexes  # this and the next two as in `Circuits`
+    ratio: Floats
+    end_shunts: Complexes
+
+    @property
+    def rating_mw(self) -> Floats:
+        return np.asarray(self.end_rating_mw.min(axis=1))
 
 
 def open_boundaries(model: Imported) -> Frame:
@@ -42,18 +58,26 @@ def open_boundaries(model: Imported) -> Frame:
     return table[~flags(table, "paired", False)]
 
 
+def boundary_buses(model: Imported) -> Ints:
+    """The far ends of the `open_boundaries`."""
+    return model.n_buses + len(model.table("3_windings_transformers")) + np.arange(len(open_boundaries(model)))
+
+
 def added_bus_names(model: Imported) -> tuple[str, ...]:
     """After the file's buses come the star points of three-winding transformers, then the open boundaries."""
     stars = (f"{name} star point" for name in names_of(model.table("3_windings_transformers")))
     return (*stars, *(f"{name} boundary" for name in names_of(open_boundaries(model))))
 
 
-def powsybl_branches(model: Imported, options: GridOptions, source: str) -> tuple[Branches, tuple[Taps, ...]]:
+def branch_rows(model: Imported, options: GridOptions, source: str) -> BranchRows:
     limits = Ratings.of(model, options.limit_set, source)
     windings = [_windings(model, limits, side, options.min_reactance) for side in "123"]
     kinds = [_lines(model, limits), _transformers(model, limits), *windings]
     kinds += [_tie_lines(model, limits), _boundary_lines(model, limits)]
-    rows = _in_order(kinds, model.supplement.added_branches)
+    return _in_order(kinds, model.supplement.added_branches)
+
+
+def powsybl_branches(model: Imported, rows: BranchRows) -> tuple[Branches, tuple[Taps, ...]]:
     names = distinct_names(map(str, rows.name), map(str, rows.key))
     connected = (rows.from_bus != NO_BUS) & (rows.to_bus != NO_BUS)
     live = connected & (rows.rating_mw[:, 0] != 0)
@@ -81,15 +105,17 @@ def powsybl_branches(model: Imported, options: GridOptions, source: str) -> tupl
     return branches, taps
 
 
-def _in_order(kinds: list[_Rows], last: list[str]) -> _Rows:
-    columns = {column.name: np.concatenate([getattr(kind, column.name) for kind in kinds]) for column in fields(_Rows)}
+def _in_order(kinds: list[BranchRows], last: list[str]) -> BranchRows:
+    columns = {
+        column.name: np.concatenate([getattr(kind, column.name) for kind in kinds]) for column in fields(BranchRows)
+    }
     place = {key: at for at, key in enumerate(last)}
     order = np.argsort([place.get(key, -1) for key in columns["key"]], kind="stable")
     ordered: dict[str, Any] = {name: column[order] for name, column in columns.items()}
-    return _Rows(**ordered)
+    return BranchRows(**ordered)
 
 
-def _taps(model: Imported, rows: _Rows) -> tuple[Taps, ...]:
+def _taps(model: Imported, rows: BranchRows) -> tuple[Taps, ...]:
     tables, taps = tap_tables(model), []
     for row, end in enumerate(zip(rows.key, rows.side, strict=True)):
         if table := tables.get(end):
@@ -103,76 +129,85 @@ def _per_unit(ohms: Floats, from_kv: Floats, to_kv: Floats) -> Floats:
     return np.where(abs(reactance) < _ROUND_OFF_PER_UNIT, 0.0, reactance)
 
 
-def _unshifted(table: Frame, from_bus: Ints, to_bus: Ints, reactance: Floats, rating_mw: Floats) -> _Rows:
-    names, sides = texts(table, "name"), [""] * len(table)
-    return _Rows(names, list(table.index), sides, from_bus, to_bus, reactance, rating_mw, np.zeros(len(table)))
+def _at_both_ends(model: Imported, limits: Ratings, table: Frame) -> tuple[Floats, list[EndRatings]]:
+    """The nominal voltages (rows, 2), and the ratings."""
+    kilovolts = [model.kilovolts(table, side) for side in "12"]
+    return np.column_stack(kilovolts), [limits.at_end(table, *end) for end in zip("12", kilovolts, strict=True)]
 
 
-def _both_ends(model: Imported, limits: Ratings, table: Frame) -> Floats:
-    first, second = (limits.rating_mw(table, side, model.kilovolts(table, side)) for side in "12")
-    return np.minimum(first, second)
-
-
-def _half_rating(limits: Ratings, table: Frame, kilovolts: Floats) -> Floats:
-    """Of boundary lines."""
-    return np.minimum(limits.rating_mw(table, "", kilovolts), limits.rating_mw(table, AT_BOUNDARY, kilovolts))
-
-
-def _lines(model: Imported, limits: Ratings) -> _Rows:
-    table = model.table("lines")
-    reactance = _per_unit(numbers(table, "x"), model.kilovolts(table, "1"), model.kilovolts(table, "2"))
-    return _unshifted(table, model.bus(table, "1"), model.bus(table, "2"), reactance, _both_ends(model, limits, table))
-
-
-def _transformers(model: Imported, limits: Ratings) -> _Rows:
-    table = model.table("2_windings_transformers")
-    ohms, shift = numbers(table, "x_at_current_tap") / numbers(table, "rho"), -numbers(table, "alpha")
-    return _Rows(
+def _rows_of(
+    table: Frame, buses: tuple[Ints, Ints], reactance: Floats, ratings: list[EndRatings], circuits: Circuits
+) -> BranchRows:
+    """Named as in the table, and with no shift."""
+    return BranchRows(
         name=texts(table, "name"),
         key=list(table.index),
         side=[""] * len(table),
-        from_bus=model.bus(table, "1"),
-        to_bus=model.bus(table, "2"),
-        reactance=_per_unit(ohms, model.kilovolts(table, "1"), model.kilovolts(table, "2")),
-        rating_mw=_both_ends(model, limits, table),
-        shift_deg=shift,
+        from_bus=buses[0],
+        to_bus=buses[1],
+        reactance=reactance,
+        shift_deg=np.zeros(len(table)),
+        end_rating_mw=np.stack([end.mw for end in ratings], axis=1),
+        end_quantity=np.stack([end.quantity for end in ratings], axis=1),
+        **circuits._asdict(),
     )
 
 
-def _windings(model: Imported, limits: Ratings, side: str, stand_in: float | None) -> _Rows:
+def _lines(model: Imported, limits: Ratings) -> BranchRows:
+    table = model.table("lines")
+    kilovolts, ratings = _at_both_ends(model, limits, table)
+    reactance = _per_unit(numbers(table, "x"), *kilovolts.T)
+    buses = model.bus(table, "1"), model.bus(table, "2")
+    return _rows_of(table, buses, reactance, ratings, line_circuits(table, kilovolts))
+
+
+def _transformers(model: Imported, limits: Ratings) -> BranchRows:
+    table = model.table("2_windings_transformers")
+    kilovolts, ratings = _at_both_ends(model, limits, table)
+    reactance = _per_unit(numbers(table, "x_at_current_tap") / numbers(table, "rho"), *kilovolts.T)
+    buses = model.bus(table, "1"), model.bus(table, "2")
+    rows = _rows_of(table, buses, reactance, ratings, winding_circuits(table, "", kilovolts))
+    return replace(rows, shift_deg=-numbers(table, "alpha"))
+
+
+def _windings(model: Imported, limits: Ratings, side: str, stand_in: float | None) -> BranchRows:
     table = model.table("3_windings_transformers")
     ohms = numbers(table, f"x{side}_at_current_tap") / numbers(table, f"rho{side}")
-    kilovolts, shift = model.kilovolts(table, side), -numbers(table, f"alpha{side}")
-    reactance = _per_unit(ohms, kilovolts, numbers(table, "rated_u0"))
+    kilovolts = np.column_stack([model.kilovolts(table, side), numbers(table, "rated_u0")])
+    reactance = _per_unit(ohms, *kilovolts.T)
     if stand_in is None:
         # One leg of the star is zero wherever two of the measured reactances add up to the third. That is no fault.
         first, second = (numbers(table, f"x{other}") for other in "123" if other != side)
         reactance[(reactance == 0) & (first != 0) & (second != 0)] = SHORT_PER_UNIT
-    return _Rows(
+    buses = model.bus(table, side), model.n_buses + np.arange(len(table))
+    ratings = [limits.at_end(table, side, kilovolts[:, 0]), EndRatings.none(len(table))]
+    return replace(
+        _rows_of(table, buses, reactance, ratings, winding_circuits(table, side, kilovolts)),
         name=[f"{name} winding {side}" for name in names_of(table)],
-        key=list(table.index),
         side=[side] * len(table),
-        from_bus=model.bus(table, side),
-        to_bus=model.n_buses + np.arange(len(table)),
-        reactance=reactance,
-        rating_mw=limits.rating_mw(table, side, kilovolts),
-        shift_deg=shift,
+        shift_deg=-numbers(table, f"alpha{side}"),
     )
 
 
-def _tie_lines(model: Imported, limits: Ratings) -> _Rows:
+def _half_ratings(model: Imported, limits: Ratings, table: Frame) -> list[EndRatings]:
+    """Of boundary lines: at the bus, and at the boundary."""
+    return [limits.at_end(table, side, model.kilovolts(table)) for side in ("", AT_BOUNDARY)]
+
+
+def _tie_lines(model: Imported, limits: Ratings) -> BranchRows:
     table = model.table("tie_lines")
     first, second = (model.table("boundary_lines").reindex(table[f"boundary_line{side}_id"]) for side in "12")
-    from_kv, to_kv = model.kilovolts(first), model.kilovolts(second)
-    reactance = _per_unit(numbers(first, "x") + numbers(second, "x"), from_kv, to_kv)
-    rating = np.minimum(_half_rating(limits, first, from_kv), _half_rating(limits, second, to_kv))
-    return _unshifted(table, model.bus(first), model.bus(second), reactance, rating)
+    kilovolts = np.column_stack([model.kilovolts(first), model.kilovolts(second)])
+    reactance = _per_unit(numbers(first, "x") + numbers(second, "x"), *kilovolts.T)
+    ratings = [EndRatings.tightened(*_half_ratings(model, limits, half)) for half in (first, second)]
+    buses = model.bus(first), model.bus(second)
+    return _rows_of(table, buses, reactance, ratings, tie_circuits(first, second, kilovolts))
 
 
-def _boundary_lines(model: Imported, limits: Ratings) -> _Rows:
+def _boundary_lines(model: Imported, limits: Ratings) -> BranchRows:
     table = open_boundaries(model)
     kilovolts, ohms = model.kilovolts(table), numbers(table, "x")
-    far_end = model.n_buses + len(model.table("3_windings_transformers")) + np.arange(len(table))
     # The flow to a dead end does not depend on the reactance, so a zero needs no choice from the user.
     reactance = _per_unit(np.where(ohms == 0, 1.0, ohms), kilovolts, kilovolts)
-    return _unshifted(table, model.bus(table), far_end, reactance, _half_rating(limits, table, kilovolts))
+    buses = model.bus(table), boundary_buses(model)
+    return _rows_of(table, buses, reactance, _half_ratings(model, limits, table), boundary_circuits(table, kilovolts))

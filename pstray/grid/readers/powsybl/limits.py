@@ -3,8 +3,10 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from math import inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pstray.arrays import Floats
 from pstray.errors import InputError, listing
@@ -13,36 +15,57 @@ from pstray.grid.readers.powsybl.model import UNLIMITED, Imported
 from pstray.grid.readers.powsybl.supplement import PERMANENT, SIDES, End, LoadingLimit
 
 
+class EndRatings(NamedTuple):
+    """Of one end of each branch."""
+
+    mw: Floats  # (rows, 3) rates A, B and C
+    quantity: NDArray[np.object_]  # (rows,) that of the lowest limit, as in `LoadingLimit`; "" where there is none
+
+    @staticmethod
+    def none(count: int) -> "EndRatings":
+        return EndRatings(np.full((count, 3), inf), np.full(count, "", dtype=object))
+
+    def tightened(self, other: "EndRatings") -> "EndRatings":
+        quantity = np.where(other.mw[:, 0] < self.mw[:, 0], other.quantity, self.quantity)
+        return EndRatings(np.minimum(self.mw, other.mw), quantity)
+
+
 @dataclass(frozen=True, eq=False)
 class Ratings:
     _in_force: dict[End, list[LoadingLimit]]
     _given_mw: dict[End, tuple[float, float, float]]
+    _given_as_current: set[str]
 
     @staticmethod
     def of(model: Imported, limit_set: str, source: str) -> "Ratings":
         """`limit_set` names the set that holds, at each end that has it."""
         if model.supplement.ratings_mw is not None:
-            return Ratings({}, model.supplement.ratings_mw)
+            return Ratings({}, model.supplement.ratings_mw, model.supplement.rated_as_current)
         in_force = _in_force(model, limit_set, source)
         if any(limit.is_current for limits in in_force.values() for limit in limits):
             model.supplement.notes.append(
                 "Current limits are turned into MW at nominal voltage, with no reactive power."
             )
-        return Ratings(in_force, {})
+        return Ratings(in_force, {}, set())
 
-    def rating_mw(self, table: Frame, side: str, kilovolts: Floats) -> Floats:
-        """(rows, 3) rates A, B and C. Of several limits, the tightest gives each."""
-        rating = np.full((len(table), 3), inf)
+    def at_end(self, table: Frame, side: str, kilovolts: Floats) -> EndRatings:
+        """Of several limits, the tightest gives each rate."""
+        rating, quantities = EndRatings.none(len(table))
         for row, element in enumerate(table.index):
-            rating[row] = self._given_mw.get((element, side), inf)
+            if given := self._given_mw.get((element, side)):
+                rating[row] = given
+                quantities[row] = "CURRENT" if element in self._given_as_current else "APPARENT_POWER"
             series: dict[tuple[str, str], dict[int, float]] = defaultdict(dict)
             for limit in self._in_force.get((element, side), ()):
                 mw = limit.value * (sqrt(3) * kilovolts[row] / 1000 if limit.is_current else 1.0)
                 own = series[limit.limit_set, limit.quantity]
                 own[limit.seconds] = min(mw, own.get(limit.seconds, inf))
-            for by_duration in series.values():
-                rating[row] = np.minimum(rating[row], _rates(by_duration))
-        return rating
+            for (_, quantity), by_duration in series.items():
+                rates = _rates(by_duration)
+                if rates[0] < rating[row, 0]:
+                    quantities[row] = quantity
+                rating[row] = np.minimum(rating[row], rates)
+        return EndRatings(rating, quantities)
 
 
 def unknown_set(name: str, known: list[str], source: str) -> InputError:

@@ -4,7 +4,7 @@ from itertools import compress
 
 import numpy as np
 
-from pstray.arrays import Floats, Ints
+from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import listing
 from pstray.grid.network import Links
 from pstray.grid.options import GridOptions, LinkOptions
@@ -16,11 +16,7 @@ from pstray.notes import warning
 def powsybl_links(model: Imported) -> tuple[Links, Floats]:
     """The links, and the load (buses,) that stands for them."""
     table, supplement = model.table("hvdc_lines"), model.supplement
-    (start, start_loss), (end, end_loss) = (_stations(model, table[f"converter_station{side}_id"]) for side in "12")
-    live = (start != NO_BUS) & (end != NO_BUS) & ~model.switched_off(table)
-    drawn = _draws_mw(table, start_loss, end_loss)
-    for row, key in enumerate(table.index):
-        drawn[row] = supplement.link_draws_mw.get(key, drawn[row])
+    start, end, live, drawn = link_ends(model)
     least, most = _ranges_mw(model, table)
     names = names_of(table)
     droop = model.network.get_extensions("hvdcAngleDroopActivePowerControl").reindex(table.index)
@@ -42,6 +38,17 @@ def powsybl_links(model: Imported) -> tuple[Links, Floats]:
         efficiency=np.ones(live.sum()),
     )
     return links, model.at_buses(start[live], drawn[live, 0]) + model.at_buses(end[live], drawn[live, 1])
+
+
+def link_ends(model: Imported) -> tuple[Ints, Ints, Bools, Floats]:
+    """For each HVDC line: its two buses, whether it is in service, and the MW (links, 2) that it then draws."""
+    table = model.table("hvdc_lines")
+    (start, start_loss), (end, end_loss) = (_stations(model, table[f"converter_station{side}_id"]) for side in "12")
+    live = (start != NO_BUS) & (end != NO_BUS) & ~model.switched_off(table)
+    drawn = _draws_mw(table, start_loss, end_loss)
+    for row, key in enumerate(table.index):
+        drawn[row] = model.supplement.link_draws_mw.get(key, drawn[row])
+    return start, end, live, drawn
 
 
 def assumed_range_notes(model: Imported, links: Links, options: GridOptions) -> list[str]:

@@ -13,7 +13,8 @@ from pstray.grid.options import GridOptions
 from pstray.grid.readers.assembly import COMMON_BASE_MVA, assemble, pmin_notes, require_bus_count
 from pstray.grid.readers.frames import numbers
 from pstray.grid.readers.libraries import reading_with, require_extra
-from pstray.grid.readers.powsybl.branches import added_bus_names, powsybl_branches
+from pstray.grid.readers.powsybl.ac.model import with_ac_model
+from pstray.grid.readers.powsybl.branches import BranchRows, added_bus_names, branch_rows, powsybl_branches
 from pstray.grid.readers.powsybl.cgmes.model import cgmes_model
 from pstray.grid.readers.powsybl.files import contents
 from pstray.grid.readers.powsybl.injections import (
@@ -38,13 +39,14 @@ def read_powsybl(path: Path, options: GridOptions) -> Grid:
     with reading_with("pypowsybl", path.name, "Export it again."):
         model = _model(files, path.name, options)
         _require_supported(model, path.name)
-        draft = _draft(model, path.name, options)
+        rows = branch_rows(model, options, path.name)
+        draft = _draft(model, rows, path.name)
     # An operator's file often has small islands, and pypowsybl too solves the largest.
     grid = _placed(assemble(draft, options, take_largest=True))
     notes = [*assumed_range_notes(model, grid.links, options), *_limit_notes(grid, model), *pmin_notes(grid, options)]
     notes += code_page_notes(grid, model.supplement.code_page_guessed)
     taps = tuple(pst for pst in grid.taps if pst.branch_number in grid.branches.number)
-    return replace(grid, notes=(*grid.notes, *notes), taps=taps)
+    return with_ac_model(replace(grid, notes=(*grid.notes, *notes), taps=taps), draft.buses, model, rows)
 
 
 def _model(files: list[tuple[Path, bytes]], source: str, options: GridOptions) -> Imported:
@@ -70,10 +72,10 @@ def _require_supported(model: Imported, source: str) -> None:
         raise InputError(f"{source}: its loads have no set points. Export it with them.")
 
 
-def _draft(model: Imported, source: str, options: GridOptions) -> Grid:
+def _draft(model: Imported, rows: BranchRows, source: str) -> Grid:
     loads = powsybl_loads(model)
     demand = model.at_buses(loads.bus, loads.demand_mw * loads.in_service)
-    branches, taps = powsybl_branches(model, options, source)
+    branches, taps = powsybl_branches(model, rows)
     at_boundary = boundary_load(model)
     generators, generator_load = powsybl_generators(
         model, float(demand.clip(min=0).sum() + at_boundary.clip(min=0).sum())

@@ -1,11 +1,13 @@
 """What a file says and pypowsybl's tables do not. Each format's module fills it in, and the tables are read with it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from pstray.arrays import Floats
-from pstray.errors import listing
+from pstray.errors import InputError, listing
+from pstray.grid.readers.libraries import reading_with
 from pstray.notes import warning
 
 End: TypeAlias = tuple[str, str]  # an element's identifier, and its side: "1", "2", "3", or "" where it has only one
@@ -55,6 +57,14 @@ class Supplement:
     link_draws_mw: dict[str, tuple[float, float]] = field(default_factory=dict)  # at sides 1 and 2
     link_ratings_mw: dict[str, float] | None = None  # where given, the range of a link that is not here is a guess
 
+    # These bear on the AC model alone.
+    ac_notes: list[str] = field(default_factory=list)
+    ac_faults: list[str] = field(default_factory=list)  # each names the file and the fix
+    held_mvar: list[tuple[str, float]] = field(default_factory=list)  # drawn at a bus of the bus view
+    drawn_mvar: dict[str, float] = field(default_factory=dict)  # by loads and generators, in place of pypowsybl's
+    voltage_ranges_pu: dict[str, tuple[float, float]] = field(default_factory=dict)  # by the file's own bus
+    rated_as_current: set[str] = field(default_factory=set)  # of the elements in `ratings_mw`
+
     def switch_off(self, element: str) -> None:
         self.switched_off |= {(element, side) for side in ("", *SIDES.values())}
 
@@ -66,3 +76,16 @@ class Supplement:
     def warn(self, text: str, records: Iterable[object]) -> None:
         if named := listing(records):
             self.notes.append(warning(f"{text}: {named}."))
+
+    def note_ac(self, text: str, records: Iterable[object]) -> None:
+        if named := listing(records):
+            self.ac_notes.append(f"{text}: {named}.")
+
+    @contextmanager
+    def for_ac(self, source: str) -> Iterator[None]:
+        """A fault in what is read here only matters once AC is used."""
+        try:
+            with reading_with("pypowsybl", source, "Export it again, with the data of an AC power flow."):
+                yield
+        except InputError as fault:
+            self.ac_faults.append(str(fault))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from math import isnan, nan
+from math import isfinite, isnan, nan
 from typing import Any
 
 from pstray.errors import InputError
@@ -53,7 +53,7 @@ _COLUMNS = {
         "angle taps": (52, 53),
         "angle tap": (55, 57),
     },
-    "TT": {"tap": (23, 25), "reactance": (34, 39)},
+    "TT": {"tap": (23, 25), "resistance": (27, 32), "reactance": (34, 39)},
 }
 _IN_SERVICE, _CLOSED_COUPLER = (0, 1), 2
 _LEAST_OHMS = 0.05
@@ -158,15 +158,20 @@ def _apply_tap_tables(network: Any, rows: list[_Record], blocks: _Blocks, supple
     ohms: dict[str, dict[float, float]] = defaultdict(dict)
     for row in rows:
         ohms[row.key][row.number("tap")] = row.number("reactance")
-    applied = {}
+    applied, present_taps = {}, set()
     for key in ohms.keys() & blocks["R"].keys() & set(network.get_2_windings_transformers(attributes=[]).index):
         taps = [blocks["R"][key].number(field) for field in ("angle tap", "voltage tap")]
         present = [tap for tap in taps if not isnan(tap)]
         # With two regulators, the table does not say whose taps it lists.
         if len(present) == 1 and abs(ohms[key].get(present[0], nan)) > 0:
             applied[key] = ohms[key][present[0]]
+            present_taps.add((key, present[0]))
     if applied:
         network.update_2_windings_transformers(id=list(applied), x=list(applied.values()))
+    for row in (row for row in rows if (row.key, row.number("tap")) in present_taps):
+        with supplement.for_ac(row.source):
+            if isfinite(resistance := row.number("resistance")):
+                network.update_2_windings_transformers(id=row.key, r=resistance)
     supplement.warn("##TT gives the reactance at the present tap, but angles and ratios follow ##R", sorted(applied))
     supplement.warn("The table in ##TT is not used", (key for key in ohms if key not in applied))
 

@@ -18,7 +18,9 @@ _CONVERTERS = ("VsConverter", "CsConverter")
 _EQUIVALENTS = ("EquivalentInjection", "ExternalNetworkInjection")
 _LOADS = ("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply", "EnergySource", "AsynchronousMachine")
 _INJECTIONS = (*_LOADS, *_EQUIVALENTS, "SynchronousMachine", "PowerElectronicsConnection")
+_REACTIVE_SET_POINTS = tuple(name.replace(".p", ".q").replace(".activePower", ".reactivePower") for name in SET_POINTS)
 _PSTS = tuple(f"PhaseTapChanger{kind}" for kind in ("Linear", "Symmetrical", "Asymmetrical", "Tabular"))
+_Held = list[tuple[CimObject, str]]  # the devices that pypowsybl lacks, with their buses
 
 
 def cgmes_model(files: list[tuple[Path, bytes]], source: str) -> Imported:
@@ -33,7 +35,9 @@ def cgmes_model(files: list[tuple[Path, bytes]], source: str) -> Imported:
     read_limits(profiles, network, ends, supplement)
     _apply_set_points(profiles, network)
     _switch_off(profiles, network, supplement)
-    _account_for_equipment(profiles, network, ends, supplement)
+    held = _account_for_equipment(profiles, network, ends, supplement)
+    with supplement.for_ac(source):
+        _read_reactive_set_points(profiles, network, held, supplement)
     _note_shorted_branches(profiles, network, supplement)
     _note_psts(profiles, network, supplement)
     _note_generators(profiles, network, supplement)
@@ -56,6 +60,14 @@ def _apply_set_points(profiles: Profiles, network: Any) -> None:
             getattr(network, f"update_{kind}")(id=list(given), **{column: list(given.values())})
 
 
+def _read_reactive_set_points(profiles: Profiles, network: Any, held: _Held, supplement: Supplement) -> None:
+    """pypowsybl skips these as it does the active ones."""
+    for key in (*network.get_loads(attributes=[]).index, *network.get_generators(attributes=[]).index):
+        if not isnan(drawn := profiles[key].number(*_REACTIVE_SET_POINTS)):
+            supplement.drawn_mvar[key] = drawn
+    supplement.held_mvar = [(bus, found.number(*_REACTIVE_SET_POINTS)) for found, bus in held]
+
+
 def _in_service(found: CimObject) -> bool:
     return found.get("Equipment.inService") != "false"
 
@@ -69,7 +81,7 @@ def _switch_off(profiles: Profiles, network: Any, supplement: Supplement) -> Non
         network.update_switches(id=switches, open=[True] * len(switches))
 
 
-def _account_for_equipment(profiles: Profiles, network: Any, ends: dict[str, End], supplement: Supplement) -> None:
+def _account_for_equipment(profiles: Profiles, network: Any, ends: dict[str, End], supplement: Supplement) -> _Held:
     """What is in service and not in the network is held, if it feeds or draws at a known bus, or else named."""
     read = set(network.get_identifiables().index) | set(network.get_aliases()["alias"])
     read |= set(network.get_boundary_lines(all_attributes=True).get("CGMES.EquivalentInjection", ()))
@@ -95,13 +107,14 @@ def _account_for_equipment(profiles: Profiles, network: Any, ends: dict[str, End
                 unset.append(found)
         elif bus and not isnan(drawn):
             supplement.held_mw.append((bus, drawn))
-            held.append(found)
+            held.append((found, bus))
         # At a boundary point, the two sides' equivalents stand for each other.
         elif found.kind != "EquivalentInjection":
             left_out.append(found)
-    supplement.note("Held at the set point, as pypowsybl does not read them", held)
+    supplement.note("Held at the set point, as pypowsybl does not read them", (found for found, _ in held))
     supplement.warn("No SSH profile gives the set point of", unset)
     supplement.warn("Left out by pypowsybl, with the power that they carry", left_out)
+    return held
 
 
 def _is_connected(terminal: CimObject) -> bool:

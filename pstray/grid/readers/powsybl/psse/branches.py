@@ -53,6 +53,8 @@ def read_ratings(case: Case, limit_set: str, supplement: Supplement) -> None:
             borrowed.append(record)
         normal = normal or min(filter(None, rates), default=inf)
         supplement.ratings_mw[record.key, side] = normal, long or normal, short or long or normal
+        if not record.whole("kbus"):
+            supplement.ratings_mw[record.key, "2"] = supplement.ratings_mw[record.key, side]
         further |= any(rates[3:])
     supplement.note(f"{names[chosen[0]]} is 0, so the lowest of the other ratings holds", dict.fromkeys(borrowed))
     if further and not limit_set:
@@ -80,7 +82,7 @@ def _series_devices_as_lines(case: Case) -> list[Record]:
                 "ibus": device.whole("ibus"),
                 "jbus": device.whole("jbus"),
                 "ckt": "F",
-                "rpu": 0.0,
+                "rpu": device.values.get("set1", 0.0) if mode == _FIXED_IMPEDANCE else 0.0,
                 "xpu": device.number("set2") if mode == _FIXED_IMPEDANCE else 0.0,
                 "rate1": device.number("imx"),  # a current, as MVA at nominal voltage
                 "stat": 1,

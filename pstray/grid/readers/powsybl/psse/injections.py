@@ -4,6 +4,7 @@ from typing import Any
 
 from pstray.grid.readers.powsybl.psse.records import Case, Record
 from pstray.grid.readers.powsybl.supplement import Supplement
+from pstray.notes import warning
 
 _Draws = list[tuple[int, float]]  # bus numbers and MW
 _HOLDS_FLOW, _LAST_AS_BRANCH = 1, 3  # modes of a series FACTS device
@@ -46,6 +47,9 @@ def hold_devices(case: Case, network: Any, supplement: Supplement) -> None:
             supplement.held_mw += [(bus_of[f"B{bus}"], power) for bus, power in draws]
             held.append(device)
     supplement.note("Held at the set point, without losses (induction machines, multi-terminal DC, FACTS)", held)
+    supplement.note_ac(
+        warning("These draw no Mvar and hold no voltage (induction machines, multi-terminal DC, FACTS)"), held
+    )
     left_out = (f"{device.kind} {device}" for device in devices if device not in held)
     supplement.warn("Left out, with the power that they carry", left_out)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from pstray.grid.readers.powsybl.importer import ImportFailed, imported, refusal
 from pstray.grid.readers.powsybl.model import Imported
+from pstray.grid.readers.powsybl.psse.ac import read_for_ac
 from pstray.grid.readers.powsybl.psse.branches import add_branches, note_branches, read_ratings
 from pstray.grid.readers.powsybl.psse.checks import find_fault, require_buses
 from pstray.grid.readers.powsybl.psse.dc_lines import read_dc_lines
@@ -45,6 +46,8 @@ def psse_model(data: bytes, suffix: str, source: str, limit_set: str) -> Importe
     read_dc_lines(case, supplement)
     net_distributed_generation(case, network, supplement)
     hold_devices(case, network, supplement)
+    with supplement.for_ac(source):
+        read_for_ac(case, network, supplement)
     return Imported(network, supplement)
 
 

@@ -87,6 +87,7 @@ class Case:
     source: str
     version: int
     base_mva: float
+    header: Record
     sections: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
 
 
@@ -101,4 +102,4 @@ def case_of(header: Record) -> Case:
         )
     if header.whole("ic"):
         raise InputError(f"{source}: with IC = 1, it holds changes to another case. Save the whole case as a RAW file.")
-    return Case(source, version, header.number("sbase", 100))
+    return Case(source, version, header.number("sbase", 100), header)

@@ -57,10 +57,10 @@ def correct_impedances(case: Case, network: Any, supplement: Supplement) -> None
             factor, key = _factor(transformer, side, tables[number], kilovolts), transformer.key
             if transformer.whole("kbus"):
                 ohms = factor * complex(three.at[key, f"r{side}"], three.at[key, f"x{side}"])
-                network.update_3_windings_transformers(id=key, **{f"x{side}": ohms.imag})
+                network.update_3_windings_transformers(id=key, **{f"r{side}": ohms.real, f"x{side}": ohms.imag})
             else:
                 ohms = factor * complex(two.at[key, "r"], two.at[key, "x"])
-                network.update_2_windings_transformers(id=key, x=ohms.imag)
+                network.update_2_windings_transformers(id=key, r=ohms.real, x=ohms.imag)
             corrected.append(transformer)
     supplement.note("The impedance is corrected for the present tap, and kept at every other", dict.fromkeys(corrected))
     supplement.warn("The impedance is not corrected, as the table is missing or ZCOD is 1", dict.fromkeys(unused))
