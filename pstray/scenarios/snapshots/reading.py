@@ -15,6 +15,7 @@ from pstray.grid.readers import read_grid
 from pstray.grid.readers.link_ranges import UnknownLink
 from pstray.scenarios.checks import ROUND_OFF_MW
 from pstray.scenarios.memory import require_memory
+from pstray.scenarios.snapshots.ac import ac_model_for_all_hours
 from pstray.scenarios.snapshots.balance import Balance, balance_notes, balanced
 from pstray.scenarios.snapshots.file_notes import FileNotes
 from pstray.scenarios.snapshots.files import snapshot_paths
@@ -166,7 +167,10 @@ def _stacked(grid: Grid, hours: list[_Hour], time: tuple[str, ...], honour_pmin:
             f"Held power, such as HVDC and boundary flows, differs from {grid.name}. "
             f"The difference counts as load at bus {buses}."
         )
-    return Snapshots(replace(grid, generators=generators), time, output, available, drawn, held, tuple(notes))
+    not_only_load = held.copy()
+    not_only_load[own.bus[(output > given).any(axis=0)]] = True
+    grid = replace(grid, generators=generators, ac=ac_model_for_all_hours(grid, not_only_load))
+    return Snapshots(grid, time, output, available, drawn, held, tuple(notes))
 
 
 def _generator_notes(generators: Generators, cases: dict[str, Bools | np.bool_]) -> list[str]:
