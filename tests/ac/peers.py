@@ -14,7 +14,7 @@ def ac_case(seed, **shape):
     draw, case = np.random.default_rng(seed), random_case(seed, **({"buses": 7, "loops": 5} | shape))
     bus, gen, branch = case["bus"], case["gen"], case["branch"]
     branch[:, 3] /= 2
-    branch[:, 8:10] = np.where(branch[:, 8:9] == 0, 0, (branch[:, 8:9] + 3) / 4), branch[:, 9:10] / 2
+    branch[:, 8], branch[:, 9] = np.where(branch[:, 8] == 0, 0, (branch[:, 8] + 3) / 4), branch[:, 9] / 2
     branch[:, 2], branch[:, 4] = branch[:, 3] * draw.uniform(0.05, 0.2, len(branch)), draw.uniform(0, 0.04, len(branch))
     bus[:, 3], bus[2, 5] = bus[:, 2] * draw.uniform(0.05, 0.25, len(bus)), 4
     bus[:, 1] = np.where(np.isin(bus[:, 0], gen[:4, 0]), 2, 1)
