@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from pstray.grid.readers.pandapower.phase_shifters import phase_shifters
 from pstray.grid.readers.pandapower.topology import Topology, element_names
 from pstray.notes import warning
 
-# pandapower gives a switch's impedance an R/X of 2.
-_SWITCH_X_OVER_Z = 1 / np.sqrt(5)
+# The impedance of a switch of 1 ohm: pandapower gives it an R/X of 2.
+SWITCH_OHM = complex(2 / np.sqrt(5), 1 / np.sqrt(5))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,14 +78,14 @@ def pandapower_branches(topology: Topology, model: Equivalents) -> tuple[Branche
     return branches, tap, shifters.taps, [*notes, *shifters.notes]
 
 
-def _open_switches(topology: Topology, element_type: str) -> Frame:
+def open_switches(topology: Topology, element_type: str) -> Frame:
     switches = topology.net.switch
     return switches[(switches["et"] == element_type) & ~flags(switches, "closed", True)]
 
 
 def _two_ended(topology: Topology, kind: str, sides: tuple[str, str], switch_type: str, nominal_mw: Floats) -> _Block:
     (start, start_live), (end, end_live) = (topology.ends(kind, side) for side in sides)
-    opened = topology.net[kind].index.isin(_open_switches(topology, switch_type)["element"])
+    opened = topology.net[kind].index.isin(open_switches(topology, switch_type)["element"])
     live = start_live & end_live & ~opened
     return _Block(element_names(topology.net, kind), start, end, live, topology.net[kind], nominal_mw)
 
@@ -105,7 +106,7 @@ def _impedances(topology: Topology) -> _Block:
 
 
 def _winding(topology: Topology, side: str) -> _Block:
-    table, switches = topology.net.trafo3w, _open_switches(topology, "t3")
+    table, switches = topology.net.trafo3w, open_switches(topology, "t3")
     bus, live = topology.ends("trafo3w", f"{side}_bus")
     opened = set(zip(switches["element"], switches["bus"], strict=True))
     closed = np.array([pair not in opened for pair in table[f"{side}_bus"].items()], dtype=bool)
@@ -114,10 +115,14 @@ def _winding(topology: Topology, side: str) -> _Block:
     return _Block(names, start, end, live & closed, table, numbers(table, f"sn_{side}_mva"))
 
 
+def switches_with_impedance(net: Any) -> Bools:
+    return np.asarray((net.switch["et"] == "b").to_numpy(dtype=bool) & (numbers(net.switch, "z_ohm", 0) > 0))
+
+
 def _switches(topology: Topology) -> tuple[_Block, Floats]:
     """The switches between buses that have an impedance, and their reactances per unit of 1 MVA."""
     net = topology.net
-    chosen = (net.switch["et"] == "b").to_numpy(dtype=bool) & (numbers(net.switch, "z_ohm", 0) > 0)
+    chosen = switches_with_impedance(net)
     table = net.switch[chosen]
     start, end = (net.bus.index.get_indexer(table[side]) for side in ("bus", "element"))
     alive, voltage_kv = flags(net.bus, "in_service", True), numbers(net.bus, "vn_kv")[start]
@@ -129,4 +134,4 @@ def _switches(topology: Topology) -> tuple[_Block, Floats]:
         table=table,
         nominal_mw=np.sqrt(3) * voltage_kv * numbers(table, "in_ka", np.inf),
     )
-    return block, numbers(table, "z_ohm") * _SWITCH_X_OVER_Z / voltage_kv**2
+    return block, numbers(table, "z_ohm") * SWITCH_OHM.imag / voltage_kv**2

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pstray.arrays import Floats
+from pstray.arrays import Complexes, Floats
 from pstray.errors import InputError, listing
 from pstray.grid.readers.frames import Frame, flags, numbers
 
@@ -26,17 +26,31 @@ class Equivalents:
     shift_deg: Floats  # (B,)
     held_load_mw: Floats  # (rows of net.bus,) what the HELD_KINDS draw
     bare: Any  # the network that these come from
+    resistance: Floats  # (B,) per unit of 1 MVA
+    end_shunts: Complexes  # (B, 2) g + jb per unit of 1 MVA, at the start and at the end of the π circuit
+    held_load_mvar: Floats  # (rows of net.bus,) what the HELD_KINDS draw at any voltage
+    shunt: Complexes  # (rows of net.bus,) at 1 per unit: the MW that their shunts draw + j Mvar fed in
 
 
 def electrical_model(net: Any, source: str) -> Equivalents:
-    from pandapower.pypower.idx_brch import BR_X, SHIFT, TAP
-    from pandapower.pypower.idx_bus import GS, PD
+    from pandapower.pypower.idx_brch import BR_R, BR_X, SHIFT, TAP
+    from pandapower.pypower.idx_bus import BS, GS, PD, QD
 
     _require_present_steps(net, source)
     bare = _bare(net)
-    branch, bus = _converted(bare)
+    branch, bus, end_shunts = _converted(bare)
     tap = np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP])
-    return Equivalents(branch[:, BR_X] / net.sn_mva, tap, branch[:, SHIFT], bus[:, PD] + bus[:, GS], bare)
+    return Equivalents(
+        reactance=branch[:, BR_X] / net.sn_mva,
+        tap=tap,
+        shift_deg=branch[:, SHIFT],
+        held_load_mw=bus[:, PD] + bus[:, GS],
+        bare=bare,
+        resistance=branch[:, BR_R] / net.sn_mva,
+        end_shunts=end_shunts * net.sn_mva,
+        held_load_mvar=bus[:, QD],
+        shunt=bus[:, GS] + 1j * bus[:, BS],
+    )
 
 
 def shifts_of(bare: Any, kind: str, transformers: Frame) -> Floats:
@@ -84,8 +98,8 @@ def _bare(net: Any) -> Any:
     return bare
 
 
-def _converted(bare: Any) -> tuple[Floats, Floats]:
-    """PYPOWER's row for each branch, and for each row of the table `bus`."""
+def _converted(bare: Any) -> tuple[Floats, Floats, Complexes]:
+    """PYPOWER's row for each branch and for each row of the table `bus`, and the shunts at the branches' ends."""
     from pandapower.converter.pypower import to_ppc
 
     bare = _with_own_characteristics(bare)
@@ -93,7 +107,19 @@ def _converted(bare: Any) -> tuple[Floats, Floats]:
     count = sum(len(bare[kind]) * (3 if kind == "trafo3w" else 1) for kind in BRANCH_KINDS)
     if len(case["branch"]) != count + bare.xward["in_service"].sum():
         raise ValueError("its converter left out a branch")
-    return case["branch"][:count].real, case["bus"][bare["_pd2ppc_lookups"]["bus"][bare.bus.index.to_numpy()]]
+    bus = case["bus"][bare["_pd2ppc_lookups"]["bus"][bare.bus.index.to_numpy()]]
+    return case["branch"][:count].real, bus, _end_shunts(case, count)
+
+
+def _end_shunts(case: Any, count: int) -> Complexes:
+    """(count, 2). What PYPOWER has no column for comes beside its table, unless it is all zeros."""
+    from pandapower.pypower.idx_brch import BR_B
+
+    conductance, more_g, more_b = (
+        case.get(key, np.zeros(count))[:count].real for key in ("branch_g", "branch_g_asym", "branch_b_asym")
+    )
+    at_start = conductance + 1j * case["branch"][:count, BR_B].real
+    return np.asarray(np.column_stack([at_start, at_start + more_g + 1j * more_b]) / 2)
 
 
 def _with_own_characteristics(bare: Any) -> Any:

@@ -15,6 +15,7 @@ from pstray.grid.options import GridOptions
 from pstray.grid.readers.assembly import COMMON_BASE_MVA, assemble, require_bus_count
 from pstray.grid.readers.frames import flags, numbers, texts
 from pstray.grid.readers.libraries import reading_with, require_extra
+from pstray.grid.readers.pandapower.ac import with_ac_model
 from pstray.grid.readers.pandapower.branches import pandapower_branches
 from pstray.grid.readers.pandapower.generators import pandapower_supply
 from pstray.grid.readers.pandapower.json_file import load_net
@@ -81,7 +82,8 @@ def _grid(topology: Topology, options: GridOptions, notes: list[str]) -> Grid:
     draft = Grid(topology.source, COMMON_BASE_MVA, buses, branches, supply.generators, tuple(notes))
     draft = replace(draft, links=links, loads=loads, held_generators=supply.held_generators, taps=taps)
     grid = _balanced(assemble(draft, options, tap), supply.slack_numbers)
-    return replace(grid, notes=(*grid.notes, *held_notes(grid.held_generators)))
+    grid = replace(grid, notes=(*grid.notes, *held_notes(grid.held_generators)))
+    return with_ac_model(grid, topology, model, buses)
 
 
 def _balanced(grid: Grid, slack_numbers: Ints) -> Grid:

@@ -80,6 +80,14 @@ def _changers(model: Equivalents, kind: str, prefix: str) -> Iterator[_Changer]:
                 yield _Changer(names[row], branch, own_positions, angles)
 
 
+def changes_more_than_the_angle(table: Frame) -> Bools:
+    """The transformers with a tap changer that shifts the phase, and moves the ratio or the impedance with it."""
+    found = flags(table, "tap_dependency_table", False)
+    for prefix in ("tap", "tap2"):
+        found |= _may_shift(table, prefix) & ~np.isin(texts(table, f"{prefix}_changer_type"), ["Ideal", ""])
+    return found
+
+
 def _may_shift(table: Frame, prefix: str) -> Bools:
     ideal: Bools = np.array([kind == "Ideal" for kind in texts(table, f"{prefix}_changer_type")], dtype=bool)
     angled: Bools = numbers(table, f"{prefix}_step_degree", 0) != 0
