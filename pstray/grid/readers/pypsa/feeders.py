@@ -16,6 +16,7 @@ from pstray.grid.readers.pypsa.tables import Component, scaled, varies
 from pstray.grid.readers.pypsa.wiring import BusKinds
 
 LINK_CO2 = "co2 of the link"  # a column that `plants_from_links` adds to the generators: tonnes for each unit of p
+BEHIND_LINK = "behind a link"  # a column that `merge_fed_buses` adds: 1 for what it has moved to an AC bus
 
 
 def merge_fed_buses(buses: Component, wiring: BusKinds) -> None:
@@ -80,6 +81,7 @@ def _move(buses: Component, host: Ints, gain: Floats) -> None:
     for table in buses.others("loads", "generators", "storage_units", "stores"):
         at, stays = table.buses(), table.sheds_load()
         table.static["bus"] = buses.static.index[np.where(stays, at, host[at])]
+        table.static[BEHIND_LINK] = np.where(stays | (host[at] == at), 0.0, 1.0)
         table.static["sign"] *= np.where(stays, 1.0, gain[at])
 
 

@@ -48,8 +48,13 @@ def _note_held(table: Component, rows: Bools) -> None:
     table.note(rows & ~given & ~solved, "Held at zero, having no set point")
 
 
+def shunt_load(table: Component) -> Floats:
+    """(C,) the MW that each shunt impedance draws at 1 per unit of voltage."""
+    return np.asarray(-numbers(table.static, "sign", -1) * numbers(table.static, "g_pu", 0) * table.active)
+
+
 def _shunts(table: Component) -> Floats:
-    power = -numbers(table.static, "sign", -1) * numbers(table.static, "g_pu", 0) * table.active
+    power = shunt_load(table)
     table.note(power != 0, "Held as a constant load")
     return table.at_buses(np.tile(power, (len(table.network.snapshots), 1)), table.buses())
 

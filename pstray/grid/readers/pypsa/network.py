@@ -15,6 +15,7 @@ from pstray.grid.options import GridOptions
 from pstray.grid.readers.assembly import COMMON_BASE_MVA, assemble, require_bus_count
 from pstray.grid.readers.frames import Frame, numbers, texts
 from pstray.grid.readers.libraries import reading_with, require_extra
+from pstray.grid.readers.pypsa.ac import Demand, with_ac_model
 from pstray.grid.readers.pypsa.attributes import note_unmodelled_attributes
 from pstray.grid.readers.pypsa.branches import pypsa_branches
 from pstray.grid.readers.pypsa.completeness import require_most_kept
@@ -99,7 +100,8 @@ def _grid(table: Component, options: GridOptions) -> Grid:
         require_most_kept(table, wiring, kept, held, options.island is not None)
     usable = supply.generators.in_service & kept[supply.generators.bus]
     require_enough_plants(table, (loads + held)[:, kept].sum(axis=1), supply.available_mw[:, usable].sum(axis=1))
-    return _with_link_demand(replace(grid, notes=(*unsolved_notes(table), *table.notes, *grid.notes)), hvdc, moving)
+    grid = _with_link_demand(replace(grid, notes=(*unsolved_notes(table), *table.notes, *grid.notes)), hvdc, moving)
+    return with_ac_model(grid, table, kept, Demand(demand, moving))
 
 
 def _ample_mw(demand_mw: Floats) -> float:
