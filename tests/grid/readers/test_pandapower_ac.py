@@ -66,6 +66,18 @@ def through_json(net, tmp_path):
     return read(tmp_path / "net.json")
 
 
+@pytest.fixture
+def grid_of(tmp_path, monkeypatch):
+    """Reads a net without its JSON, which takes most of the time."""
+
+    def grid_of(net):
+        monkeypatch.setattr("pstray.grid.readers.pandapower.net.load_net", lambda path: (deepcopy(net), []))
+        (tmp_path / "net.json").write_text("{}")
+        return read(tmp_path / "net.json")
+
+    return grid_of
+
+
 def differences(net, grid, flows):
     """The largest, from the results in `net`: MVA at an end and loading, in ratings; voltage in per unit; losses."""
 
@@ -124,34 +136,34 @@ def test_one_of_everything_flows_as_in_runpp(net, tmp_path):
     np.testing.assert_equal(buses.voltage_range_pu[1:3], [[np.nan, np.nan], [0.95, 1.05]])
 
 
-def test_branches_that_are_open_at_one_end_keep_their_mvar(net, tmp_path):
+def test_branches_that_are_open_at_one_end_keep_their_mvar(net, grid_of):
     net.line["g_us_per_km"] = 0.0
     pp.create_switch(net, 5, 5, "l", closed=False)
     pp.create_switch(net, 6, 0, "t", closed=False)
     pp.create_switch(net, 0, 0, "t3", closed=False)
     pp.create_line_from_parameters(net, pp.create_bus(net, 110, in_service=False), 6, 50, 0.03, 0.3, 12, 1.0)
-    grid = through_json(net, tmp_path)
+    grid = grid_of(net)
     assert noted(grid, "MW: line 5, line 6, trafo 0, trafo3w 0 (hv).")
     assert_as_runpp(net, grid, own_flow(grid, 0), within=1e-3, within_mw=0.25)
 
 
-def test_compensators_and_extended_wards(net, tmp_path):
+def test_compensators_and_extended_wards(net, grid_of):
     pp.create_xward(net, 6, 2, 1, 1, 3, 1, 12, 1.03)
     pp.create_svc(net, 9, 20, -40, 1.0, 140, controllable=False)
     pp.create_svc(net, 11, 100, -200, 1.008, 130)
-    grid = through_json(net, tmp_path)
+    grid = grid_of(net)
     assert noted(grid, "inner voltage source are approximated")
     assert_as_runpp(net, grid, own_flow(grid, 0), within=2e-3, within_mw=0.1, init="dc")
 
 
-def test_what_is_approximated_is_named_in_ac_alone(net, tmp_path):
+def test_what_is_approximated_is_named_in_ac_alone(net, grid_of):
     net.load.loc[0, "const_z_q_percent"] = 50
     net.impedance["rtf_pu"] = 0.02
     net.trafo.loc[0, "tap_step_degree"] = 60
     net.gen["reactive_capability_curve"] = True
     pp.create_gens(net, [2, 6], 1, vm_pu=1.0, in_service=[True, False])
     pp.set_user_pf_options(net, trafo_loading="power")
-    grid = through_json(net, tmp_path)
+    grid = grid_of(net)
     for text in ("constant power", "rft_pu", "PST is steered", "capability", "differ at bus 2", "trafo_loading"):
         assert noted(grid, text)
         assert not any(text in note for note in grid.notes)
@@ -166,9 +178,9 @@ def test_what_is_approximated_is_named_in_ac_alone(net, tmp_path):
         ("gen", "vm_pu", 0.0, "vm_pu is not positive for Gas. Give the voltage in per unit."),
     ],
 )
-def test_a_lack_in_ac_data_leaves_the_dc_grid(net, tmp_path, kind, column, value, message):
+def test_a_lack_in_ac_data_leaves_the_dc_grid(net, grid_of, kind, column, value, message):
     net[kind].loc[0, column] = value
-    grid = through_json(net, tmp_path)
+    grid = grid_of(net)
     assert grid.ac is None
     assert grid.lacks_for_ac.startswith("net.json: ")
     assert message in grid.lacks_for_ac

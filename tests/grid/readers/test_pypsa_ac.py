@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.ac.own_hour import own_flow
+from tests.grid.readers.helpers import read
 from tests.pypsa_networks import QUIET, connections, pypsa, through_netcdf, triangle  # noqa: F401
 
 pytestmark = QUIET
@@ -24,6 +25,19 @@ def network():
     net.add("Link", "Cable", bus0="A", bus1="C", p_nom=50, p_set=40, efficiency=0.95)
     net.add("ShuntImpedance", "Bank", bus="C", g=1e-5, b=2e-4)
     return net
+
+
+@pytest.fixture
+def grid_of(tmp_path, monkeypatch):
+    """Reads a network without its netCDF, which takes most of the time."""
+
+    def grid_of(net):
+        monkeypatch.setattr(pypsa, "Network", lambda: net)
+        monkeypatch.setattr("pstray.grid.readers.pypsa.network._load", lambda network, path: [])
+        (tmp_path / "grid.nc").write_text("unread")
+        return read(tmp_path / "grid.nc")
+
+    return grid_of
 
 
 def differences(net, grid, flows):
@@ -56,17 +70,17 @@ def test_one_of_everything_flows_as_in_pf_with_a_pst_turned(tmp_path):
     assert max(found.values()) < 1e-6
 
 
-def test_plants_hold_their_voltage_where_the_file_says_nothing(tmp_path):
+def test_plants_hold_their_voltage_where_the_file_says_nothing(grid_of):
     net = triangle()
     net.add("Generator", "shed", bus="B", p_nom=1e4, carrier="load")
-    grid = through_netcdf(net, tmp_path)
+    grid = grid_of(net)
     np.testing.assert_equal(grid.ac.buses.held_pu, [1, np.nan, 1])
     assert noted(grid, "Warning: No generator has control = 'PV' or a q_set")
     assert noted(grid, "loads draw no Mvar")
     assert not any("q_set" in note for note in grid.notes)
 
 
-def test_hourly_mvar_are_a_share_of_the_demand_or_constant(tmp_path):
+def test_hourly_mvar_are_a_share_of_the_demand_or_constant(grid_of):
     net = triangle()
     net.loads_t.q_set["town"] = 0.2 * net.loads_t.p_set["town"]
     net.generators_t.q_set["gas"] = [1.0, 2.0, 6.0]
@@ -75,7 +89,7 @@ def test_hourly_mvar_are_a_share_of_the_demand_or_constant(tmp_path):
     net.add("Load", ["works", "homes"], bus=["B", "homes"], p_set=20, q_set=5)
     net.add("StorageUnit", "battery", bus="B", p_nom=30, p_set=[-20, 25, 0])
     net.add("ShuntImpedance", "leak", bus="B", g=1e-5)
-    grid = through_netcdf(net, tmp_path)
+    grid = grid_of(net)
     buses = grid.ac.buses
     np.testing.assert_allclose(buses.mvar_per_mw, [0, 0, 0.2])
     np.testing.assert_allclose(buses.fixed_mvar, [0, 5, -3])
@@ -97,10 +111,10 @@ def a_gap(net):
         (lambda net: net.lines.update({"r": {"BC": np.inf}}), "r, g or b is missing or infinite for BC. Give"),
     ],
 )
-def test_a_lack_in_ac_data_leaves_the_dc_grid(tmp_path, change, message):
+def test_a_lack_in_ac_data_leaves_the_dc_grid(grid_of, change, message):
     net = triangle()
     change(net)
-    grid = through_netcdf(net, tmp_path)
+    grid = grid_of(net)
     assert grid.ac is None
     assert grid.lacks_for_ac.startswith("grid.nc: ")
     assert message in grid.lacks_for_ac
