@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pstray.ac.hours import AcHours, Failure
+from pstray.ac.hours import NO_BRANCH, AcHours, Failure
 from pstray.arrays import Bools, Floats
 from pstray.problem.case import Case
+
+_NEGLECTS = (Failure.REACTIVE_POWER, Failure.NO_CONVERGENCE_AFTER_AN_OUTAGE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,9 @@ class SameHours:
         """An overload that orders could have mended leaves the cost too low, unless it has a price."""
         gravest = Failure.OVERLOAD if case.security.overload_price else Failure.NO_CONVERGENCE_AFTER_AN_OUTAGE
         chosen = np.all([year.failure <= gravest for year in years], axis=0)
+        # A limit that orders had to neglect in one year alone would pass for a saving.
+        neglected = [np.where(np.isin(year.failure, _NEGLECTS), year.cause, NO_BRANCH) for year in years]
+        chosen &= (np.array(neglected) == neglected[0]).all(axis=0)
         weights = case.hours[years[0].scenario[chosen]]
         return SameHours(chosen, weights, 1 - len(chosen) / int(case.in_set.sum()))
 

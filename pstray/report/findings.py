@@ -62,6 +62,7 @@ def _of_the_year(of: year.Year) -> Iterator[tuple[str | None, bool]]:
 
 def _in_ac(of: year.Year) -> Iterator[tuple[str | None, bool]]:
     yield ac.saving(of), of.benefits["ac_saving"] is None or of.benefits["pays_in_ac"] is False
+    yield ac.pays_only_in_ac(of), True
     yield ac.left_out(of), True
     yield ac.winner(of), ac.winner_changes(of)
     yield ac.verdict(of), not of.run["ac_verified"]

@@ -130,6 +130,7 @@ SCHEMAS = {
         ("label", _TEXT),
         *_AC_SAVINGS,
         ("ac_lead ac_lead_error ac_worst_cost", _REAL),
+        ("pays_in_ac", _FLAG),
     ),
     "curative": _schema(
         ("run_id", _TEXT), ("scenario outage", _WHOLE), ("control", _TEXT), ("order move", _REAL), ("tap", _WHOLE)

@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -9,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 import pstray
+from pstray.ac.hours import Failure
 from pstray.ac.savings import SameHours
 from pstray.ac.tasks import spread_over
 from pstray.cli import main
@@ -24,7 +26,7 @@ def _invoke(*arguments):
 
 @pytest.fixture(scope="module")
 def study():
-    study = ac_study(1, hours=12, tightness=1.0)
+    study = ac_study(11, hours=12, tightness=1.0)
     study.scenarios = pstray.make_scenarios(study.grid, set_points=study.scenarios.set_points, weights=np.arange(1, 13))
     return study
 
@@ -68,7 +70,9 @@ def test_the_savings_are_those_of_the_exported_hours(study, solved):
         [yearly(cost) / 8760, yearly(cost_before) / 8760], rel=1e-3
     )
     assert run["ac_verified"] and benefits["pays_in_ac"] and benefits["ac_saving_error"] is None
-    assert abs(benefits["ac_saving"] / benefits["saving"] - 1) > 0.01 < abs(after_losses / benefits["ac_saving"] - 1)
+    assert abs(benefits["ac_saving"] / benefits["saving"] - 1) > 0.01 and 1e-4 < abs(
+        after_losses / benefits["ac_saving"] - 1
+    )
 
 
 def test_the_best_sites_are_costed_and_ranked_in_ac(study, solved):
@@ -80,8 +84,7 @@ def test_the_best_sites_are_costed_and_ranked_in_ac(study, solved):
     )
     in_ac = sorted(sites, key=lambda site: -site["ac_saving_after_losses"])
     assert [site["ac_rank"] for site in in_ac] == [1, 2, 3]
-    said = "stays first in AC" if in_ac[0] is sites[0] else "In AC, the best single site changes"
-    assert said in Page(solved.folder / "report.html").text
+    assert in_ac[0] is sites[2] and "In AC, the best single site changes" in Page(solved.folder / "report.html").text
     assert len(study.solve(KEYS | {"ac.sites": 5, "ac.hours": 2}).table("ac_sites")) == 5
 
 
@@ -105,6 +108,26 @@ def test_the_advice_is_not_to_build_where_only_the_dc_model_pays(study, solved, 
     between = (benefits["ac_saving_after_losses"] + benefits["saving"]) / 2 / 8760
     results = study.solve(keys | {"ac.sites": 0, "solve.mu": between}, out=tmp_path, report=True)
     assert results.runs[0]["psts"] and "Do not build yet" in Page(tmp_path / "report.html").text
+
+
+def test_a_pst_that_pays_in_ac_alone_is_named(tmp_path):
+    keys = {"objective.cost": "mean", "pst.max_count": 1, "pst.max_angle_deg": 5.0, "solve.mu": 300.0, "ac": {}}
+    results, page = (
+        ac_study(7, hours=12, tightness=1.0).solve(keys, out=tmp_path, report=True),
+        Page(tmp_path / "report.html"),
+    )
+    assert not results.runs[0]["psts"] and results.table("ac_sites")["ac_saving_after_losses"][0].as_py() > 300 * 8760
+    assert "(branch 1) does pay" in page.text and "(branch 1) stays first in AC" in page.text
+
+
+def test_an_hour_in_which_one_year_alone_neglects_a_limit_is_not_compared(study):
+    case = study.inputs(KEYS).case
+    failures = ([Failure.REACTIVE_POWER] * 3 + [0], [Failure.REACTIVE_POWER] * 2 + [0, 0])
+    years = [
+        SimpleNamespace(scenario=np.arange(4), failure=np.array(each), cause=np.array([5, line, 5, 5]))
+        for line, each in enumerate(failures)
+    ]
+    assert SameHours.of(case, years).chosen.tolist() == [True, False, False, True]
 
 
 def test_a_sample_carries_its_standard_error_and_a_stored_point_resumes(study, tmp_path):

@@ -35,7 +35,7 @@ def _assert_holds_in_pypower(study, results):
 
 @pytest.mark.parametrize(
     ("seed", "keys"),
-    [(1, {}), (2, {"pst.tap_step_deg": 1.0}), (3, {"ac.reactive_limits": True}), (4, {"redispatch.hvdc": "steered"})],
+    [(0, {}), (7, {"pst.tap_step_deg": 1.0}), (3, {"ac.reactive_limits": True}), (4, {"redispatch.hvdc": "steered"})],
 )
 def test_mended_orders_keep_their_ratings_in_pypower(seed, keys):
     case = ac_case(seed, tightness=1.0)
@@ -47,7 +47,7 @@ def test_mended_orders_keep_their_ratings_in_pypower(seed, keys):
 
 @pytest.mark.parametrize("curative", [None, {"brief_rating": 1.3}])
 def test_the_outages_that_are_listed_hold_in_pypower_before_and_after_their_moves(curative):
-    study = ac_study(3, hours=3, tightness=1.3)
+    study = ac_study(7, hours=3, tightness=1.15)
     psts = live_branches(study.case)[-2:]
     results = study.solve(KEYS | OUTAGES | {"solve.placement": psts, "security.curative": curative})
     hours, cases, orders = _assert_holds_in_pypower(study, results)

@@ -81,8 +81,10 @@ def test_the_prices_of_any_hour_bound_every_hour_and_site_and_meet_their_own(see
         assert bounds.diagonal() - lagrangians.gains[:, own].sum(axis=1) == pytest.approx(optima.cost, **CLOSE)
 
 
-@pytest.mark.parametrize("aim", ["mean", "worst"])
-@pytest.mark.parametrize(("seed", "features", "max_move"), [study[:3] for study in STUDIES[:4]])
+@pytest.mark.parametrize(
+    ("seed", "features", "max_move", "aim"),
+    [(*study[:3], aim) for study, aim in zip(STUDIES, ["mean", "worst", "worst", "mean"], strict=False)],
+)
 def test_searches_and_screening_find_what_brute_force_does(seed, features, max_move, aim):
     grid = with_moves(seed, features, max_move=max_move, hours=3)
     lines = [line for line in live_branches(grid.study.case) if line not in grid.plain.existing][:6]

@@ -15,10 +15,10 @@ def with_error(year: Year, row: Row, name: str) -> str:
     return year.terms.total(row[name]) + ("" if error is None else f" ± {year.terms.total(error)}")
 
 
-def _last_saving(year: Year) -> str:
-    if year.benefits["ac_saving_after_losses"] is None:
-        return f"{with_error(year, year.benefits, 'ac_saving')} a year"
-    return f"{with_error(year, year.benefits, 'ac_saving_after_losses')} a year after losses"
+def _last_saving(year: Year, row: Row) -> str:
+    if row["ac_saving_after_losses"] is None:
+        return f"{with_error(year, row, 'ac_saving')} a year"
+    return f"{with_error(year, row, 'ac_saving_after_losses')} a year after losses"
 
 
 def does_not_pay(year: Year) -> str | None:
@@ -27,9 +27,17 @@ def does_not_pay(year: Year) -> str | None:
         return None
     weight = year.case.sites.weight(tuple(year.case.grid.branch_indices(year.run["psts"]).tolist()))
     return (
-        f"Do not build yet: the DC model's choice, {in_prose(pst_labels(year.run))}, saves {_last_saving(year)} in AC, "
-        f"and costs {year.terms.yearly(year.run['mu'] * weight)} a year."
+        f"Do not build yet: the DC model's choice, {in_prose(pst_labels(year.run))}, saves in AC "
+        f"{_last_saving(year, year.benefits)}, and costs {year.terms.yearly(year.run['mu'] * weight)} a year."
     )
+
+
+def pays_only_in_ac(year: Year) -> str | None:
+    paying = [site for site in year.ac_sites if site["pays_in_ac"]]
+    if year.run["psts"] or not paying:
+        return None
+    best = min(paying, key=lambda site: site["ac_rank"])
+    return f"In AC, a PST on {in_prose(site_label(best))} does pay: it saves {_last_saving(year, best)}."
 
 
 def saving(year: Year) -> str | None:
@@ -91,7 +99,7 @@ def winner_changes(year: Year | None) -> bool:
 
 def winner(year: Year) -> str | None:
     """Whether the DC model's best single site is the best in AC too."""
-    if len(year.ac_sites) < 2:
+    if len(year.ac_sites) < 2 or not any(site["ac_saving"] for site in year.ac_sites):
         return None
     first, other = year.ac_sites[0], min(year.ac_sites[1:], key=lambda site: site["ac_rank"])
     ours, theirs, count = in_prose(site_label(first)), in_prose(site_label(other)), len(year.ac_sites)
@@ -102,7 +110,7 @@ def winner(year: Year) -> str | None:
     if winner_changes(year):
         text = f"In AC, the best single site changes: {theirs} beats {ours} by {lead}."
     else:
-        text = f"Among the best {count} single sites, {ours} stays first in AC, ahead of {theirs} by {lead}."
+        text = f"Among the best {count} single sites, {ours} stays first in AC; {theirs} differs from it by {lead}."
     too_close = year.terms.by_mean and abs(other["ac_lead"]) < 2 * (other["ac_lead_error"] or 0.0)
     return text + " The sample cannot tell them apart." * too_close
 

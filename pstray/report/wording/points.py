@@ -151,6 +151,7 @@ def proof(run: Row) -> str:
     objective = figure(run["objective"])
     if run["status"] == "optimal":
         among = "for this placement" if run["method"] == "fixed" else "over all allowed placements"
+        among += "" if run["ac_verified"] is None else " in the DC model"
         return (
             f"Proved optimal {among}, among {_policies_compared(run)}: the objective is {objective}, "
             f"with a gap of {percent(run['gap'])}."

@@ -18,6 +18,7 @@ from pstray.hourly.groups import group_hours
 from pstray.placement.answer import Answer
 from pstray.problem.case import Case
 from pstray.problem.problem import Problem
+from pstray.problem.tolerances import TOLERANCE_MW
 from pstray.storage.artefacts import store_solution
 from pstray.storage.results import hourly_allowance
 from pstray.storage.schema import StoredAc
@@ -26,6 +27,9 @@ from pstray.study.running.benefits import finite
 from pstray.study.settings.economics import HOURS_IN_YEAR, MWH_IN_GWH
 from pstray.study.settings.point import Settings
 from pstray.verification.claim import Claim
+
+# Mending stops this near to a rating, so it cannot show a smaller lead over the DC model's first site.
+_TIE = 1e-3
 
 
 def ac_notes(case: Case, options: AcOptions) -> list[str]:
@@ -130,9 +134,21 @@ def _site_rows(case: Case, settings: Settings, without: AcHours, years: dict[int
     first = next(iter(years.values()))
     for rank, (site, year) in enumerate(years.items(), start=1):
         lead = counted(first) - counted(year)
-        row = {"rank": rank, "branch": int(case.grid.branches.number[site]), "label": case.grid.branch_label(site)}
+        row: Record = {
+            "rank": rank,
+            "branch": int(case.grid.branches.number[site]),
+            "label": case.grid.branch_label(site),
+        }
         row |= {"ac_lead": _yearly(same.mean(lead)), "ac_lead_error": _yearly(same.standard_error(lead))}
-        rows.append(row | _savings(same, without, year) | {"ac_worst_cost": float(year.cost[same.chosen].max())})
-    by_mean = settings.objective.cost == "mean"
-    in_ac = sorted(rows, key=lambda row: -row["ac_lead"] if by_mean else row["ac_worst_cost"])
-    return [row | {"ac_rank": in_ac.index(row) + 1} for row in rows]
+        row |= _savings(same, without, year) | {"ac_worst_cost": float(year.cost[same.chosen].max())}
+        rows.append(row | {"pays_in_ac": _worth(row, settings, case.sites.weight((site,))).get("pays_in_ac")})
+    if settings.objective.cost == "mean":
+        leads, size = np.array([row["ac_lead"] / HOURS_IN_YEAR for row in rows]), rows[0]["ac_saving"] / HOURS_IN_YEAR
+    else:
+        leads, size = (
+            np.array([rows[0]["ac_worst_cost"] - row["ac_worst_cost"] for row in rows]),
+            rows[0]["ac_worst_cost"],
+        )
+    leads[np.abs(leads) <= _TIE * abs(size) + TOLERANCE_MW * case.cost_scale] = 0
+    ranks = 1 + np.argsort(np.argsort(-leads, kind="stable"))
+    return [row | {"ac_rank": int(rank)} for row, rank in zip(rows, ranks, strict=True)]
