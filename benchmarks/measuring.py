@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from statistics import median
 from typing import Any, TypeVar
@@ -37,6 +38,7 @@ GERMANY = {
     "security.overload_price": 1000,
 }
 """Keys that turn the study `screen-118` into the German year."""
+TOP_3_WITH_OUTAGES = N_1 | {"screen.top": 3} | MEAN
 
 
 def require_data() -> None:
@@ -98,6 +100,13 @@ class Command:
 def command(name: str, study: str, keys: Mapping[str, Any], *flags: str, repeats: int = 1) -> Command:
     """The run of median time. A bundled study gets the Danish year, unless the keys replace its scenarios."""
     keys = dict(keys) if "scenarios" in keys else DANISH | dict(keys)
+    return _measured_once(name, study, json.dumps(keys), flags, repeats)
+
+
+@cache
+def _measured_once(name: str, study: str, keys_as_json: str, flags: tuple[str, ...], repeats: int) -> Command:
+    """Tables that share a command share its measurement."""
+    keys = json.loads(keys_as_json)
     runs = sorted((run_command(name, study, keys, flags) for _ in range(repeats)), key=lambda run: run.seconds)
     if any(run.exit_code for run in runs):
         sys.exit(f"pstray {name} {study} failed with {keys}.")

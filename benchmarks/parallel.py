@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import pstray
-from benchmarks.measuring import DANISH, GERMANY, MEAN, N_1, Stages, command, duration, markdown, pglib, same, timed
+from benchmarks.measuring import DANISH, GERMANY, MEAN, TOP_3_WITH_OUTAGES, Stages, command, duration, markdown, pglib, same, timed
 from pstray.execution.ray_session import local_session
 
 _CORES = (2, 16, 64, 256)
 _STUDIES = {
-    "Sweep: 24 seeds × `exact` and `greedy`": {
-        "sweep.scenarios.seed": list(range(24)),
+    "Sweep: 12 seeds × `exact` and `greedy`": {
+        "sweep.scenarios.seed": list(range(12)),
         "sweep.solve.method": ["exact", "greedy"],
     },
     "`parallel-greedy`, μ = 0.1, width 4": {"solve.method": "parallel-greedy"},
@@ -32,10 +32,10 @@ def _solve(keys: dict[str, Any], workers: int | None) -> pstray.Results:
 
 
 def _in_turns(keys: dict[str, Any]) -> tuple[pstray.Results, float, float]:
-    """One worker's results, and the best of three times on one and on two. Taking turns evens out a busy host."""
+    """One worker's results, and the better of two times on one and on two. Taking turns evens out a busy host."""
     times: dict[int | None, list[float]] = {1: [], None: []}
     results = {}
-    for workers in [1, None] * 3:
+    for workers in [1, None] * 2:
         results[workers], seconds = timed(lambda workers=workers: _solve(keys, workers))
         times[workers].append(seconds)
     for ours, theirs in zip(results[None].runs, results[1].runs, strict=True):
@@ -73,7 +73,7 @@ def _years() -> tuple[list[list[str]], list[list[str]]]:
     rows, projections = [], []
     for name, keys in (
         ("`case2869_pegase`, top 10", pglib("case2869_pegase")),
-        ("Germany, every outage, top 3", GERMANY | N_1 | {"screen.top": 3}),
+        ("Germany, every outage, top 3", GERMANY | TOP_3_WITH_OUTAGES),
     ):
         one, two = (command("screen", "screen-118", keys | MEAN, "--workers", workers) for workers in "12")
         same(two.output["screening"][-1]["mean_cost"], one.output["screening"][-1]["mean_cost"], name, share=0)

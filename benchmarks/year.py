@@ -10,7 +10,7 @@ from benchmarks.measuring import (
     DATA,
     GERMANY,
     MEAN,
-    N_1,
+    TOP_3_WITH_OUTAGES,
     command,
     duration,
     markdown,
@@ -40,8 +40,8 @@ def _screening() -> str:
         ("`case2869_pegase`, top 10", pglib("case2869_pegase"), 11420.366),
         ("`case9241_pegase`, top 10", pglib("case9241_pegase"), None),
         ("Germany, top 3", GERMANY | {"screen.top": 3}, 96998.83),
-        ("Germany, every outage, top 3", GERMANY | N_1 | {"screen.top": 3}, 260564.25),
-        ("`case2869_pegase`, every outage, top 3", pglib("case2869_pegase") | N_1 | {"screen.top": 3}, None),
+        ("Germany, every outage, top 3", GERMANY | TOP_3_WITH_OUTAGES, 260564.25),
+        ("`case2869_pegase`, every outage, top 3", pglib("case2869_pegase") | TOP_3_WITH_OUTAGES, None),
     ):
         done = command("screen", "screen-118", keys | MEAN, "--workers", "2")
         best = done.output["screening"][0]
