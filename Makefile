@@ -7,7 +7,7 @@ INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
 TEST_SETTINGS = OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
 	MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TOP_PAD_=67108864 GLIBC_TUNABLES=glibc.malloc.hugetlb=1
 
-.PHONY: demo install test test-pandapower lint wheel benchmark compare
+.PHONY: demo install test test-thorough test-pandapower lint wheel benchmark compare
 
 demo: install
 	$(VENV)/bin/pstray run secure-179
@@ -18,6 +18,10 @@ install: $(VENV)/has-cases
 
 test: $(VENV)/has-test
 	$(TEST_SETTINGS) $(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup --durations 15
+
+# The further seeds, sizes and combinations of the same checks. Run it before a release.
+test-thorough: $(VENV)/has-test
+	$(TEST_SETTINGS) $(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup -m thorough
 
 # pandapower and PyPSA need different versions of pandas, so pandapower's tests get an environment of their own.
 test-pandapower:
@@ -33,7 +37,7 @@ wheel: $(VENV)/bin/python
 	$(VENV)/bin/python -m pip wheel --quiet --no-deps --wheel-dir dist .
 
 benchmark: $(VENV)/has-benchmark,pypsa
-	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test,pandapower
+	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-engines
 	$(VENV)/bin/python -m benchmarks $(PARTS)
 
 compare: $(VENV)/has-cases

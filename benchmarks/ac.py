@@ -5,7 +5,17 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from benchmarks.measuring import CHECKOUT, GERMANY, MEAN, PANDAPOWER_PYTHON, command, duration, markdown, one_core, pglib
+from benchmarks.measuring import (
+    CHECKOUT,
+    GERMANY,
+    MEAN,
+    PANDAPOWER_PYTHON,
+    command,
+    duration,
+    markdown,
+    one_core,
+    pglib,
+)
 
 
 def tables() -> Iterator[tuple[str, str]]:
@@ -26,8 +36,14 @@ def _years() -> Iterator[tuple[str, str]]:
         savings.append([f"{name}, branch {branch}", *millions, hours, "yes" if run["ac_verified"] else "no"])
         alone, together = (done.records[0]["ac_seconds"] for done in (one, two))
         times.append([name, duration(alone), duration(together), f"{alone / together:.2f}", *two.cells])
-    yield "ac-saving", markdown(["Million a year", "DC", "AC", "After losses", "Hours compared", "`ac_verified`"], savings)
-    yield "ac-time", markdown(["Mending two years", "1 worker", "2 workers", "Speed-up", "Whole command", "Memory"], times)
+    yield (
+        "ac-saving",
+        markdown(["Million a year", "DC", "AC", "After losses", "Hours compared", "`ac_verified`"], savings),
+    )
+    yield (
+        "ac-time",
+        markdown(["Mending two years", "1 worker", "2 workers", "Speed-up", "Whole command", "Memory"], times),
+    )
 
 
 def _flows() -> str:
@@ -35,4 +51,6 @@ def _flows() -> str:
         command_line = [PANDAPOWER_PYTHON, "-m", "benchmarks.ac_engines"]
         rows = json.loads(subprocess.run(command_line, cwd=CHECKOUT, check=True, stdout=subprocess.PIPE).stdout)
     cells = [[name, *(f"{1000 * seconds:.3g}" for seconds in times)] for name, times in rows.items()]
-    return markdown(["ms for each flow", "pstray, 128 hours at once", "pstray, one", "lightsim2grid", "pandapower"], cells)
+    return markdown(
+        ["ms for each flow", "pstray, 128 hours at once", "pstray, one", "lightsim2grid", "pandapower"], cells
+    )

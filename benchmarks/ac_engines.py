@@ -79,5 +79,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     threadpool_limits(1)
-    nets = {"`case1354pegase`": pandapower.networks.case1354pegase(), "`case2869pegase`": pandapower.networks.case2869pegase()}
+    nets = {
+        "`case1354pegase`": pandapower.networks.case1354pegase(),
+        "`case2869pegase`": pandapower.networks.case2869pegase(),
+    }
     print(json.dumps({name: _seconds(name, net) for name, net in nets.items()}))

@@ -25,7 +25,10 @@ def _references() -> str:
     for keys, cost in ((day, 550094.36), (day | _CURATIVE, 538766.66)):
         best = command("screen", "screen-118", keys).output["screening"][0]
         cells.append(f"{same(best['mean_cost'], cost, 'Germany'):,.2f} (branch {best['branch']})")
-    return markdown(["Mean cost", "Preventive", "Curative", "Moves of 5° at most"], [*rows, ["Germany, the first day's best site", *cells, ""]])
+    return markdown(
+        ["Mean cost", "Preventive", "Curative", "Moves of 5° at most"],
+        [*rows, ["Germany, the first day's best site", *cells, ""]],
+    )
 
 
 def _times() -> str:
@@ -35,7 +38,9 @@ def _times() -> str:
         ("`case2869_pegase`", pglib("case2869_pegase") | TOP_3_WITH_OUTAGES),
         ("Germany with five existing PSTs", GERMANY | TOP_3_WITH_OUTAGES | _FIVE_PSTS),
     ):
-        preventive, curative = (command("screen", "screen-118", keys | more, "--workers", "2") for more in ({}, _CURATIVE))
+        preventive, curative = (
+            command("screen", "screen-118", keys | more, "--workers", "2") for more in ({}, _CURATIVE)
+        )
         best = curative.output["screening"][0]
         costs = f"{best['mean_cost_without']:,.2f} to {best['mean_cost']:,.2f} (branch {best['branch']})"
         rows.append([name, costs, *curative.cells, f"{curative.seconds / preventive.seconds:.2f}"])

@@ -7,7 +7,19 @@ from collections.abc import Iterator
 from typing import Any
 
 import pstray
-from benchmarks.measuring import DANISH, GERMANY, MEAN, TOP_3_WITH_OUTAGES, Stages, command, duration, markdown, pglib, same, timed
+from benchmarks.measuring import (
+    DANISH,
+    GERMANY,
+    MEAN,
+    TOP_3_WITH_OUTAGES,
+    Stages,
+    command,
+    duration,
+    markdown,
+    pglib,
+    same,
+    timed,
+)
 from pstray.execution.ray_session import local_session
 
 _CORES = (2, 16, 64, 256)

@@ -16,6 +16,7 @@ from pstray.cli import main
 from pstray.report.wording import ENDINGS
 from pstray.storage.columns import SCHEMAS
 from pstray.study.settings.validation import schema_keys
+from tests.tiers import quick
 
 ROOT = Path(__file__).parents[1]
 
@@ -98,16 +99,17 @@ def test_the_walk_through_runs(tmp_path, monkeypatch):
     assert list((tmp_path / "results" / "mine" / "figures").glob("*.svg"))
 
 
-def test_the_rts_gmlc_study_screens_and_solves(real_data, monkeypatch):
+@pytest.mark.parametrize("hours", quick(1, [48, 500]))
+def test_the_rts_gmlc_study_screens_and_solves(real_data, monkeypatch, hours):
     monkeypatch.chdir(real_data / "rts-gmlc")
     study = tomllib.loads(next(block for block in blocks(page("time-series.md"), "toml") if "RTS_GMLC" in block))
-    keys = {"scenarios.hours": 500, "screen.top": 1, "screen.policies": 1, "objective.cost": "worst"}
+    keys = {"scenarios.hours": hours, "screen.top": 1, "screen.policies": 1, "objective.cost": "worst"}
     keys |= {"uncertainty.set": "hull", "policy.features": "auto", "policy.max_features": 12}
     (best, *_) = pstray.screen(study, overrides=keys, workers=1).table("screening").to_pylist()
     assert best["verified"]
     assert best["saving"] > 0
     assert best["guaranteed_cost"] >= best["worst_case_cost"] - 0.01
-    (run,) = pstray.solve(study, overrides={"scenarios.hours": 500}, workers=1).runs
+    (run,) = pstray.solve(study, overrides={"scenarios.hours": hours}, workers=1).runs
     assert (run["status"], run["verified"]) == ("optimal", True)
 
 

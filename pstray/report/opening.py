@@ -67,7 +67,7 @@ def _key_figures(of: Year) -> Tiles | None:
         tiles["Net present value"] = large(benefits["net_present_value"])
     if benefits["net_present_value_over_opening"] is not None:
         tiles["Net present value over an opening"] = large(benefits["net_present_value_over_opening"])
-    elif benefits["cost_without"] > 0 and not rivals.opening_wins(of):
+    elif benefits["cost_without"] > 0 and not of.ac and not rivals.opening_wins(of):
         tiles[f"Share of the {of.terms.noun} saved"] = percent(benefits["saving"] / benefits["cost_without"])
     if benefits["ac_saving_after_losses"] is not None:
         tiles["In AC, after losses"] = of.terms.total(benefits["ac_saving_after_losses"])

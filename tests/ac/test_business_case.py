@@ -69,9 +69,14 @@ def test_the_savings_are_those_of_the_exported_hours(study, solved):
     assert [run["ac_mean_cost"], run["ac_no_pst_mean_cost"]] == pytest.approx(
         [yearly(cost) / 8760, yearly(cost_before) / 8760], rel=1e-3
     )
+    assert benefits["ac_saving_after_losses"] - benefits["ac_saving"] == pytest.approx(
+        after_losses - expected["ac_saving"], rel=0.02
+    )
+    assert benefits["ac_net_present_value"] == pytest.approx(benefits["ac_saving"] * (1 - 1.04**-25) / 0.04 - 1e5)
     assert run["ac_verified"] and benefits["pays_in_ac"] and benefits["ac_saving_error"] is None
-    assert abs(benefits["ac_saving"] / benefits["saving"] - 1) > 0.01 and 1e-4 < abs(
-        after_losses / benefits["ac_saving"] - 1
+    assert (
+        abs(benefits["ac_saving"] / benefits["saving"] - 1) > 0.01
+        and abs(after_losses / benefits["ac_saving"] - 1) > 1e-4
     )
 
 

@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 import pstray
+from pstray.ac.hours import Failure
+from pstray.ac.mending import InAc, _next_deratings
 from pstray.hourly.deratings import Deratings
 from pstray.hourly.policy import HourlyOptimum
+from pstray.problem.policy import Policy
+from pstray.verification.claim import Claim
 from tests.ac.peers import ac_case, ac_study, exported, pypower_flow
 from tests.curative.explicit import with_moves
 from tests.plain_cases import studied, two_lines
@@ -35,7 +39,7 @@ def _assert_holds_in_pypower(study, results):
 
 @pytest.mark.parametrize(
     ("seed", "keys"),
-    [(0, {}), (7, {"pst.tap_step_deg": 1.0}), (3, {"ac.reactive_limits": True}), (4, {"redispatch.hvdc": "steered"})],
+    [(11, {}), (7, {"pst.tap_step_deg": 1.0}), (3, {"ac.reactive_limits": True}), (4, {"redispatch.hvdc": "steered"})],
 )
 def test_mended_orders_keep_their_ratings_in_pypower(seed, keys):
     case = ac_case(seed, tightness=1.0)
@@ -124,9 +128,27 @@ def test_a_priced_overload_costs_what_it_is_in_ac():
     assert hours["cost"][0] == pytest.approx(10 * 100 * (hours["max_loading"][0] - 1)) and hours["cost"][0] > 550
 
 
-def test_orders_beyond_their_range_are_not_verified(monkeypatch):
-    monkeypatch.setattr("pstray.ac.mending.InAc._in_range", lambda self, states, *_: np.arange(len(states)) > 0)
-    assert sorted(map(str, _two_buses([100, 120])[1]["failure"])) == ["None", "orders out of range"]
+@pytest.mark.parametrize(("angle", "failure"), [(5.0, Failure.NONE), (5.01, Failure.ORDERS_OUT_OF_RANGE)])
+def test_orders_beyond_their_range_are_not_verified(angle, failure):
+    case = ac_case(2)
+    case["branch"][:, 5:8] = 1000
+    problem = ac_study(2, hours=1, case=case).inputs(KEYS).problem
+    inputs, last = problem.units.state_names, problem.grid.n_branches - 1
+    policy = Policy(
+        (f"pst_{problem.grid.branches.number[last]}",), inputs, np.array([angle]), np.zeros((1, len(inputs)))
+    )
+    in_ac = InAc(problem, Claim(policy, (last,), np.inf, np.zeros(last + 1)), reactive_limits=False, mend=False)
+    assert in_ac.run(problem.scenarios).hours.failure.tolist() == [failure]
+
+
+def test_an_outage_that_binds_is_run_whatever_else_is_chosen(monkeypatch):
+    monkeypatch.setattr("pstray.ac.mending.worst_of_full_lines", lambda problem, intact: False)
+    assert _two_buses([50, 150], keys={"security.outages": [2]})[1]["outages_run"] == [[], [2]]
+
+
+def test_ratings_may_rise_again_at_first_and_then_only_fall():
+    last, new = Deratings(np.array([5.0, 1.0])), Deratings(np.array([2.0, 3.0]))
+    assert [_next_deratings(last, new, rounds).mw.tolist() for rounds in (2, 3)] == [[2, 3], [5, 3]]
 
 
 def test_mending_that_does_not_settle_is_an_overload(monkeypatch):

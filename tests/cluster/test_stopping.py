@@ -25,6 +25,7 @@ from tests.cluster.rig import (
     stored_points,
     until,
 )
+from tests.tiers import quick
 
 pytestmark = pytest.mark.xdist_group("ray")
 
@@ -61,7 +62,7 @@ def held_at_the_last_point(rig, out, workers):
     return run
 
 
-@pytest.mark.parametrize(("stop", "workers"), [(kill_9, 2), (ctrl_c, 2), (sigterm, 1)])
+@pytest.mark.parametrize(("stop", "workers"), quick(3, [(kill_9, 1), (ctrl_c, 2), (sigterm, 1), (kill_9, 2)]))
 def test_a_stopped_sweep_resumes_and_repeats_no_stored_point(rig, out, undisturbed, monkeypatch, stop, workers):
     run = held_at_the_last_point(rig, out, workers)
     assert bool(run.named("raylet")) == (workers > 1)
@@ -85,8 +86,8 @@ MILP = ("--set", "solve.method=milp", "--set", "sweep.solve.mu=[0.1, 0.2]")
 
 @pytest.mark.parametrize(
     ("method", "stop", "workers"),
-    [(LP, ctrl_c, 1), (MILP, ctrl_c, 1), (LP, sigterm, 2), (MILP, kill_9, 2)],
-    ids=["lp-ctrl_c-1", "milp-ctrl_c-1", "lp-sigterm-2", "milp-kill_9-2"],
+    quick(2, [(LP, sigterm, 1), (MILP, kill_9, 2), (LP, ctrl_c, 1), (MILP, ctrl_c, 1), (LP, sigterm, 2)]),
+    ids=["lp-sigterm-1", "milp-kill_9-2", "lp-ctrl_c-1", "milp-ctrl_c-1", "lp-sigterm-2"],
 )
 def test_a_run_stops_inside_a_native_solver(rig, out, method, stop, workers):
     study = (*SMALL, "--set", "scenarios.hours=300", *method)
@@ -96,7 +97,7 @@ def test_a_run_stops_inside_a_native_solver(rig, out, method, stop, workers):
     assert not stored_points(out), "an interrupted point is not a failed one"
     assert not pstray.status(out).running
     # The MILP would take minutes.
-    if method is LP and workers == 1:
+    if method is LP and stop is ctrl_c:
         run_here(study, out).ends_with(0)
         assert [run["verified"] for run in runs(out)] == [True, True]
 

@@ -30,6 +30,7 @@ from tests.cluster.rig import (
     stored_points,
     until,
 )
+from tests.tiers import quick
 
 pytestmark = pytest.mark.xdist_group("ray")
 
@@ -194,7 +195,7 @@ def test_ctrl_c_ends_the_tasks_and_leaves_the_cluster_running(cluster, out):
 
 @pytest.mark.parametrize(
     "token",
-    [{"RAY_AUTH_TOKEN": "0" * 64}, {"RAY_AUTH_TOKEN_PATH": None}, {"RAY_AUTH_TOKEN_PATH": "no-such-file"}],
+    quick(2, [{"RAY_AUTH_TOKEN": "0" * 64}, {"RAY_AUTH_TOKEN_PATH": None}, {"RAY_AUTH_TOKEN_PATH": "no-such-file"}]),
     ids=["wrong", "missing", "missing file"],
 )
 def test_a_bad_token_is_refused(cluster, out, token):

@@ -6,13 +6,17 @@ import numpy as np
 import pytest
 
 import pstray
+from pstray.deadline import NEVER
 from pstray.hourly.curative.least_moves import Cases, least_moves
 from pstray.hourly.duals import Lagrangians
 from pstray.hourly.policy import HourlyOptimum
+from pstray.hourly.tasks import BoundAllPsts
+from pstray.problem.problem import AS_STATED
 from tests.curative.explicit import preventive_keys, with_moves
 from tests.hourly_oracle import PlainLp
 from tests.random_grids import live_branches
 from tests.small_lp import linprog
+from tests.tiers import quick
 
 CLOSE = {"rel": 1e-5, "abs": 0.02}
 MEAN = {"objective.cost": "mean"}
@@ -43,7 +47,7 @@ def _preventive_year(grid, psts):
     return np.array([plain.cost(psts, state, available) for state, available in states])
 
 
-@pytest.mark.parametrize(("seed", "features", "max_move", "psts"), STUDIES)
+@pytest.mark.parametrize(("seed", "features", "max_move", "psts"), quick(8, STUDIES))
 def test_each_hour_costs_what_the_explicit_lp_says(seed, features, max_move, psts):
     grid = with_moves(seed, features, max_move=max_move)
     results, year, preventive = _fixed(grid, psts), grid.year(psts), _preventive_year(grid, psts)
@@ -56,7 +60,7 @@ def test_each_hour_costs_what_the_explicit_lp_says(seed, features, max_move, pst
     assert benefits["preventive_cost"] == pytest.approx(8760 * np.average(preventive, weights=grid.weights), abs=200)
 
 
-@pytest.mark.parametrize(("seed", "features", "max_move", "psts"), STUDIES[::3])
+@pytest.mark.parametrize(("seed", "features", "max_move", "psts"), quick(2, STUDIES[::3]))
 def test_a_brief_rating_of_1_gives_the_preventive_answer(seed, features, max_move, psts):
     grid = with_moves(seed, features, brief=1, max_move=max_move)
     curative, preventive = _fixed(grid, psts), _fixed(grid, psts, preventive_keys(grid))
@@ -64,7 +68,7 @@ def test_a_brief_rating_of_1_gives_the_preventive_answer(seed, features, max_mov
     assert not len(curative.table("curative"))
 
 
-@pytest.mark.parametrize(("seed", "features", "max_move", "psts"), STUDIES[::2])
+@pytest.mark.parametrize(("seed", "features", "max_move", "psts"), quick(3, STUDIES[::2]))
 def test_the_prices_of_any_hour_bound_every_hour_and_site_and_meet_their_own(seed, features, max_move, psts):
     grid = with_moves(seed, features, max_move=max_move, hours=3)
     problem = grid.study.inputs(grid.keys).problem
@@ -83,7 +87,7 @@ def test_the_prices_of_any_hour_bound_every_hour_and_site_and_meet_their_own(see
 
 @pytest.mark.parametrize(
     ("seed", "features", "max_move", "aim"),
-    [(*study[:3], aim) for study, aim in zip(STUDIES, ["mean", "worst", "worst", "mean"], strict=False)],
+    quick(2, [(*study[:3], aim) for study, aim in zip(STUDIES, ["mean", "worst", "worst", "mean"], strict=False)]),
 )
 def test_searches_and_screening_find_what_brute_force_does(seed, features, max_move, aim):
     grid = with_moves(seed, features, max_move=max_move, hours=3)
@@ -103,6 +107,15 @@ def test_searches_and_screening_find_what_brute_force_does(seed, features, max_m
     for rank in ranks:
         true = costs[rank["branch"],]
         assert rank[column] == pytest.approx(true, **CLOSE) if rank["exact"] else rank[column] <= true + 0.02
+
+
+def test_the_bound_stays_true_where_a_pst_on_every_site_is_too_many_to_move(monkeypatch):
+    grid, sites = with_moves(1), [6]
+    floor, problem = grid.value(sites, "worst"), grid.study.inputs(grid.keys | {"pst.candidates": sites}).problem
+    bound = BoundAllPsts(AS_STATED, np.arange(6), None)
+    assert bound.run(problem, NEVER)[0] == pytest.approx(floor, **CLOSE)
+    monkeypatch.setattr("pstray.hourly.tasks._MOST_MOVERS", 0)
+    assert bound.run(problem, NEVER)[0] <= floor + 0.02 < _preventive_year(grid, sites).max()
 
 
 @pytest.mark.parametrize("devices", [1, 2, 4])

@@ -90,12 +90,16 @@ def test_an_affine_policy_is_refused_with_the_reason():
     assert _study([150], {"objective.cost": "worst"}).runs[0]["policy_kind"] == "hourly"
 
 
-def test_an_hour_that_no_move_saves_is_infeasible():
+@pytest.mark.parametrize("most_movers", [30, 0])
+def test_an_hour_that_no_move_saves_is_infeasible(monkeypatch, most_movers):
+    monkeypatch.setattr("pstray.hourly.tasks._MOST_MOVERS", most_movers)
     # The lines carry 255 MW at most, and the plant at bus 2 gives 400.
     case = THREE_LINES | {"gen": case_of([], [(1, 900, 20), (2, 400, 50)], [])["gen"]}
     assert studied(case, [[654, 0, 654]], KEYS).runs[0]["verified"]
     (run,) = studied(case, [[656, 0, 656]], KEYS).runs
     assert (run["status"], run["termination"]) == ("infeasible", "overload_unavoidable")
+    # The angle that takes 8 MW off the first line, to its brief rating, leaves 256/3 + 16/3 MW on the third.
+    assert run["overload_mw"] == pytest.approx(2 / 3, abs=0.01) or not most_movers
 
 
 def test_rivals_keep_the_curative_moves_of_existing_psts():

@@ -40,6 +40,16 @@ def test_a_stored_year_opens_with_its_business_case(tmp_path, monkeypatch):
     assert "pays back" in pstray.write_report(results).read_text(encoding="utf-8")
 
 
+def test_a_stored_year_opens_with_its_rivals_curative_moves_and_ac(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / "3", tmp_path / "copy"))
+    results = pstray.load_results("planned")
+    assert all(len(results.table(name)) for name in ("rivals", "curative", "ac", "ac_sites"))
+    assert pstray.verify(results, ac=True, workers=1).runs[0]["ac_verified"]
+    assert len(pstray.apply(results, [[250, 0, 250]]).curative)
+    page = pstray.write_report(results).read_text(encoding="utf-8")
+    assert all(title in page for title in ("against its rivals", "Moves after an outage", "The DC model beside AC"))
+
+
 def test_every_stored_name_is_a_field():
     """Renaming a field must come with `stored=attribute` in the schema."""
     for shape in SHAPES:

@@ -8,6 +8,7 @@ from pstray.hourly.duals import Lagrangians, copper_plate
 from pstray.hourly.policy import HourlyOptimum
 from tests.operated_grids import FEATURES, operated
 from tests.random_grids import live_branches
+from tests.tiers import quick
 
 EACH = [(feature, *more) for feature in FEATURES for more in ((), ("outages",)) if feature not in more]
 
@@ -35,7 +36,7 @@ def test_a_new_control_changes_the_answer(feature):
     assert any(not np.allclose(operated(s, [feature]).year([]), operated(s, []).year([])) for s in (3, 4))
 
 
-@pytest.mark.parametrize("states", ["pca-box", "hull"])
+@pytest.mark.parametrize("states", quick(1, ["pca-box", "hull"]))
 @pytest.mark.parametrize("feature", ["surcharge", "volume", "link", "lossy link", "availability", "taps"])
 def test_exact_equals_milp_with_each_control(feature, states):
     grid = operated(4, [feature, *["sites"] * (feature == "taps"), *["outages"] * (states == "hull")], hours=5)

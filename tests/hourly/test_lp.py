@@ -7,6 +7,7 @@ from pstray.hourly.policy import HourlyOptimum
 from pstray.problem import outage_factors
 from tests.oracle import Oracle
 from tests.random_grids import example
+from tests.tiers import quick
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -35,7 +36,7 @@ def test_the_gradient_is_a_subgradient(seed):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("seed", [1, 4])
+@pytest.mark.parametrize("seed", quick(1, [1, 4]))
 def test_pypsa_with_an_optimised_phase_shift_agrees(seed):
     pypsa = pytest.importorskip("pypsa", minversion="1.3")
     pypsa.options.general.allow_network_requests = False

@@ -4,6 +4,7 @@ import pytest
 from pstray.hourly import pivoting, simplex
 from pstray.hourly.policy import HourlyOptimum
 from tests.operated_grids import operated
+from tests.tiers import quick
 
 MIXES = [("surcharge", "link", "outages"), ("availability", "wind", "sites"), ("volume", "lossy link", "outages")]
 
@@ -20,7 +21,7 @@ def _solved(monkeypatch, seed, break_ties=False):
     return ours, HourlyOptimum(problem, placement, break_ties=break_ties).solve(problem.scenarios), left
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", quick(12, range(24)))
 def test_pivoting_agrees_with_highs_and_leaves_it_little(monkeypatch, seed):
     ours, theirs, left = _solved(monkeypatch, seed, break_ties=seed % 2)
     assert ours.cost == pytest.approx(theirs.cost, abs=1e-4)

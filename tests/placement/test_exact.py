@@ -11,6 +11,7 @@ from pstray.placement.affine.tasks import SolvePolicy
 from pstray.placement.methods import answers
 from tests.oracle import Oracle, paper_set
 from tests.random_grids import Direct, example, live_branches
+from tests.tiers import quick
 
 BASE = {"solve.mu": 15.0, "pst.max_angle_deg": 2.0}
 VARIANTS = {
@@ -37,7 +38,7 @@ def _close(value):
     return pytest.approx(value, rel=2e-4, abs=0.01)
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("variant", quick(4, VARIANTS))
 def test_exact_equals_milp_and_both_policies_verify(monkeypatch, variant):
     built = 0
     for seed in (2, 3, *MORE_SEEDS.get(variant, ())):
@@ -53,7 +54,7 @@ def test_exact_equals_milp_and_both_policies_verify(monkeypatch, variant):
     assert built
 
 
-@pytest.mark.parametrize("seed", [3, 4, 9])
+@pytest.mark.parametrize("seed", quick(1, [3, 4, 9]))
 def test_exact_equals_brute_force_on_the_literal_model(seed):
     study = example(seed)
     (answer,) = study.answers(BASE | {"pst.max_count": 2})
@@ -70,7 +71,7 @@ def test_several_psts_can_stand_in_one_class():
     assert exact["objective"] == _close(milp["objective"])
 
 
-@pytest.mark.parametrize("seed", [3, 4, 5])
+@pytest.mark.parametrize("seed", quick(1, [3, 4, 5]))
 def test_one_frontier_answers_every_mu_as_a_search_of_its_own_would(seed):
     study, mus = example(seed), [1.0, 10.0, 40.0, 150.0, 600.0, 5000.0]
     together = study.answers(BASE, mus)

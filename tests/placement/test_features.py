@@ -1,6 +1,7 @@
 import pytest
 
 from tests.random_grids import example
+from tests.tiers import quick
 
 FIXED = {"solve.method": "fixed", "solve.mu": 0.0}
 
@@ -26,7 +27,7 @@ def test_a_limit_of_the_features_is_not_blamed_on_the_grid(method):
     assert (none["status"], none["termination"]) == ("failed", "features_too_few")
 
 
-@pytest.mark.parametrize("method", ["fixed", "exact", "greedy", "parallel-greedy"])
+@pytest.mark.parametrize("method", quick(2, ["fixed", "exact", "greedy", "parallel-greedy"]))
 @pytest.mark.parametrize("states", ["pca-box", "hull"])
 def test_auto_gives_a_verified_policy_and_a_bound_for_every_policy(method, states):
     keys = {"solve.method": method, "solve.mu": 50.0, "uncertainty.set": states, "pst.max_count": 1, "solve.width": 2}

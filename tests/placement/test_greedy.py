@@ -1,11 +1,12 @@
 import pytest
 
 from tests.random_grids import example
+from tests.tiers import quick
 
 BASE = {"solve.mu": 15.0, "pst.max_angle_deg": 6.0, "solve.epsilon": 0.01}
 
 
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", quick(2, range(7)))
 def test_parallel_greedy_lies_between_exact_and_greedy(seed):
     study = example(seed, buses=6, loops=3)
     keys = BASE | {"uncertainty.set": ["pca-box", "hull"][seed % 2], "security.overload_price": 500.0, "solve.width": 2}

@@ -17,6 +17,7 @@ from pstray.storage.results import Folder
 from tests.operated_grids import operated
 from tests.plain_cases import fed_from_bus_1, studied, triangles, two_lines
 from tests.random_grids import Direct, live_branches
+from tests.tiers import quick
 
 MIXES = [
     ("weights", "surcharge", "link"),
@@ -75,7 +76,7 @@ def test_exact_and_screen_equal_brute_force(mix, price, aim):
 
 
 @pytest.mark.parametrize("method", ["greedy", "parallel-greedy"])
-@pytest.mark.parametrize("mix", range(3))
+@pytest.mark.parametrize("mix", quick(1, range(3)))
 def test_greedy_is_no_worse_than_the_best_site_and_its_bound_is_true(mix, method):
     grid, years = brute_force(mix, 200.0)
     totals = {psts: cost + len(psts) for psts, cost in values(grid, years, "mean").items()}

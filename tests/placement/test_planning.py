@@ -6,11 +6,12 @@ import pytest
 import pstray
 from tests.oracle import Oracle, paper_set
 from tests.random_grids import Example, example, live_branches
+from tests.tiers import quick
 
 KINDS = [{"solve.method": "exact"}, {"solve.method": "milp"}, {"policy.kind": "hourly"}, {"objective.cost": "mean"}]
 
 
-@pytest.mark.parametrize("seed", [3, 4, 9])
+@pytest.mark.parametrize("seed", quick(1, [3, 4, 9]))
 def test_margins_taps_and_site_ranges_cost_what_the_literal_model_says(seed):
     study = example(seed, hours=10)
     *candidates, existing = live_branches(study.case)

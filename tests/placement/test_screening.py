@@ -6,9 +6,10 @@ from pstray.hourly.policy import HourlyOptimum
 from pstray.placement.screening import screen
 from tests.oracle import Oracle
 from tests.random_grids import Direct, example
+from tests.tiers import quick
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", quick(3, range(9)))
 def test_pruned_screening_equals_brute_force(seed):
     study, price = example(seed, hours=12, buses=8, loops=5, tightness=0.6), [None, 150.0, 150.0][seed % 3]
     keys = {"pst.max_angle_deg": 4.0, "security.overload_price": price, "security.outage_rating": "C"}

@@ -13,6 +13,7 @@ from tests.operated_grids import operated
 from tests.plain_cases import case_of, studied, two_lines
 from tests.random_grids import live_branches
 from tests.rivals.edited import edited_case, mean_cost
+from tests.tiers import quick
 
 MEAN = {"objective.cost": "mean", "pst.max_count": 1}
 
@@ -31,7 +32,8 @@ def _is_whole(case, *lost):
 
 
 @pytest.mark.parametrize(
-    ("seed", "features"), [(4, ("outages", "sites", "weights")), (9, ("taps", "link")), (6, ("outages", "surcharge"))]
+    ("seed", "features"),
+    quick(2, [(4, ("outages", "sites", "weights")), (9, ("taps", "link")), (6, ("outages", "surcharge"))]),
 )
 def test_each_rival_costs_what_the_edited_file_does(seed, features):
     grid = operated(seed, features, hours=4, loops=5, tightness=0.6)

@@ -16,6 +16,7 @@ from pstray.verification.claim import Claim
 from pstray.verification.verdict import verify_claim
 from tests.oracle import Oracle, paper_set
 from tests.random_grids import Direct, Example, random_case
+from tests.tiers import quick
 from tests.uncertainty.saved import flat_year, study_of
 
 
@@ -64,7 +65,7 @@ def _assert_proves(answer, optimum):
 
 
 @every_solver
-@pytest.mark.parametrize("factor", [1e-6, 1.0, 1e6])
+@pytest.mark.parametrize("factor", quick(1, [1e-6, 1.0, 1e6]))
 def test_scaled_costs_scale_the_answer(solver, factor):
     _assert_proves(
         _checked(_study(factor), {"solve.mu": 15 * factor, "solve.milp_solver": solver}), factor * _optimum()

@@ -11,6 +11,7 @@ from pstray.uncertainty.features import all_features
 from tests.oracle import Oracle, paper_set
 from tests.random_grids import example
 from tests.robust.problems import both_solvers
+from tests.tiers import quick
 
 
 def _solve(problem, placement, solver="structured", relax_at_mu=None):
@@ -18,7 +19,7 @@ def _solve(problem, placement, solver="structured", relax_at_mu=None):
     return solve_placement(subject, all_features(problem.states), SolverSettings(lp_solver=solver))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", quick(6, range(12)))
 def test_a_placement_costs_what_the_papers_literal_model_says(seed):
     study, price = example(seed), [None, 90.0][seed % 2]
     keys = {"pst.max_angle_deg": 3.0, "security.outage_rating": "C", "security.overload_price": price}
@@ -32,7 +33,7 @@ def test_a_placement_costs_what_the_papers_literal_model_says(seed):
         assert result.lower_bound <= expected + 1e-3
 
 
-@pytest.mark.parametrize("first", range(0, 120, 40))
+@pytest.mark.parametrize("first", quick(1, range(0, 120, 40)))
 def test_the_structured_solver_agrees_with_highs_and_seldom_falls_back(first):
     fallbacks = 0
     for seed in range(first, first + 40):
@@ -76,7 +77,7 @@ def test_the_dual_bound_holds_for_spoilt_duals(states):
         assert dual_bound(program, problem.states, spoilt, 0.0) <= optimum + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", quick(8, range(16)))
 def test_controls_that_enter_lazily_give_the_same_proved_optimum(monkeypatch, seed):
     keys = {
         "uncertainty.set": ["pca-box", "hull"][seed % 2],

@@ -100,7 +100,9 @@ def test_every_column_equals_the_plain_model(tmp_path, seed, psts):
         "net_present_value_over_opening": _present_value(over_opening, investment),
         "pays_over_opening": _present_value(over_opening, investment) > 0,
     }
-    assert set(expected) == {name for name in SCHEMAS["benefits"].names if name != "run_id"}
+    # The columns from there on need curative moves or AC, and are held in the tests of those.
+    names = SCHEMAS["benefits"].names
+    assert set(expected) == set(names[1 : names.index("preventive_cost")])
     for name, value in expected.items():
         assert row[name] == pytest.approx(value, rel=1e-4, abs=1e-3), name
 

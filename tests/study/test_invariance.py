@@ -7,6 +7,7 @@ import pytest
 
 import pstray
 from tests.random_grids import Example, random_case
+from tests.tiers import quick
 
 KINDS = {
     "pca-box": {},
@@ -40,7 +41,7 @@ def assert_same(run, expected, factor=1.0):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("seed", "factor"), [(3, 1e-6), (4, 1e6), (5, 1e-3)])
+@pytest.mark.parametrize(("seed", "factor"), quick(1, [(3, 1e-6), (4, 1e6), (5, 1e-3)]))
 def test_scaling_all_costs_scales_the_answer(seed, factor, kind):
     case = random_case(seed)
     case["gencost"][:, 4] *= factor
@@ -48,7 +49,7 @@ def test_scaling_all_costs_scales_the_answer(seed, factor, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("seed", "price"), [(3, 1e8), (4, 1e6), (5, 1e8)])
+@pytest.mark.parametrize(("seed", "price"), quick(1, [(3, 1e8), (4, 1e6), (5, 1e8)]))
 def test_an_option_that_is_too_dear_to_use_changes_nothing(seed, price, kind):
     case = random_case(seed)
     shedding = {"cost": -price, "min_redispatch": {"slope": -1.0}}
@@ -59,7 +60,7 @@ def test_an_option_that_is_too_dear_to_use_changes_nothing(seed, price, kind):
 
 
 @pytest.mark.parametrize("kind", ["pca-box", "hull", "mean"])
-@pytest.mark.parametrize("seed", [3, 4])
+@pytest.mark.parametrize("seed", quick(1, [3, 4]))
 def test_the_order_of_units_and_branches_changes_nothing(seed, kind):
     case, draw = random_case(seed), np.random.default_rng(seed)
     units, branches = draw.permutation(len(case["gen"])), draw.permutation(len(case["branch"]))

@@ -11,6 +11,7 @@ from pstray.verification.claim import Claim
 from pstray.verification.scenarios import check_scenarios
 from pstray.verification.verdict import verify_claim
 from tests.random_grids import Direct
+from tests.tiers import quick
 from tests.uncertainty.saved import FORMS, flat_year, study_of, wind_behind_a_line
 
 KEYS = {"solve.method": "fixed", "solve.placement": [3], "pst.max_angle_deg": 1.0, "solve.baseline": False}
@@ -46,13 +47,13 @@ def _assert_as_it_was(seed, form, states, kind):
     assert check_scenarios(case, claim, exact_case.scenarios).violation_mw.max() <= 1e-3 + 10 * error_mw
 
 
-@pytest.mark.parametrize("states", ["hull", "pca-box", "box"])
+@pytest.mark.parametrize("states", quick(2, ["hull", "pca-box", "box"]))
 @pytest.mark.parametrize("form", FORMS)
 def test_however_the_set_points_were_saved(form, states):
     _assert_as_it_was((4, 6, 9)[list(FORMS).index(form) % 3], form, states, "all")
 
 
-@pytest.mark.parametrize("states", ["hull", "pca-box", "box"])
+@pytest.mark.parametrize("states", quick(1, ["hull", "pca-box", "box"]))
 @pytest.mark.parametrize("kind", list(KINDS)[1:])
 def test_whatever_the_policy_reads(kind, states):
     for form in ("1 decimals", "5 decimals", "4 digits"):

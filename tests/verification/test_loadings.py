@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pstray.verification import power_flow
-from pstray.verification.loadings import worst_loadings
+from pstray.verification.loadings import Moved, worst_loadings
 from pstray.verification.power_flow import PowerFlow
 from tests.oracle import Oracle, dc_matrices
 from tests.random_grids import example
@@ -27,3 +27,11 @@ def test_passing_over_lines_changes_no_figure(monkeypatch, seed, kept):
         assert found.by_scenario == pytest.approx(np.max(loadings, axis=(0, 1)))
         assert found.by_line == pytest.approx(np.max(loadings, axis=(0, 2)), abs=1e-8)
         assert found.overloads == pytest.approx(np.max(overloads, axis=0), abs=1e-7)
+
+
+def test_a_move_is_seen_on_a_line_that_its_outage_leaves_alone():
+    case = example(0, buses=14, loops=9).inputs({"uncertainty.set": "hull", "security.outages": "all"}).case
+    no_flows, ratings = np.zeros((case.grid.n_branches, 1)), case.security.after_outage_mw
+    to_150_percent = Moved(1.5 * ratings[:, None] * (np.arange(len(ratings)) == 3)[:, None], np.ones((1, 1)))
+    found = worst_loadings(case, no_flows, ratings, {int(case.security.outages[-1]): to_150_percent})
+    assert found.by_scenario == pytest.approx([1.5]) and found.overloads[3] == pytest.approx(ratings[3] / 2)

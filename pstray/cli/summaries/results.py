@@ -12,7 +12,7 @@ from pstray.storage.results import Folder, Results
 
 def results_data(results: Results) -> dict[str, Any]:
     data = {"folder": results.folder, "ok": results.ok, "runs": results.runs}
-    data |= {name: results.table(name).to_pylist() for name in ("frontier", "benefits", "rivals")}
+    data |= {name: results.table(name).to_pylist() for name in ("frontier", "benefits", "rivals", "ac_sites")}
     if summary := Folder(results).manifest["screening"]:
         data["screening"] = leading(results.table("screening").to_pylist(), summary)
     return data

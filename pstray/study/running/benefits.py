@@ -28,7 +28,8 @@ def year_note(case: Case) -> list[str]:
     hours = float(case.hours[case.in_set].sum())
     if hours >= HOURS_IN_YEAR - 1e-6:
         return []
-    note = f"The scenarios stand for {hours:,.6g} hours. A year's figures are their mean times {HOURS_IN_YEAR:,}."
+    covered = "1 hour" if hours == 1 else f"{hours:,.6g} hours"
+    note = f"The scenarios stand for {covered}. A year's figures are their mean times {HOURS_IN_YEAR:,}."
     return [note if hours >= _NEARLY_A_YEAR * HOURS_IN_YEAR else warning(note)]
 
 
