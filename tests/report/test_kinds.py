@@ -85,7 +85,7 @@ def test_warnings_follow_the_advice_lists_go_in_tables_and_other_notes_are_count
     keys = {"objective.cost": "mean", "pst.max_count": 0, "security.overload_price": 10, "policy.features": 3}
     results = studied(triangles(5), fed_from_bus_1([[170, 0] * 5]), keys | {"security.margin": 0.01}, out=tmp_path)
     lines, page = list(summaries.of_results(results)), Page(tmp_path / "report.html")
-    assert [line.split(":")[0] for line in lines[1:4]] == ["  Warning", "  Warning", "  Not verified free of overloads"]
+    assert [line.split(":")[0] for line in lines[1:4]] == ["  Warning", "  Warning", "  Not verified in the DC model"]
     assert "on 5 lines, with at most 14.33 MW on" in lines[3]
     assert "  … and 2 more in the report" in lines
     assert len([row for row in page.rows if row[1:] == ["14.33"]]) == 5

@@ -130,7 +130,7 @@ def test_a_failed_point_is_named_beside_the_answer(tmp_path):
 def test_priced_overloads_and_the_holdout_are_shown(tmp_path):
     overrides = {"security.overload_price": 1, "uncertainty.holdout": 0.2, "uncertainty.set": "hull"}
     _, page = three_bus(tmp_path, ONE_POINT | overrides)
-    assert "Not verified" in page.text and "Verified:" not in page.text
+    assert "Not verified" in page.text and "Verified in the DC model:" not in page.text
     assert "of 8 held-out scenarios" in page.text and "Held out" in page.figures["set"]
     assert "in every hour for its worst overloads" in page.text and "foresight" in page.figures
 

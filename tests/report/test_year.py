@@ -111,7 +111,7 @@ def test_a_pst_that_does_not_pay_is_named_and_overloads_are_bought_by_the_hour(t
         "build no PST: redispatch and priced overloads come to 11.39 million a year",
         "would save 9.636 million a year, and a PST there costs 10.51 million",
         "includes their price, 500 per hour on average",
-        "the orders buy some, with 50 MW on 1-2 (branch 1)",
+        "the orders buy overloads, with 50 MW on 1-2 (branch 1)",
     )
 
 

@@ -129,11 +129,11 @@ def guarantee(run: Row) -> str:
     price = terms.rate(run["overload_cost"])
     if terms.hourly:
         return (
-            f"Not verified free of overloads: the orders buy some, {_where_overloaded(run)}. "
+            f"Not verified in the DC model: the orders buy overloads, {_where_overloaded(run)}. "
             f"The {terms.noun} includes their price, {price} {terms.when}."
         )
     return (
-        f"Not verified: the policy overloads lines by {figure(run['overload_mw'])} MW in total, "
+        f"Not verified in the DC model: the policy overloads lines by {figure(run['overload_mw'])} MW in total, "
         f"{_where_overloaded(run)}. Its {terms.noun} includes their price of {price}. "
         f"It keeps all other limits {where}."
     )

@@ -129,7 +129,7 @@ def _site_rows(case: Case, settings: Settings, without: AcHours, years: dict[int
         return rows
 
     def counted(year: AcHours) -> Floats:
-        return year.cost if case.redispatch.by_volume else cost_after_losses(year)
+        return np.where(np.isnan(year.merit_order_price), year.cost, cost_after_losses(year))
 
     first = next(iter(years.values()))
     for rank, (site, year) in enumerate(years.items(), start=1):
