@@ -195,7 +195,13 @@ def test_a_folder_of_an_earlier_release_says_that_ac_needs_a_new_run(tmp_path, v
 
 
 def test_where_costs_are_not_money_the_losses_have_no_price(study, tmp_path):
-    keys = {"redispatch.minimise": "volume", "pst.max_count": 1, "solve.mu": 0.01, "policy.kind": "hourly", "ac.hours": 4}
+    keys = {
+        "redispatch.minimise": "volume",
+        "pst.max_count": 1,
+        "solve.mu": 0.01,
+        "policy.kind": "hourly",
+        "ac.hours": 4,
+    }
     results = study.solve(keys, out=tmp_path, report=True)
     (benefits,) = results.table("benefits").to_pylist()
     assert benefits["ac_saving"] > 0 and benefits["ac_saving_after_losses"] is None and benefits["pays_in_ac"] is None

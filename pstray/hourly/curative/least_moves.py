@@ -17,7 +17,8 @@ NO_LIMIT = -1
 _LEAST_PIVOT = 1e-10
 _WITHIN_BOUND = 1e-9
 _STEPS_FOR_EACH_VARIABLE = 50
-_ENTRIES_AT_ONCE = 4_000_000
+# So many entries of the inverses stay in the cache.
+_ENTRIES_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,15 +71,12 @@ class _Vertices:
     def solve(self, tolerance_mw: float, found: LeastMoves) -> None:
         for _ in range(_STEPS_FOR_EACH_VARIABLE * self._x.shape[1]):
             limit, normal, breach = self._worst_broken(tolerance_mw)
-            kept = breach > 0
-            found.moves[self._open[~kept]] = self._moves()[~kept]
-            self._keep(kept)
-            limit, normal, breach = limit[kept], normal[kept], breach[kept]
             # The new normal as a mixture of the tight ones. One with a positive share can be let go in its favour.
             shares = (normal[:, None] @ self._inverse)[:, 0]
             can_go = shares > _LEAST_PIVOT * np.maximum(np.abs(shares).max(axis=1, keepdims=True), 1)
-            kept = can_go.any(axis=1)
-            self._record_proofs(~kept, limit, shares, found)
+            mended, kept = breach <= 0, (breach > 0) & can_go.any(axis=1)
+            found.moves[self._open[mended]] = self._moves()[mended]
+            self._record_proofs(~mended & ~kept, limit, shares, found)
             self._keep(kept)
             if not len(self._open):
                 return
@@ -86,10 +84,12 @@ class _Vertices:
         raise SolverError("The curative moves of an outage did not settle. Look for extreme ratings or reactances.")
 
     def _moves(self) -> Floats:
-        rises, falls = np.hsplit(self._x, 2)
-        return np.asarray(rises - falls)
+        devices = len(self._cases.size)
+        return np.asarray(self._x[:, :devices] - self._x[:, devices:])
 
     def _keep(self, kept: Bools) -> None:
+        if kept.all():
+            return
         self._open, self._x, self._tight = self._open[kept], self._x[kept], self._tight[kept]
         self._inverse, self._prices = self._inverse[kept], self._prices[kept]
 
