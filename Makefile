@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 COMMA = ,
-INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
+INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt $(PIP_FLAGS)
 # The tests start over a hundred Python processes, which need cached bytecode, and free and take large arrays all the
 # time. The MALLOC settings let glibc keep that memory, as fresh pages are slow in a virtual machine.
 TEST_SETTINGS = OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
@@ -19,7 +19,7 @@ install: $(VENV)/has-cases
 test: $(VENV)/has-test
 	$(TEST_SETTINGS) $(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup --durations 15
 
-# The further seeds, sizes and combinations of the same checks. Run it before a release.
+# Further seeds and sizes, and the slowest tests of clusters and reference values. Run it before a release.
 test-thorough: $(VENV)/has-test
 	$(TEST_SETTINGS) $(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup -m thorough
 

@@ -1,4 +1,4 @@
-"""`make test` runs every kind of check. `make test-thorough` adds the further seeds, sizes and combinations."""
+"""`make test-thorough` runs what `make test` has no time for: further seeds and sizes, and the slowest single tests."""
 
 import pytest
 

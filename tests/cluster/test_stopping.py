@@ -62,7 +62,9 @@ def held_at_the_last_point(rig, out, workers):
     return run
 
 
-@pytest.mark.parametrize(("stop", "workers"), quick(3, [(kill_9, 1), (ctrl_c, 2), (sigterm, 1), (kill_9, 2)]))
+@pytest.mark.parametrize(
+    ("stop", "workers"), quick(2, [(kill_9, 1), (ctrl_c, 1), (ctrl_c, 2), (sigterm, 1), (kill_9, 2)])
+)
 def test_a_stopped_sweep_resumes_and_repeats_no_stored_point(rig, out, undisturbed, monkeypatch, stop, workers):
     run = held_at_the_last_point(rig, out, workers)
     assert bool(run.named("raylet")) == (workers > 1)

@@ -133,6 +133,7 @@ def test_a_sweep_waits_for_nodes_uses_each_that_joins_and_survives_a_dead_worker
     assert_same_tables(out, undisturbed)
 
 
+@pytest.mark.thorough
 def test_a_task_that_the_memory_monitor_kills_asks_for_more_and_then_fails_its_point_alone(cluster, out):
     rig, branches = cluster.rig, BRANCHES[:3]
     for branch in branches:
@@ -154,6 +155,7 @@ def test_a_task_that_the_memory_monitor_kills_asks_for_more_and_then_fails_its_p
     assert sum(run["verified"] for run in runs(out)) == 2
 
 
+@pytest.mark.thorough
 def test_a_task_that_kills_every_worker_fails_its_point_alone_and_is_tried_again_later(cluster, out, undisturbed):
     rig, poisoned = cluster.rig, BRANCHES[1]
     rig.order(f"crash-{poisoned}")
@@ -170,6 +172,7 @@ def test_a_task_that_kills_every_worker_fails_its_point_alone_and_is_tried_again
     assert_same_tables(out, undisturbed)
 
 
+@pytest.mark.thorough
 def test_parallel_greedy_with_more_points_than_cpus_gives_the_tables_of_one_worker(cluster, tmp_path):
     study = (*SMALL, "--set", "solve.method=parallel-greedy", "--set", "solve.width=2")
     study += ("--set", "sweep.solve.mu=[0.001, 0.002, 0.005, 0.01, 0.1]")
@@ -225,6 +228,7 @@ main()
 """
 
 
+@pytest.mark.thorough
 def test_workers_without_pstray_stop_the_run(cluster, out):
     run = cluster.rig.python(BARE_WORKERS, cluster.address, "run", "three-bus", "--out", out).ends_with(2)
     assert "Error: A worker cannot import pstray. Install the same" in run.errors
@@ -260,6 +264,7 @@ main()
 """
 
 
+@pytest.mark.thorough
 def test_tasks_go_on_when_the_only_node_with_enough_memory_dies(cluster, out):
     rig = cluster.rig
     rig.order("hold-2")

@@ -49,7 +49,7 @@ def test_exact_equals_milp_with_each_control(feature, states):
     assert pstray.verify(results, workers=1).ok
 
 
-@pytest.mark.parametrize("feature", ["surcharge", "volume", "lossy link", "availability", "sites", "taps"])
+@pytest.mark.parametrize("feature", quick(3, ["surcharge", "volume", "lossy link", "availability", "sites", "taps"]))
 def test_at_one_state_the_affine_policy_is_the_plain_lp(feature):
     for seed in (3, 4, 5):
         grid = operated(seed, [feature, "outages"], hours=1)

@@ -63,7 +63,7 @@ def test_a_grid_that_is_safe_with_its_psts_at_rest_costs_nothing(kind):
     assert (run["status"], run["objective"], run["verified"]) == ("optimal", 0, True)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", quick(2, KINDS))
 def test_a_verdict_names_its_true_cause(kind):
     two_loops = _double_lines([[250, 100], [100, 250]], [100, 200])
     assert _verdict(two_loops, kind | {"pst.max_count": 2}) == ("optimal", "proved")

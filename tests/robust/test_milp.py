@@ -73,7 +73,7 @@ def test_scaled_costs_scale_the_answer(solver, factor):
 
 
 @every_solver
-@pytest.mark.parametrize("dear", ["shedding", "overload"])
+@pytest.mark.parametrize("dear", quick(1, ["shedding", "overload"]))
 def test_a_price_that_is_never_paid_changes_nothing(solver, dear):
     keys = {"solve.mu": 15e-4, "solve.milp_solver": solver}
     keys |= {"security.overload_price": 1e4} if dear == "overload" else {}

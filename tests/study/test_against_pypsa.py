@@ -5,6 +5,7 @@ import pytest
 
 import pstray
 from tests.pypsa_networks import QUIET, connections, pypsa, saved, triangle  # noqa: F401
+from tests.tiers import quick
 
 pytestmark = [*QUIET, pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")]
 
@@ -30,7 +31,7 @@ def assert_agrees(net, folder, **keys):
     np.testing.assert_allclose(results.table("verification")["cost"], redispatch, atol=0.05)
 
 
-@pytest.mark.parametrize("efficiency", [1, 0.9])
+@pytest.mark.parametrize("efficiency", quick(1, [1, 0.9]))
 def test_steered_links(tmp_path, efficiency):
     net = triangle()
     if efficiency == 1:

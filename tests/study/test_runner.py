@@ -17,6 +17,7 @@ from pstray.study.running.plan import Planner, Supplied
 from pstray.study.settings.loading import bundled_studies, load_study
 from tests.oracle import Oracle, paper_set
 from tests.random_grids import example
+from tests.tiers import quick
 
 BASE = {"pst.max_angle_deg": 2.0}
 
@@ -113,7 +114,7 @@ def test_moving_the_study_changes_nothing(own_study, tmp_path, performed):
     assert not performed
 
 
-@pytest.mark.parametrize("part", ["points", "solutions", "inputs", "work", "."])
+@pytest.mark.parametrize("part", quick(3, ["points", "solutions", "inputs", "work", "."]))
 def test_damaged_files_are_made_again(tmp_path, part):
     expected = _tables(_solve("three-bus", tmp_path))
     for path in (tmp_path / part).iterdir():
