@@ -48,3 +48,8 @@ class SameHours:
 
 def cost_after_losses(year: AcHours) -> Floats:
     return year.cost + year.merit_order_price * year.losses_mw
+
+
+def sample_shows(difference: float, standard_error: float | None) -> bool:
+    """Whether a difference is more than the luck of the sample. With no standard error, every hour was run."""
+    return abs(difference) >= 2 * (standard_error or 0.0)

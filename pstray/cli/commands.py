@@ -293,5 +293,5 @@ def init(terminal: Terminal, grid: tuple[str, ...], out: str | None, overrides: 
       pstray init "days/*.uct"
     """
     path = pstray.init_study(grid, out, overrides=overrides)
-    terminal.show(lambda: [f"Wrote {path}. Next: pstray run {shlex.quote(str(path))}"], lambda: {"study": path})
+    terminal.show(lambda: [f"Wrote {path}. Next: pstray check {shlex.quote(str(path))}"], lambda: {"study": path})
     return True

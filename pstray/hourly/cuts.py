@@ -15,9 +15,9 @@ from pstray.problem.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """n cuts. Each says that a cost is at least its `base`, less its `gains` on the classes of the new PSTs."""
+    """n cuts. Each says that a cost is at least its `constant`, less its `gains` on the classes of the new PSTs."""
 
-    base: Floats  # (n,), or (n, G) with a figure for each group of hours
+    constant: Floats  # (n,), or (n, G) with a figure for each group of hours
     gains: Floats  # (n, C)
 
     @staticmethod
@@ -26,7 +26,7 @@ class Cuts:
 
     @staticmethod
     def joined(parts: Sequence["Cuts"]) -> "Cuts":
-        return Cuts(np.concatenate([part.base for part in parts]), np.concatenate([part.gains for part in parts]))
+        return Cuts(np.concatenate([part.constant for part in parts]), np.concatenate([part.gains for part in parts]))
 
 
 def cuts_at(problem: Problem, duals: Duals, states: Floats) -> Cuts:

@@ -100,11 +100,11 @@ class SolveBlock:
         """Each hour's own prices give a cut on its cost. A group's cut is their weighted sum."""
         distinct, which = duals.distinct()
         lagrangians = Lagrangians(problem, distinct)
-        base = np.maximum(lagrangians.at_own(states, which), floors)
+        constant = np.maximum(lagrangians.at_own(states, which), floors)
         # No PST gains more in an hour than takes its cost down to the floor.
-        gains = np.minimum(lagrangians.gains[which], (base - floors)[:, None])
+        gains = np.minimum(lagrangians.gains[which], (constant - floors)[:, None])
         weighted_sums = sparse.csr_array((problem.shares[self.block.hours], np.arange(len(states)), self.block.starts))
-        return Cuts(weighted_sums @ base, weighted_sums @ gains)
+        return Cuts(weighted_sums @ constant, weighted_sums @ gains)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,15 +134,15 @@ class SolveCentres:
     def _group_cuts(self, problem: Problem, lagrangians: Lagrangians, classes: Ints) -> Cuts:
         """Each hour takes the prices that bound this placement highest. A group's cut is its hours' weighted sum."""
         hours, own_gain = self.groups.hours, lagrangians.gains[:, classes].sum(axis=1, keepdims=True)
-        base, best_prices = np.empty(len(hours)), np.empty(len(hours), dtype=np.int64)
+        constant, best_prices = np.empty(len(hours)), np.empty(len(hours), dtype=np.int64)
         for start in range(0, len(hours), _HOURS_AT_ONCE):
             some = slice(start, start + _HOURS_AT_ONCE)
             values = lagrangians.at(problem.scenarios[hours[some]])
             best_prices[some] = (values - own_gain).argmax(axis=0)
-            base[some] = values[best_prices[some], np.arange(values.shape[1])]
+            constant[some] = values[best_prices[some], np.arange(values.shape[1])]
         shares, shape = problem.shares[hours], (len(self.groups), len(lagrangians.gains))
         weight_of_prices = sparse.csr_array((shares, best_prices, self.groups.starts), shape=shape).toarray()
-        return Cuts(self.groups.sums(shares * base), weight_of_prices @ lagrangians.gains)
+        return Cuts(self.groups.sums(shares * constant), weight_of_prices @ lagrangians.gains)
 
 
 @dataclass(frozen=True, eq=False)

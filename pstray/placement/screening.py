@@ -77,7 +77,7 @@ def _ranked(aim: Aim, before: Placement, top: int) -> list[SiteRank]:
     branches, classes = aim.problem.sites.next_sites(before), additions(aim.problem.sites, before)
     ranking, count = Ranking(aim, Alternatives(classes, before, top=top)), len(branches)
     ranking.run(lambda still_open, _: aim.budget.tell(f"{count - still_open:,} of {count:,} sites settled"))
-    highest = sorted(aim.hour_cuts.on_worst_cost, key=lambda cut: -cut.base)[:_WORST_CUTS]
+    highest = sorted(aim.hour_cuts.on_worst_cost, key=lambda cut: -cut.constant)[:_WORST_CUTS]
     at_worst = np.max([cut.at(classes) for cut in highest], axis=0)
     leaders = [index for index in ranking.leaders[:top] if np.isfinite(ranking.settled[index])]
     bounds: list[float] = ranking.bounds.tolist()

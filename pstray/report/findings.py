@@ -49,6 +49,7 @@ def _sentences(subject: Subject, run: Row) -> Iterator[tuple[str | None, bool]]:
 
 def _of_the_year(of: year.Year) -> Iterator[tuple[str | None, bool]]:
     """An affine point's year is left to the business case, unless the study asks for it."""
+    yield rivals.stronger_remedy(of), True
     yield rivals.untested_opening(of), True
     yield rivals.real_device_fails(of), True
     if not of.run["psts"] or not (of.terms.hourly or of.economics or of.rivals):
@@ -62,6 +63,8 @@ def _of_the_year(of: year.Year) -> Iterator[tuple[str | None, bool]]:
 
 def _in_ac(of: year.Year) -> Iterator[tuple[str | None, bool]]:
     yield ac.saving(of), of.benefits["ac_saving"] is None or of.benefits["pays_in_ac"] is False
+    yield ac.too_few_hours(of), True
+    yield ac.far_from_dc(of), True
     yield ac.pays_only_in_ac(of), True
     yield ac.left_out(of), True
     yield ac.winner(of), ac.winner_changes(of)

@@ -47,7 +47,8 @@ def pypower_flow(case, lost=None, angles=(), reactive_limits=False):
         "baseMVA": float(case["baseMVA"])
     }
     case["gen"] = np.pad(case["gen"], ((0, 0), (0, 21 - case["gen"].shape[1])))
-    case["bus"][:, 7:9] = 1, 0
+    # A flat start, so that the case's own voltages do not give the answer away.
+    case["bus"][:, 7:9] = case["gen"][:, 5].mean(), 0
     for row, angle in dict(angles).items():
         case["branch"][row - 1, 9] += angle
     if lost:

@@ -14,6 +14,7 @@ from pstray.ac.hours import Failure
 from pstray.ac.savings import SameHours
 from pstray.ac.tasks import spread_over
 from pstray.cli import main
+from pstray.report.wording.numbers import large
 from tests.ac.peers import ac_study, exported, pypower_flow
 from tests.report.pages import Page
 
@@ -125,6 +126,16 @@ def test_a_pst_that_pays_in_ac_alone_is_named(tmp_path):
     assert "(branch 1) does pay" in page.text and "(branch 1) stays first in AC" in page.text
 
 
+def test_a_saving_far_from_the_dc_models_gets_a_caution(solved, tmp_path):
+    keys = {"objective.cost": "mean", "pst.max_count": 1, "pst.max_angle_deg": 5.0, "ac.sites": 0}
+    (benefits,) = (
+        ac_study(7, hours=12, tightness=1.0).solve(keys, out=tmp_path, report=True).table("benefits").to_pylist()
+    )
+    share = f"{100 * benefits['ac_saving'] / benefits['saving']:.1f} % of what the DC model gives"
+    assert share in Page(tmp_path / "report.html").text
+    assert "fits these lines badly" not in Page(solved.folder / "report.html").text
+
+
 def test_an_hour_in_which_one_year_alone_neglects_a_limit_is_not_compared(study):
     case = study.inputs(KEYS).case
     failures = ([Failure.REACTIVE_POWER] * 3 + [0], [Failure.REACTIVE_POWER] * 2 + [0, 0])
@@ -141,6 +152,21 @@ def test_a_sample_carries_its_standard_error_and_a_stored_point_resumes(study, t
     assert (benefits["ac_hours"], len(hours)) == (6, 6) and benefits["ac_saving_error"] > 0
     shutil.rmtree(tmp_path / "solutions")
     assert study.solve(KEYS | {"ac.hours": 6, "ac.sites": 0}, out=tmp_path).table("ac").equals(hours)
+
+
+@pytest.mark.parametrize("hours", [3, 4], ids=["it misses every hour that saves", "its error is wide"])
+def test_the_luck_of_a_sample_decides_nothing(study, tmp_path, hours):
+    results = study.solve(KEYS | {"ac.hours": hours, "ac.sites": 0}, out=tmp_path, report=True)
+    (benefits,), text = results.table("benefits").to_pylist(), Page(tmp_path / "report.html").text
+    assert results.runs[0]["psts"] and benefits["pays_in_ac"] is None
+    assert (benefits["ac_saving_after_losses"] == 0) == (hours == 3)
+    assert "Do not build yet" not in text and "The sample is too small to tell" in text
+    assert f"By the same hours, the DC model saves {large(benefits['dc_saving_in_ac_hours'])}" in text
+
+
+def test_a_sample_decides_where_the_margin_is_wide():
+    results = ac_study(7, hours=12, tightness=1.0).solve(KEYS | {"ac.hours": 10, "ac.sites": 0})
+    assert results.table("benefits")["pays_in_ac"].to_pylist() == [True]
 
 
 def test_the_standard_error_is_the_spread_of_a_samples_mean():

@@ -51,7 +51,7 @@ def test_the_dearest_hours_are_solved_once_and_each_cut_meets_its_hours_cost(mon
     dearest = np.sort(grid.year([]))[::-1][:3]
     assert sum(solved) == 12 and found.is_worst
     assert grid.year([])[found.hours] == pytest.approx(dearest)
-    assert found.costs.cost == pytest.approx(dearest) and found.worst_cuts.base == pytest.approx(dearest)
+    assert found.costs.cost == pytest.approx(dearest) and found.worst_cuts.constant == pytest.approx(dearest)
 
 
 def _relieving(hours):

@@ -51,6 +51,15 @@ def test_a_site_is_exact_only_at_its_true_cost(every_choice):
         assert row["exact"] == every_choice
 
 
+def test_a_site_that_was_ruled_out_is_not_taken_to_cost_nothing(every_choice):
+    """The site with no taps leads, so the one with taps is never solved."""
+    keys = TAPS | {"objective.cost": "mean", "screen.rounds": 4, "screen.top": 1, "pst.candidates": [3, 6, 9, 12, 15]}
+    hours = fed_from_bus_1([NEEDS + FULL * 4, *(hour + QUIET for hour in ONE_EACH[1:3])])
+    results = studied(triangles(5), hours, keys | {"pst.sites.12.tap_step_deg": 0}, pstray.screen)
+    last = results.table("screening").to_pylist()[-2:]
+    assert [(row["branch"], row["exact"]) for row in last] == [(12, True), (15, every_choice)]
+
+
 def test_a_line_has_no_price_in_hours_in_which_the_pst_rests():
     keys = {"pst.tap_step_deg": 1, "pst.max_count": 1, "objective.cost": "mean"}
     folder = Folder(studied(triangles(1), fed_from_bus_1([NEEDS, *[[99, 99]] * 3]), keys))

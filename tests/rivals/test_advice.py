@@ -70,6 +70,24 @@ def test_the_first_sentence_is_the_advice(keys, start):
     assert _shown(MEAN | keys)[1][0].startswith(start)
 
 
+@pytest.mark.parametrize(
+    ("keys", "sentence"),
+    [
+        ({"solve.mu": 1600}, "A series reactor on branch 1 saves 26.28 million a year, far more than the opening."),
+        (
+            _economics(200e6),
+            "far more than the opening. Against doing nothing, it pays at a price below 131.4 million.",
+        ),
+        ({"solve.mu": 4000, "rivals.kinds": ["reactor"]}, "A series reactor on branch 1 saves 26.28 million a year."),
+        ({"solve.mu": 1600, "rivals": {"kinds": ["open", "reactor"], "reactance_percent": [6]}}, None),
+        ({"solve.mu": 100}, None),
+    ],
+)
+def test_advice_against_a_pst_names_a_remedy_that_does_far_more(keys, sentence):
+    text = " ".join(_shown(MEAN | {"rivals": {}} | keys)[1][:4])
+    assert sentence in text if sentence else "reactor on branch 1 saves" not in text
+
+
 def test_without_rivals_the_saving_is_against_doing_nothing():
     results, lines = _shown(MEAN)
     assert "The saving is against doing nothing" in "".join(lines[:3])

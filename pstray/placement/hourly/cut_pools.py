@@ -11,14 +11,14 @@ from pstray.hourly.tasks import Findings
 
 
 class Cut(NamedTuple):
-    """A placement costs at least `base`, less the gain of each of its PSTs."""
+    """A placement costs at least `constant`, less the gain of each of its PSTs."""
 
-    base: float
+    constant: float
     gains: Floats  # (C,) of one PST in each class
 
     def at(self, classes: Ints) -> Floats:
         """(n,) the bounds on n placements, given the classes (n, k) of their PSTs."""
-        bounds = np.full(len(classes), self.base)
+        bounds = np.full(len(classes), self.constant)
         for column in classes.T:
             bounds -= self.gains[column]
         return bounds
@@ -32,8 +32,8 @@ class HourCuts:
         self.on_overload: list[Cut] = []  # feasibility cuts, in MW: a placement that one leaves above 0 is infeasible
 
     def add(self, found: Findings) -> None:
-        self.on_worst_cost += map(Cut, found.worst_cuts.base.tolist(), found.worst_cuts.gains)
-        self.on_overload += map(Cut, found.feasibility_cuts.base.tolist(), found.feasibility_cuts.gains)
+        self.on_worst_cost += map(Cut, found.worst_cuts.constant.tolist(), found.worst_cuts.gains)
+        self.on_overload += map(Cut, found.feasibility_cuts.constant.tolist(), found.feasibility_cuts.gains)
 
 
 class _BestCuts(NamedTuple):
@@ -75,12 +75,12 @@ class MeanCuts:
             n_groups, n_classes = len(self._weights), found.by_group.gains.shape[1]
             self._from_hours[placement] = Cuts(np.full(n_groups, -np.inf), np.zeros((n_groups, n_classes)))
         cuts = self._from_hours[placement]
-        cuts.base[groups], cuts.gains[groups] = found.by_group.base, found.by_group.gains
+        cuts.constant[groups], cuts.gains[groups] = found.by_group.constant, found.by_group.gains
 
     def sum_year(self, placement: Placement) -> None:
         """Form the cut on the mean from the placement's own hours, all of which have been added."""
         cuts = self._from_hours[placement]
-        self.on_mean.append(Cut(float(cuts.base.sum()), cuts.gains.sum(axis=0)))
+        self.on_mean.append(Cut(float(cuts.constant.sum()), cuts.gains.sum(axis=0)))
 
     def sum_best(self, classes: Ints, floors: Floats) -> None:
         """Form the cut on the mean that is highest for a placement on these classes (k,).
@@ -88,30 +88,33 @@ class MeanCuts:
         No group's part lies below its floor (G,). So no PST is credited with more than takes a group down to that.
         """
         best, from_hours, at_centres = self._best(classes), list(self._from_hours.values()), self._centre_cuts()
-        base, gains = float(floors.sum()), np.zeros(at_centres.gains.shape[1])
+        constant, gains = float(floors.sum()), np.zeros(at_centres.gains.shape[1])
         for source in np.unique(best.source):
             groups = np.flatnonzero((best.source == source) & (best.bound > floors))
             if source == _FROM_A_CENTRE:
                 prices, weights = best.centre_prices[groups], self._weights[groups]
-                bases, gained = at_centres.base[prices, groups] * weights, at_centres.gains[prices] * weights[:, None]
+                constants, gained = (
+                    at_centres.constant[prices, groups] * weights,
+                    at_centres.gains[prices] * weights[:, None],
+                )
             else:
-                bases, gained = from_hours[source].base[groups], from_hours[source].gains[groups]
-            above_floor = bases - floors[groups]
-            base += above_floor.sum()
+                constants, gained = from_hours[source].constant[groups], from_hours[source].gains[groups]
+            above_floor = constants - floors[groups]
+            constant += above_floor.sum()
             gains += np.minimum(gained, above_floor[:, None], out=gained).sum(axis=0)
-        self.on_mean.append(Cut(base, gains))
+        self.on_mean.append(Cut(constant, gains))
 
     def group_bounds(self, classes: Ints, floors: Floats) -> Floats:
         """(G,) the best bound on each group's part of the mean, for a placement on these classes (k,)."""
         return np.maximum(self._best(classes).bound, floors)
 
     def _best(self, classes: Ints) -> _BestCuts:
-        by_source = np.array([cuts.base - cuts.gains[:, classes].sum(axis=1) for cuts in self._from_hours.values()])
+        by_source = np.array([cuts.constant - cuts.gains[:, classes].sum(axis=1) for cuts in self._from_hours.values()])
         from_hours, source = by_source.max(axis=0), by_source.argmax(axis=0)
         at_centres = self._centre_cuts()
-        if not len(at_centres.base):
+        if not len(at_centres.constant):
             return _BestCuts(from_hours, source, np.zeros_like(source))
-        by_prices = at_centres.base.T - at_centres.gains[:, classes].sum(axis=1)
+        by_prices = at_centres.constant.T - at_centres.gains[:, classes].sum(axis=1)
         prices = by_prices.argmax(axis=1)
         from_centre = by_prices[np.arange(len(prices)), prices] * self._weights
         source = np.where(from_centre > from_hours, _FROM_A_CENTRE, source)
@@ -121,5 +124,5 @@ class MeanCuts:
         """Joining copies them all, so it waits until they are needed. A group's cuts lie together in memory."""
         if self._not_yet_joined:
             joined = Cuts.joined([self._at_centres, *self._not_yet_joined])
-            self._at_centres, self._not_yet_joined = Cuts(np.asfortranarray(joined.base), joined.gains), []
+            self._at_centres, self._not_yet_joined = Cuts(np.asfortranarray(joined.constant), joined.gains), []
         return self._at_centres

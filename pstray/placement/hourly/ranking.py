@@ -82,14 +82,18 @@ class Ranking:
         """Until none is open. `tell` hears how many still are, and the least of their bounds."""
         while True:
             with self._aim.budget.counting():
-                batch = self._lowest()
+                batch = self._tighten_lowest()
             if not batch:
                 return
             tell(len(self._open), float(self.bounds[batch[0]]))
             self._solve_next(batch)
 
-    def _lowest(self) -> list[int]:
-        """The open placements whose bounds stay lowest even under the best cut for each. No LP is solved."""
+    def _tighten_lowest(self) -> list[int]:
+        """Raise the lowest bounds as far as the known prices allow, and return a batch of those that stay lowest.
+
+        The placement with the lowest bound first gets its own best cut, which may lift it past others or rule it out.
+        If it then comes up as the lowest again, only a solve can help, and it joins the batch.
+        """
         tightened, batch = set[int](), list[int]()
         while len(batch) < _BATCH:
             self._apply_new_cuts()

@@ -158,7 +158,7 @@ class HourlySearch(Ledger):
         """A lower bound on the cost of every placement of this count: the best cut, less its `count` greatest gains."""
         places = np.minimum([len(group) for group in self._sites.classes], count)
         latest = self.aim.cuts[-_CUTS_FOR_A_COUNT:]
-        return float(max(cut.base - np.sort(cut.gains.repeat(places))[-count:].sum() for cut in latest))
+        return float(max(cut.constant - np.sort(cut.gains.repeat(places))[-count:].sum() for cut in latest))
 
     def _guesses(self, counts: Counts, count: int, starts: list[Placement], width: int) -> list[Placement]:
         """Good placements of this count, best first: each start with its best further site, improved by swaps."""

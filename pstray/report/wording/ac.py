@@ -3,10 +3,14 @@
 import numpy as np
 
 from pstray.ac.hours import NO_BRANCH, AcHours, Failure
+from pstray.ac.savings import sample_shows
 from pstray.errors import listing
 from pstray.report.wording.labels import Row, in_prose, pst_labels, site_label
 from pstray.report.wording.numbers import counted, large, percent
 from pstray.report.wording.year import Year
+
+# The savings in AC and in the DC model mostly differ by a few per cent, and on small grids by up to a fifth.
+_FAR_APART = 0.3
 
 
 def with_error(year: Year, row: Row, name: str) -> str:
@@ -53,7 +57,26 @@ def saving(year: Year) -> str | None:
         text += f": a net present value of {large(worth)}"
     if benefits["ac_saving_error"] is not None:
         text += f". That is from a sample of {benefits['ac_hours']:,} hours, ± one standard error"
+        if (in_dc := benefits["dc_saving_in_ac_hours"]) is not None:
+            text += f". By the same hours, the DC model saves {year.terms.total(in_dc)}"
     return f"{text}." + " Rivals are costed in the DC model only." * bool(year.rivals)
+
+
+def too_few_hours(year: Year) -> str | None:
+    is_sample = year.benefits["ac_saving_error"] is not None
+    if not (is_sample and year.terms.by_mean and year.run["psts"]) or year.benefits["pays_in_ac"] is not None:
+        return None
+    return "The sample is too small to tell whether that pays in AC. Raise ac.hours, or leave it out to run every hour."
+
+
+def far_from_dc(year: Year) -> str | None:
+    in_ac, in_dc = year.benefits["ac_saving"], year.benefits["dc_saving_in_ac_hours"]
+    if not year.run["psts"] or in_ac is None or not in_dc or abs(in_ac / in_dc - 1) < _FAR_APART:
+        return None
+    return (
+        f"In AC, the saving is {percent(in_ac / in_dc)} of what the DC model gives for the same hours, so that model fits "
+        "these lines badly. If the file's reactive data are sound, go by AC, and take the choice of site as open."
+    )
 
 
 def left_out(year: Year) -> str | None:
@@ -107,12 +130,11 @@ def winner(year: Year) -> str | None:
         lead = f"{with_error(year, {**other, 'ac_lead': abs(other['ac_lead'])}, 'ac_lead')} a year"
     else:
         lead = f"{year.terms.rate(abs(first['ac_worst_cost'] - other['ac_worst_cost']))} in the worst hour"
+    if year.terms.by_mean and not sample_shows(other["ac_lead"], other["ac_lead_error"]):
+        return f"In AC, the sample cannot tell the best single site, {ours}, from {theirs}: they differ by {lead}."
     if winner_changes(year):
-        text = f"In AC, the best single site changes: {theirs} beats {ours} by {lead}."
-    else:
-        text = f"Among the best {count} single sites, {ours} stays first in AC; {theirs} differs from it by {lead}."
-    too_close = year.terms.by_mean and abs(other["ac_lead"]) < 2 * (other["ac_lead_error"] or 0.0)
-    return text + " The sample cannot tell them apart." * too_close
+        return f"In AC, the best single site changes: {theirs} beats {ours} by {lead}."
+    return f"Among the best {count} single sites, {ours} stays first in AC; {theirs} differs from it by {lead}."
 
 
 def dc_orders(hours: AcHours) -> str | None:

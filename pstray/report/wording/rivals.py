@@ -12,6 +12,8 @@ from pstray.report.wording.year import Year, decision, gain
 NOUNS = {"open": "opening", "reactor": "series reactor", "uprate": "uprating", "pst": "real PST"}
 # A rival that saves this share of what the PSTs do is named in the advice itself.
 _CLOSE = 0.5
+# Where an opening is advised, so is a look at a rival that saves this many times as much.
+_MUCH_MORE = 1.5
 
 
 def best_of(year: Year, kind: str) -> Row | None:
@@ -120,6 +122,22 @@ def against_what(run: Row, year: Year | None) -> str | None:
 
 def _yearly(year: Year, rival: Row) -> str:
     return f"{year.terms.total(rival['saving'])} a year"
+
+
+def stronger_remedy(year: Year) -> str | None:
+    """Where the advice is to buy no PST: a reactor or an uprating that saves more than what is advised."""
+    if year.run["psts"] and not opening_wins(year):
+        return None
+    opening = best_opening(year)
+    to_beat = (opening["saving"] or 0.0) if opening else 0.0
+    bought = [rival for kind in ("reactor", "uprate") if (rival := best_of(year, kind)) and rival["saving"]]
+    if (best := max(bought, key=lambda rival: rival["saving"], default=None)) is None:
+        return None
+    if best["saving"] <= _MUCH_MORE * to_beat:
+        return None
+    name, price = _name(best), best["break_even_investment"]
+    text = f"{name[0].upper()}{name[1:]} saves {_yearly(year, best)}" + ", far more than the opening" * bool(to_beat)
+    return f"{text}." if price is None else f"{text}. Against doing nothing, it pays at a price below {large(price)}."
 
 
 def untested_opening(year: Year) -> str | None:

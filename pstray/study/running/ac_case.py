@@ -9,7 +9,7 @@ from pstray.ac.hours import AcHours
 from pstray.ac.network import ac_model_of
 from pstray.ac.options import AcOptions
 from pstray.ac.outages import NEARLY_FULL
-from pstray.ac.savings import SameHours, cost_after_losses
+from pstray.ac.savings import SameHours, cost_after_losses, sample_shows
 from pstray.ac.tasks import hours_in_ac, spread_over
 from pstray.arrays import Floats
 from pstray.execution.tasks import Executor
@@ -38,7 +38,7 @@ def ac_notes(case: Case, options: AcOptions) -> list[str]:
         moves = ", those that need a curative move (before it and after)" if case.security.curative else ""
         notes.append(
             f"In AC, each hour is run with the outages that bind in it{moves}, and with the worst outage of each line "
-            f"that one loads above about {100 * NEARLY_FULL:g} %. The column outages_run lists them."
+            f"that one loads above about {100 * NEARLY_FULL:g} %. For the study's hours, ac.parquet lists them."
         )
     return notes
 
@@ -67,8 +67,9 @@ class AcCases:
             "ac_no_pst_mean_cost": same.mean(without.cost),
             "notes": [*record["row"]["notes"], *ac_notes(case, options)],
         }
-        benefits = _savings(same, without, built) | _losses(same, without, built)
-        record["benefits"] |= benefits | _worth(benefits, settings, case.sites.weight(answer.placement))
+        benefits = _savings(case, same, without, built) | _losses(same, without, built)
+        record["benefits"] |= benefits
+        record["benefits"] |= _worth(record["benefits"], settings, case.sites.weight(answer.placement))
         record["ac"] = store_solution(self.store, StoredAc(built, without))
         record["ac_sites"] = _site_rows(case, settings, without, dict(zip(sites, of_sites, strict=True)))
         record["ac_seconds"] = time.perf_counter() - start
@@ -92,13 +93,14 @@ def _yearly(by_hour: float | None) -> float | None:
 
 
 @np.errstate(invalid="ignore")
-def _savings(same: SameHours, without: AcHours, built: AcHours) -> Record:
+def _savings(case: Case, same: SameHours, without: AcHours, built: AcHours) -> Record:
     row: Record = {"ac_hours": len(same.chosen), "ac_hours_compared": int(same.chosen.sum())}
-    row["dc_saving_in_ac_hours"] = _yearly(same.mean(without.dc_cost - built.dc_cost))
-    for name, saved in (
+    row["dc_saving_in_ac_hours"] = _yearly(same.mean(case.without_dust(without.dc_cost - built.dc_cost)))
+    for name, difference in (
         ("ac_saving", without.cost - built.cost),
         ("ac_saving_after_losses", cost_after_losses(without) - cost_after_losses(built)),
     ):
+        saved = case.without_dust(difference)
         row |= {name: _yearly(same.mean(saved)), f"{name}_error": _yearly(same.standard_error(saved))}
     return row
 
@@ -118,8 +120,17 @@ def _worth(benefits: Record, settings: Settings, weight: float) -> Record:
         for suffix, saving in known.items():
             row[f"ac_net_present_value{suffix}"] = economics.net_present_value(saving, weight * economics.investment)
     if settings.objective.cost == "mean":
-        row["pays_in_ac"] = list(known.values())[-1] > HOURS_IN_YEAR * settings.solve.mu * weight
+        suffix, saving = list(known.items())[-1]
+        surplus = saving - HOURS_IN_YEAR * settings.solve.mu * weight
+        row["pays_in_ac"] = surplus > 0 if _decides(surplus, benefits[f"ac_saving{suffix}_error"], benefits) else None
     return row
+
+
+def _decides(surplus: float, standard_error: float | None, benefits: Record) -> bool:
+    """A sample that misses the few hours that matter has a small standard error too. Its saving in DC gives it away."""
+    of_year, of_sample = benefits.get("saving"), benefits["dc_saving_in_ac_hours"]
+    missed = 0.0 if None in (standard_error, of_year, of_sample) else of_year - of_sample
+    return sample_shows(surplus, standard_error) and (surplus > 0) == (surplus + missed > 0)
 
 
 def _site_rows(case: Case, settings: Settings, without: AcHours, years: dict[int, AcHours]) -> list[Record]:
@@ -140,7 +151,7 @@ def _site_rows(case: Case, settings: Settings, without: AcHours, years: dict[int
             "label": case.grid.branch_label(site),
         }
         row |= {"ac_lead": _yearly(same.mean(lead)), "ac_lead_error": _yearly(same.standard_error(lead))}
-        row |= _savings(same, without, year) | {"ac_worst_cost": float(year.cost[same.chosen].max())}
+        row |= _savings(case, same, without, year) | {"ac_worst_cost": float(year.cost[same.chosen].max())}
         rows.append(row | {"pays_in_ac": _worth(row, settings, case.sites.weight((site,))).get("pays_in_ac")})
     if settings.objective.cost == "mean":
         leads, size = np.array([row["ac_lead"] / HOURS_IN_YEAR for row in rows]), rows[0]["ac_saving"] / HOURS_IN_YEAR

@@ -3,9 +3,12 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
+import pstray
 from pstray.grid.ac_model import part_of
 from tests.ac.own_hour import own_flow
+from tests.ac.peers import exported, pypower_flow
 from tests.grid.readers.helpers import dc_flows, read
+from tests.random_grids import Example
 
 pp = pytest.importorskip("pandapower")
 
@@ -197,3 +200,17 @@ def test_the_german_grid_flows_as_in_runpp(real_data):
     pp.create_gens(net, others.bus, output_mw[1:], others.vm_pu.to_numpy())
     net.ext_grid = net.ext_grid.iloc[:1]
     assert_as_runpp(net, grid, flows, within=1e-5, within_mw=1e-2)
+
+
+def test_a_mended_german_hour_keeps_its_ratings_in_pypower(real_data):
+    folder = real_data / "simbench-ehv"
+    grid, plants = pstray.load_grid(folder / "grid.json"), {"grid.unit_table": str(folder / "plants.csv")}
+    profiles = [str(folder / f"{name}_mw.parquet") for name in ("load", "renewables")]
+    hour = pstray.make_scenarios(grid, overrides=plants | {"scenarios.unit_profiles": profiles, "scenarios.hours": 1})
+    keys = {"objective.cost": "mean", "solve.method": "fixed", "solve.placement": [410], "ac": {}}
+    results = Example({}, grid, hour).solve(keys)
+    case = exported(pstray.apply(results, hour), 0)
+    solved, rated = pypower_flow(case), case["branch"][:, 5] > 0
+    assert results.table("ac")["dc_orders_max_loading"][0].as_py() > 1.01
+    assert 0.99 < (solved.mva[rated] / case["branch"][rated, 5]).max() <= 1
+    assert solved.beyond_dispatch_mw == pytest.approx(0, abs=0.01)
