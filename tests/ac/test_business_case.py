@@ -133,7 +133,7 @@ def test_a_saving_far_from_the_dc_models_gets_a_caution(solved, tmp_path):
     )
     share = f"{100 * benefits['ac_saving'] / benefits['saving']:.1f} % of what the DC model gives"
     assert share in Page(tmp_path / "report.html").text
-    assert "fits these lines badly" not in Page(solved.folder / "report.html").text
+    assert "go by AC" not in Page(solved.folder / "report.html").text
 
 
 def test_an_hour_in_which_one_year_alone_neglects_a_limit_is_not_compared(study):

@@ -74,8 +74,8 @@ def far_from_dc(year: Year) -> str | None:
     if not year.run["psts"] or in_ac is None or not in_dc or abs(in_ac / in_dc - 1) < _FAR_APART:
         return None
     return (
-        f"In AC, the saving is {percent(in_ac / in_dc)} of what the DC model gives for the same hours, so that model fits "
-        "these lines badly. If the file's reactive data are sound, go by AC, and take the choice of site as open."
+        f"In AC, the saving is {percent(in_ac / in_dc)} of what the DC model gives for the same hours. "
+        "If the file's reactive data are sound, go by AC, and take the choice of site as open."
     )
 
 
