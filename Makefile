@@ -19,7 +19,7 @@ install: $(VENV)/has-cases
 test: $(VENV)/has-test
 	$(TEST_SETTINGS) $(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup --durations 15
 
-# Further seeds and sizes, and the slowest tests of clusters and reference values. Run it before a release.
+# Further seeds and sizes, and the slowest tests of clusters and reference values.
 test-thorough: $(VENV)/has-test
 	$(TEST_SETTINGS) $(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup -m thorough
 

@@ -12,7 +12,6 @@ _FIVE_PSTS = {"pst.existing": [9, 65, 102, 227, 410]}
 def tables() -> Iterator[tuple[str, str]]:
     yield "curative-reference", _references()
     yield "curative-time", _times()
-    yield "curative-many", _many_psts()
 
 
 def _references() -> str:
@@ -37,6 +36,7 @@ def _times() -> str:
     for name, keys in (
         ("Germany", GERMANY | TOP_3_WITH_OUTAGES),
         ("`case2869_pegase`", pglib("case2869_pegase") | TOP_3_WITH_OUTAGES),
+        ("Germany, five existing PSTs", GERMANY | TOP_3_WITH_OUTAGES | _FIVE_PSTS),
     ):
         preventive, curative = (
             command("screen", "screen-118", keys | more, "--workers", "2") for more in ({}, _CURATIVE)
@@ -45,12 +45,3 @@ def _times() -> str:
         costs = f"{best['mean_cost_without']:,.2f} to {best['mean_cost']:,.2f} (branch {best['branch']})"
         rows.append([name, costs, *curative.cells, f"{curative.seconds / preventive.seconds:.2f}"])
     return markdown(["Exact top 3, curative", "Mean cost, best site", "Time", "Memory", "Times the preventive"], rows)
-
-
-def _many_psts() -> str:
-    keys = GERMANY | N_1 | MEAN | _FIVE_PSTS | {"solve.method": "fixed", "scenarios.hours": 720}
-    rows = []
-    for name, more in (("Preventive", {}), ("Curative", _CURATIVE)):
-        done = command("run", "screen-118", keys | more, "--workers", "2")
-        rows.append([name, f"{done.output['runs'][0]['mean_cost']:,.2f}", *done.cells])
-    return markdown(["`pstray run`, 720 hours", "Mean cost", "Time", "Memory"], rows)
