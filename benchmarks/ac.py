@@ -10,9 +10,9 @@ from benchmarks.measuring import (
     GERMANY,
     MEAN,
     PANDAPOWER_PYTHON,
-    command,
     duration,
     markdown,
+    on_one_and_two,
     one_core,
     pglib,
 )
@@ -27,7 +27,7 @@ def _years() -> Iterator[tuple[str, str]]:
     savings, times = [], []
     for name, keys, branch in (("`case1354_pegase`", pglib("case1354_pegase"), 299), ("Germany", GERMANY, 410)):
         keys = keys | MEAN | {"solve.method": "fixed", "solve.placement": [branch], "ac": {}}
-        one, two = (command("run", "screen-118", keys, "--workers", workers) for workers in "12")
+        one, two = on_one_and_two("screen-118", keys, "ac_seconds")
         if one.output["benefits"] != two.output["benefits"]:
             sys.exit(f"{name}: the savings in AC depend on the workers.")
         (run,), (benefits,) = two.output["runs"], two.output["benefits"]

@@ -113,6 +113,16 @@ def _measured_once(name: str, study: str, keys_as_json: str, flags: tuple[str, .
     return runs[len(runs) // 2]
 
 
+def on_one_and_two(study: str, keys: Mapping[str, Any], seconds: str) -> tuple[Command, Command]:
+    """`run` on one worker and on two, twice in turns. Of each, the run in which its record's `seconds` are least."""
+    keys = dict(keys) if "scenarios" in keys else DANISH | dict(keys)
+    runs = [run_command("run", study, keys, ("--workers", workers)) for workers in "1212"]
+    if any(run.exit_code for run in runs):
+        sys.exit(f"pstray run {study} failed with {keys}.")
+    one, two = (min(own, key=lambda run: run.records[0][seconds]) for own in (runs[::2], runs[1::2]))
+    return one, two
+
+
 def run_command(
     name: str,
     study: str,

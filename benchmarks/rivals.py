@@ -9,7 +9,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import pstray
-from benchmarks.measuring import DANISH, GERMANY, MEAN, N_1, command, duration, markdown, pglib, problem_of, same
+from benchmarks.measuring import (
+    DANISH,
+    GERMANY,
+    MEAN,
+    N_1,
+    command,
+    duration,
+    markdown,
+    on_one_and_two,
+    pglib,
+    problem_of,
+    same,
+)
 from pstray.hourly.groups import group_hours
 from pstray.hourly.policy import HourlyOptimum
 from pstray.problem.case import mean_of
@@ -92,7 +104,7 @@ def _cost_unless_above(problem: Problem, remedy: Remedy, cutoff: float) -> float
 def _added_time() -> str:
     rows = []
     for name, keys in (("`case1354_pegase`", pglib("case1354_pegase")), ("Germany", GERMANY)):
-        runs = [command("run", "screen-118", keys | _ONE_PST | {"rivals": {}}, "--workers", each) for each in "12"]
+        runs = on_one_and_two("screen-118", keys | _ONE_PST | {"rivals": {}}, "rival_seconds")
         if runs[0].output["rivals"] != runs[1].output["rivals"]:
             sys.exit(f"{name}: the rivals depend on the workers.")
         one, two = (done.records[0]["rival_seconds"] for done in runs)

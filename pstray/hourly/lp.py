@@ -24,6 +24,8 @@ from pstray.problem.problem import Problem
 
 _LEAST_BATCH = 300
 _ENTRIES_IN_BATCH = 80_000
+# From this many curative devices on, checking a solution costs more than finding it.
+_MANY_MOVERS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,8 @@ class HourlyLp:
     def solve(self, states: Floats, deratings: Deratings = AS_RATED) -> Optima:
         """At each state (n, D). Similar states next to each other are solved fastest."""
         rounds = []
-        for pending in self._batches(len(states)):
+        has_many_movers = self.movers is not None and len(self.movers) >= _MANY_MOVERS
+        for pending in (self._coarse_to_fine if has_many_movers else self._batches)(len(states)):
             bases = None
             while len(pending):
                 hours = states[pending], deratings.part(pending)
@@ -130,6 +133,14 @@ class HourlyLp:
             size = ceil(left / ceil(left / self._batch_size)) if start or len(self.rows) else 1
             yield np.arange(start, start + size)
             start += size
+
+    def _coarse_to_fine(self, count: int) -> Iterator[Ints]:
+        """Every 64th state, then every 16th, and so on. Most then find their rows in place, and are checked once."""
+        is_left = np.ones(count, dtype=bool)
+        for step in (64, 16, 4, 1):
+            if len(states := step * np.flatnonzero(is_left[::step])):
+                is_left[states] = False
+                yield from np.array_split(states, ceil(len(states) / self._batch_size))
 
     def _programs(self, states: Floats, deratings: Deratings) -> Programs:
         return hourly_programs(

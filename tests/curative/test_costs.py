@@ -34,6 +34,7 @@ STUDIES = [
     (36, ("link",), None, []),
     (37, ("taps", "sites"), 1.0, [3, 8]),
 ]
+FIVE_MOVERS = (5, ("link",), 1.0, [8, 9, 10, 11])
 
 
 def _fixed(grid, psts, keys=None):
@@ -47,7 +48,7 @@ def _preventive_year(grid, psts):
     return np.array([plain.cost(psts, state, available) for state, available in states])
 
 
-@pytest.mark.parametrize(("seed", "features", "max_move", "psts"), quick(8, STUDIES))
+@pytest.mark.parametrize(("seed", "features", "max_move", "psts"), quick(9, [FIVE_MOVERS, *STUDIES]))
 def test_each_hour_costs_what_the_explicit_lp_says(seed, features, max_move, psts):
     grid = with_moves(seed, features, max_move=max_move)
     results, year, preventive = _fixed(grid, psts), grid.year(psts), _preventive_year(grid, psts)
