@@ -151,15 +151,17 @@ class RivalSearch:
             wanted = [self._top - sum(rival.mean_cost < np.inf for rival in rivals) for rivals in finals]
             entrants = [(kind, remedy) for kind, queue in enumerate(queues) for remedy in queue[: wanted[kind]]]
             years = years_of(self._problem, self._budget, [remedy for _, remedy in entrants])
-            failed: dict[int, int] = {}
+            failed_kinds, failed_hours = set[int](), set[int]()
             for (kind, remedy), year in zip(entrants, years, strict=True):
                 finals[kind].append(rival_of(self._problem, remedy, year))
-                failed |= {int(year.argmax()): kind} if np.isinf(year).any() else {}
-            if not failed:
+                if np.isinf(year).any():
+                    failed_kinds.add(kind)
+                    failed_hours.add(int(year.argmax()))
+            if not failed_kinds:
                 break
             # The hours in which one remedy failed weed out others like it, at far less than a year's cost.
-            waiting = [queue[wanted[kind] :] if kind in failed.values() else [] for kind, queue in enumerate(queues)]
-            queues = self._ranked(waiting, Sample(np.array(list(failed)), np.zeros(len(failed))))
+            waiting = [queue[wanted[kind] :] if kind in failed_kinds else [] for kind, queue in enumerate(queues)]
+            queues = self._ranked(waiting, Sample(np.array(sorted(failed_hours)), np.zeros(len(failed_hours))))
         return finals
 
     def _filled(self, rivals: list[Rival], shortlist: list[Remedy], queue: list[Remedy]) -> tuple[Rival, ...]:

@@ -6,12 +6,13 @@ from scipy.sparse.csgraph import connected_components
 
 import pstray
 from pstray.deadline import NEVER
+from pstray.execution.budget import Budget
 from pstray.rivals import search
 from pstray.rivals.estimates import Estimate
 from pstray.rivals.remedies import Remedy
 from tests.operated_grids import operated
 from tests.plain_cases import case_of, studied, two_lines
-from tests.random_grids import live_branches
+from tests.random_grids import Direct, Example, live_branches
 from tests.rivals.edited import edited_case, mean_cost
 from tests.tiers import quick
 
@@ -96,18 +97,31 @@ def test_an_opening_that_lets_a_studied_outage_split_the_grid_is_no_rival():
         assert [row["branches"] for row in found] == allowed
 
 
-@pytest.mark.parametrize("hours_in_sample", [1, 16])
-def test_a_rival_that_leaves_an_hour_infeasible_has_no_cost_and_makes_way(monkeypatch, hours_in_sample):
+def _with_an_opening_that_fails():
     """Opening line 1 saves most, but lets only 210 MW pass. In the last hour bus 1 needs 215 from bus 2."""
-    for name in ("_FEW_HOURS", "_MANY_HOURS"):
-        monkeypatch.setattr(search, name, hours_in_sample)
     lines = [(1, 2, 0.1, 100), (1, 2, 0.1, 210), (1, 3, 0.1, 100), (1, 3, 0.1, 500)]
     case = case_of([10, 300, 300], [(1, 900, 20), (2, 400, 50), (3, 400, 21)], lines)
     case["branch"][0][9] = -2
     usual, last = [560, 0, 0, 0, 260, 300, 900], [0, 215, 0, 215, 0, 0, 0]
     names = ("gen_1", "gen_2", "gen_3", "load_1", "load_2", "load_3", "available_gen_1")
     states = dict(zip(names, np.array([usual] * 5 + [last]).T, strict=True))
-    states["available_gen_3"] = [400] * 5 + [0]
+    return case, states | {"available_gen_3": [400] * 5 + [0]}
+
+
+def test_two_kinds_that_fail_in_the_same_hour_both_go_on():
+    case, states = _with_an_opening_that_fails()
+    grid = pstray.load_grid(case)
+    problem = Example(case, grid, pstray.make_scenarios(grid, set_points=states)).inputs(MEAN).problem
+    searching = search.RivalSearch(problem, Budget(Direct(problem), None), np.zeros(6), top=1)
+    finals = searching._finals([[Remedy(kind, (0,), 1e6), Remedy(kind, (2,), 1e6)] for kind in ("open", "reactor")])
+    assert [[np.isfinite(rival.mean_cost) for rival in rivals] for rivals in finals] == [[False, True]] * 2
+
+
+@pytest.mark.parametrize("hours_in_sample", [1, 16])
+def test_a_rival_that_leaves_an_hour_infeasible_has_no_cost_and_makes_way(monkeypatch, hours_in_sample):
+    for name in ("_FEW_HOURS", "_MANY_HOURS"):
+        monkeypatch.setattr(search, name, hours_in_sample)
+    case, states = _with_an_opening_that_fails()
     keys, weights = MEAN | {"rivals.kinds": ["open"]}, [1] * 5 + [0.01]
     results = studied(case, states, keys | {"rivals.top": 1}, weights=weights)
     assert [row["branches"] for row in _rivals(results)] == [[3]]
