@@ -14,6 +14,7 @@ import click
 
 import pstray
 from pstray.cli.terminal import Terminal, guarded, spell_out_signs
+from pstray.execution.allocator import reuse_freed_memory
 
 Command = Callable[..., None]
 
@@ -76,6 +77,7 @@ def main(quiet: bool, as_json: bool) -> None:
     # The libraries make many lasting objects. Collecting less often, and not at exit, saves half a second.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    reuse_freed_memory()
 
 
 def _command(function: Callable[..., bool]) -> Command:

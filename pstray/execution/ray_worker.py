@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from pstray.deadline import Deadline
 from pstray.errors import InputError
+from pstray.execution.allocator import reuse_freed_memory
 from pstray.execution.tasks import Inputs
 from pstray.execution.worker import perform
 from pstray.version import REVISION, __version__
@@ -20,8 +21,9 @@ _inputs: OrderedDict[str, Inputs] = OrderedDict()
 
 
 @cache
-def _limit_threads() -> None:
+def _tune_process() -> None:
     threadpool_limits(1)
+    reuse_freed_memory()
 
 
 def run_on_worker(key: str, handle: list[Any], packed_task: bytes, seconds: float, release: str) -> bytes:
@@ -41,5 +43,5 @@ def run_on_worker(key: str, handle: list[Any], packed_task: bytes, seconds: floa
         _inputs.popitem(last=False)
     task = pickle.loads(packed_task)
     # Only now are the libraries loaded whose threads are meant.
-    _limit_threads()
+    _tune_process()
     return perform(_inputs[key], task, Deadline(seconds))

@@ -1,0 +1,19 @@
+"""Tunes the C library's allocator, in pstray's own processes alone: the command and the workers."""
+
+import ctypes
+import platform
+
+# The options of glibc's mallopt(3).
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+_LARGEST_REUSED_BYTES = 32 * 2**20  # the most that glibc allows
+_MOST_KEPT_BYTES = 256 * 2**20
+_THREAD_HEAP_BYTES = 64 * 2**20  # with less padding, a thread's empty heaps are given back whatever the threshold
+
+
+def reuse_freed_memory() -> None:
+    """By default glibc hands freed arrays back to the system, and a task spends a tenth of its time on page faults."""
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES)
+        libc.mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT_BYTES)
+        libc.mallopt(_M_TOP_PAD, _THREAD_HEAP_BYTES)

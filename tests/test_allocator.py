@@ -1,0 +1,33 @@
+import platform
+import subprocess
+import sys
+
+import pytest
+
+PAGE_FAULTS = """
+import resource, sys, threading
+from pstray.execution.allocator import reuse_freed_memory
+
+def faults_of_one_round():
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    [b"x" * 2**20 for _ in range(100)]
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+
+def print_last_round():
+    print([faults_of_one_round() for _ in range(3)][-1])
+
+if sys.argv[1] == "tuned":
+    reuse_freed_memory()
+print_last_round()
+threading.Thread(target=print_last_round).start()
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc's allocator is tuned")
+def test_freed_memory_is_used_again_without_page_faults_in_any_thread():
+    plain, tuned = (
+        [int(count) for count in subprocess.check_output([sys.executable, "-c", PAGE_FAULTS, how]).split()]
+        for how in ("plain", "tuned")
+    )
+    assert len(tuned) == 2
+    assert 10 * max(tuned) < min(plain)
