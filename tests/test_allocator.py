@@ -1,3 +1,4 @@
+import os
 import platform
 import subprocess
 import sys
@@ -23,11 +24,13 @@ threading.Thread(target=print_last_round).start()
 """
 
 
+def page_faults(how):
+    """In the main thread and in another, without the allocator settings that `make test` gives."""
+    untuned = {name: value for name, value in os.environ.items() if not name.startswith(("MALLOC_", "GLIBC_"))}
+    in_main, in_other = subprocess.check_output([sys.executable, "-c", PAGE_FAULTS, how], env=untuned).split()
+    return int(in_main), int(in_other)
+
+
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc's allocator is tuned")
 def test_freed_memory_is_used_again_without_page_faults_in_any_thread():
-    plain, tuned = (
-        [int(count) for count in subprocess.check_output([sys.executable, "-c", PAGE_FAULTS, how]).split()]
-        for how in ("plain", "tuned")
-    )
-    assert len(tuned) == 2
-    assert 10 * max(tuned) < min(plain)
+    assert 10 * max(page_faults("tuned")) < min(page_faults("plain"))
