@@ -1,8 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx
 
 from pstray.errors import InputError
+from pstray.grid.readers.powsybl.cgmes.profiles import Profiles
 from tests.grid.readers.helpers import dc_flows, noted, read
 from tests.grid.readers.operator_files import warned
 from tests.grid.readers.operators.cgmes_files import Cgmes
@@ -111,3 +114,13 @@ def test_at_the_boundary_a_limit_counts_and_a_lost_pst_is_named(tmp_path):
     grid = read(model.save(tmp_path))
     assert amperes(grid)[grid.branches.name.index("Tie")] == approx(600)
     assert warned(grid, "at the boundary: PowerTransformer Border")
+
+
+@pytest.mark.parametrize(
+    ("kinds", "scanned"), [(["StateVariables"], 0), (["DiagramLayout"], 0), (["StateVariables", "Topology"], 1)]
+)
+def test_a_file_of_unused_profiles_alone_is_not_scanned(kinds, scanned):
+    header = "".join(f"<md:Model.profile>http://entsoe.eu/CIM/{kind}/1</md:Model.profile>" for kind in kinds)
+    spaces = 'xmlns:md="md" xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"'
+    text = f'<rdf:RDF {spaces}><md:FullModel>{header}</md:FullModel><Terminal rdf:ID="_1"/></rdf:RDF>'
+    assert len(Profiles([(Path("one.xml"), text.encode())], "model").of_kind("Terminal")) == scanned

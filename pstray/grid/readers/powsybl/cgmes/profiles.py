@@ -94,7 +94,7 @@ class Profiles:
 
 
 def _is_unused(header: bytes) -> bool:
-    profiles = [line for line in header.split(b"<") if line.startswith(b"md:Imported.profile>")]
+    profiles = [line for line in header.split(b"<") if line.startswith(b"md:Model.profile>")]
     return bool(profiles) and all(any(unused in line for unused in _UNUSED_PROFILES) for line in profiles)
 
 
