@@ -8,7 +8,7 @@ from pstray.arrays import Bools, Complexes, Floats, Ints
 from pstray.grid.ac_model import AcBranches
 from pstray.grid.readers.assembly import COMMON_BASE_MVA
 from pstray.grid.readers.frames import flags, numbers
-from pstray.grid.readers.pandapower.branches import SWITCH_OHM, open_switches, switches_with_impedance
+from pstray.grid.readers.pandapower.branches import SWITCH_OHM, conducts, open_switches, switches_with_impedance
 from pstray.grid.readers.pandapower.model import Equivalents
 from pstray.grid.readers.pandapower.topology import Topology, element_names
 
@@ -71,9 +71,8 @@ def _end(topology: Topology, kind: str, column: str, switch_type: str, rated_kv:
     table, switches = topology.net[kind], open_switches(topology, switch_type)
     opened = set(zip(switches["element"], switches["bus"], strict=True))
     closed = np.array([pair not in opened for pair in table[column].items()], dtype=bool)
-    conducts = (numbers(table, "parallel") != 0) & (numbers(table, "sn_mva") != 0)
     bus, live = topology.ends(kind, column)
-    return _End(bus, live & closed & conducts, _bus_kv(topology, kind, column) / rated_kv)
+    return _End(bus, live & closed & conducts(table), _bus_kv(topology, kind, column) / rated_kv)
 
 
 def _only_where(end: _End, rows: Bools) -> _End:

@@ -41,10 +41,10 @@ class _Block:
         circuit_mw: Floats = np.where(self.nominal_mw == 0, np.inf, self.nominal_mw) * share
         return circuit_mw * numbers(self.table, "parallel", 1)
 
-    @property
-    def conducts(self) -> Bools:
-        """Without circuits, or without the rated power that its impedance refers to, that impedance is infinite."""
-        return np.asarray((numbers(self.table, "parallel") != 0) & (numbers(self.table, "sn_mva") != 0))
+
+def conducts(table: Frame) -> Bools:
+    """Without circuits, or without the rated power that its impedance refers to, that impedance is infinite."""
+    return np.asarray((numbers(table, "parallel") != 0) & (numbers(table, "sn_mva") != 0))
 
 
 def pandapower_branches(topology: Topology, model: Equivalents) -> tuple[Branches, Floats, tuple[Taps, ...], list[str]]:
@@ -55,7 +55,7 @@ def pandapower_branches(topology: Topology, model: Equivalents) -> tuple[Branche
     names = [name for block in blocks for name in block.name]
     rating = np.concatenate([block.rating_mw for block in blocks])
     in_service = np.concatenate([block.live for block in blocks])
-    live = in_service & np.concatenate([block.conducts for block in blocks])
+    live = in_service & np.concatenate([conducts(block.table) for block in blocks])
     shifters = phase_shifters(topology.net, model, live)
     tap = np.concatenate([model.tap, np.ones(len(switch_reactance))])[live]
     branches = Branches(

@@ -8,7 +8,8 @@ import numpy as np
 from pstray.arrays import Bools
 from pstray.errors import listing
 from pstray.grid.options import GridOptions
-from pstray.grid.readers.frames import flags, numbers, texts
+from pstray.grid.readers.frames import flags, numbers
+from pstray.grid.readers.pandapower.branches import switches_with_impedance
 from pstray.grid.readers.pandapower.generators import KINDS
 from pstray.grid.readers.pandapower.model import BRANCH_KINDS, HELD_KINDS
 from pstray.grid.readers.pandapower.topology import BUS_COLUMNS, element_names
@@ -50,9 +51,8 @@ def _unknown_tables(net: Any) -> list[str]:
 def _switch_notes(net: Any) -> list[str]:
     """A switch with an impedance is a branch, and keeps its rating."""
     table = net.switch
-    is_branch = np.isin(texts(table, "et"), ["b"]) & (numbers(table, "z_ohm", 0) > 0)
     rated = flags(table, "closed", True) & np.isfinite(numbers(table, "in_ka")) & (numbers(table, "in_ka") > 0)
-    return _named(net, "switch", rated & ~is_branch, "in_ka is no limit here, as in rundcopp")
+    return _named(net, "switch", rated & ~switches_with_impedance(net), "in_ka is no limit here, as in rundcopp")
 
 
 def _held_notes(net: Any) -> list[str]:
