@@ -7,7 +7,7 @@ import pytest
 import pstray
 
 LAYERS = ["grid", "scenarios", "uncertainty", "execution", "problem", "hourly", "robust", "placement", "verification"]
-LAYERS += ["ac", "rivals", "storage", "study", "report", "api", "cli"]
+LAYERS += ["advice", "ac", "rivals", "storage", "study", "report", "api", "cli"]
 PACKAGE = Path(pstray.__file__).parent
 
 

@@ -1,7 +1,7 @@
 """What the AC flow showed in each hour."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
@@ -49,14 +49,21 @@ class AcHours:
     min_voltage_pu: Floats
     max_voltage_pu: Floats
     buses_off_voltage: Ints  # outside the file's range
-    cost: Floats  # of the redispatch, with the price of any overload in AC
+    cost: Floats  # of the redispatch, with the price of any overload that orders could relieve
     dc_cost: Floats  # of the DC model's orders in that model; inf where none are safe
     merit_order_price: Floats  # of one more MW; nan where costs are not money
     outages_run: Ints  # (pairs, 2) a scenario, and an outage with which it was run
+    # Of `overload_mw`, what Mvar add on the lines that they fill. `cost` leaves it out. Format 3 lacks it.
+    uncharged_mw: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def converged(self) -> Bools:
         return np.asarray(self.failure != Failure.NO_CONVERGENCE)
+
+    @property
+    def holds(self) -> Bools:
+        """The orders keep to what the study allows, which includes overloads that have a price."""
+        return np.asarray(self.failure <= Failure.PRICED_OVERLOAD)
 
     @staticmethod
     def joined(parts: Sequence["AcHours"]) -> "AcHours":

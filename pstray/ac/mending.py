@@ -46,7 +46,7 @@ class _Proposal(NamedTuple):
     orders: Floats  # (n, names) on their taps
     curative: CurativeOrders
     dc_cost: Floats  # (n,) inf where no orders are safe
-    paid: Bools  # (n, L) the lines whose overload they pay for
+    paid_mw: Floats  # (n, L) the overloads that they pay for
     binding: Bools  # (n, L) the outages that have a price, or need a move
 
 
@@ -58,7 +58,9 @@ class _Round:
 
     def overloads_to_mend(self) -> Floats:
         """(n, L) MW that are neither paid for nor beyond any orders."""
-        return np.asarray((self.trial.overloads_mw * ~self.trial.filled_by_mvar).max(axis=1) * ~self.proposal.paid)
+        return np.asarray(
+            (self.trial.overloads_mw * ~self.trial.filled_by_mvar).max(axis=1) * (self.proposal.paid_mw == 0)
+        )
 
 
 class InAc:
@@ -106,14 +108,15 @@ class InAc:
 
     def _proposal(self, states: Floats, deratings: Deratings) -> _Proposal:
         case, wiring = self._problem.case, self.wiring
-        paid, binding = np.zeros((2, len(states), case.grid.n_branches), dtype=bool)
+        paid = np.zeros((len(states), case.grid.n_branches))
+        binding = np.zeros(paid.shape, dtype=bool)
         if not isinstance(self._policy, HourlyPolicy):
-            orders, paid = self._policy(states), paid | (self._claim.priced_overload_mw > 0)
+            orders, paid = self._policy(states), paid + self._claim.priced_overload_mw
             cost = case.cost_of(wiring.redispatch(orders))
             return _Proposal(wiring.on_taps(orders), CurativeOrders.none(wiring.names), cost, paid, binding)
         orders, optima, curative = self._policy.decisions(states, deratings, with_curative=True)
         is_safe, limits = np.isfinite(optima.cost), optima.duals.limits
-        paid[:, optima.lines] = (optima.overloads > OVERLOAD_MW) & is_safe[:, None]
+        paid[:, optima.lines] = optima.overloads * ((optima.overloads > OVERLOAD_MW) & is_safe[:, None])
         hour, limit = np.nonzero((optima.duals.prices > BINDING_PRICE * case.cost_scale) & (limits.outage != INTACT))
         binding[hour, limits.outage[limit]] = binding[curative.scenario, curative.outage] = True
         cost = np.where(is_safe, self._cost(orders, optima.overload_mw), np.inf)
@@ -135,7 +138,9 @@ class InAc:
         unknown, (failure, cause) = np.where(intact.converged, 0.0, np.nan), _failures(latest)
         rating, branch = np.divmod(trial.loading.reshape(len(states), -1).argmax(axis=1), trial.loading.shape[2])
         by_line = trial.overloads_mw.max(axis=1)
-        overload = np.where(by_line > TOLERANCE_MW, by_line, 0.0).sum(axis=1) + unknown
+        overloads = np.where(by_line > TOLERANCE_MW, by_line, 0.0)
+        # Mending is blind to a line that Mvar fill. Were its AC overload charged, a PST could seem to cost more.
+        charged = np.where(trial.filled_by_mvar.any(axis=1), latest.proposal.paid_mw, overloads)
         (least, most), (hour, outage) = self.flow.model.buses.voltage_range_pu.T, np.nonzero(latest.outages_run)
         return AcHours(
             scenario=scenarios,
@@ -144,7 +149,7 @@ class InAc:
             max_loading=_max_loading(trial),
             branch=np.where(intact.converged, branch, NO_BRANCH),
             outage=trial.outage[every, rating, branch],
-            overload_mw=overload,
+            overload_mw=overloads.sum(axis=1) + unknown,
             worst_overload_mw=by_line.max(axis=1) + unknown,
             first_loading=_max_loading(trial),
             rounds=np.full(len(states), count),
@@ -152,10 +157,11 @@ class InAc:
             min_voltage_pu=intact.magnitude.min(axis=1) + unknown,
             max_voltage_pu=intact.magnitude.max(axis=1) + unknown,
             buses_off_voltage=((intact.magnitude < least - 1e-6) | (intact.magnitude > most + 1e-6)).sum(axis=1),
-            cost=self._cost(latest.proposal.orders, overload),
+            cost=self._cost(latest.proposal.orders, charged.sum(axis=1) + unknown),
             dc_cost=latest.proposal.dc_cost,
             merit_order_price=merit_order_prices(self._problem.case, states),
             outages_run=np.column_stack([scenarios[hour], outage]),
+            uncharged_mw=(overloads - charged).sum(axis=1) + unknown,
         )
 
 

@@ -38,7 +38,7 @@ class SameHours:
         return float(np.average(by_hour[self.chosen], weights=self.weights))
 
     def standard_error(self, by_hour: Floats) -> float | None:
-        """Of the mean, as if the sample were random. None where every scenario was run."""
+        """Of the mean, as if the sample were random. None where every scenario was run, or fewer than two count."""
         count, mean = np.count_nonzero(self.weights), self.mean(by_hour)
         if not self.unsampled or count < 2 or mean is None:
             return None
@@ -48,8 +48,3 @@ class SameHours:
 
 def cost_after_losses(year: AcHours) -> Floats:
     return year.cost + year.merit_order_price * year.losses_mw
-
-
-def sample_shows(difference: float, standard_error: float | None) -> bool:
-    """Whether a difference is more than the luck of the sample. With no standard error, every hour was run."""
-    return abs(difference) >= 2 * (standard_error or 0.0)

@@ -64,6 +64,12 @@ class Case:
         return unit_prices(self.units, self.redispatch)
 
     @property
+    def redispatch_is_free(self) -> bool:
+        """All units that can move have one price, upwards and downwards."""
+        prices = self.prices[self.units.movable]
+        return bool(len(prices) > 1 and np.ptp(prices) == 0)
+
+    @property
     def steered_links(self) -> Links:
         return self.grid.links if self.redispatch.steers_links else Links.none()
 
@@ -74,6 +80,11 @@ class Case:
 
     def without_dust(self, costs: Floats) -> Floats:
         return np.where(np.abs(costs) <= self.dust, 0.0, costs)
+
+    def mean_cost(self, costs: Floats) -> float:
+        """Over the scenarios in the set."""
+        mean = mean_of(costs, self.shares)
+        return 0.0 if abs(mean) <= self.dust else mean
 
     def cost_of(self, redispatch: Floats) -> Floats:
         """(n,) the cost of the units' redispatch (n, P) in MW."""

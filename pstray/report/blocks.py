@@ -6,6 +6,7 @@ from typing import Literal
 
 from matplotlib.figure import Figure
 
+Cells = Sequence[str]
 FigureName = Literal[
     "rivals",
     "ac",
@@ -34,7 +35,7 @@ class Chart:
 @dataclass(frozen=True)
 class Column:
     title: str
-    cells: Sequence[str]
+    cells: Cells
     numeric: bool = False
 
 
@@ -45,6 +46,14 @@ class Table:
     columns: Sequence[Column]
     caption: str = ""
     marked: int | None = None
+
+    @staticmethod
+    def of(
+        names: Mapping[str, Cells], figures: Mapping[str, Cells], caption: str, marked: int | None = None
+    ) -> "Table":
+        """From columns by their titles: those of text, and then those of numbers."""
+        columns = [*(Column(*each) for each in names.items()), *(Column(*each, True) for each in figures.items())]
+        return Table(columns, caption, marked)
 
     @property
     def shown(self) -> list[Column]:

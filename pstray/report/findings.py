@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from pstray.advice.decision import Reason, pays_in_ac
 from pstray.report.subject import Subject
-from pstray.report.wording import ac, curative, points, rivals, sweep, year
+from pstray.report.wording import ac, curative, points, rivals, year
 from pstray.report.wording.labels import Row
 
 
@@ -40,7 +41,6 @@ def _sentences(subject: Subject, run: Row) -> Iterator[tuple[str | None, bool]]:
         yield from _in_ac(subject.year)
     yield year.best_rejected(run, subject.top_sites), False
     yield points.mean_and_worst(run), False
-    yield sweep.agreement(subject.on_other_inputs, subject.input_keys), len(sweep.winners(subject.on_other_inputs)) > 1
     yield from ((sentence, False) for sentence in points.equivalents(run))
     yield points.proof(run), run["status"] != "optimal"
     yield points.guarantee(run), not run["verified"]
@@ -51,10 +51,12 @@ def _of_the_year(of: year.Year) -> Iterator[tuple[str | None, bool]]:
     """An affine point's year is left to the business case, unless the study asks for it."""
     yield rivals.stronger_remedy(of), True
     yield rivals.untested_opening(of), True
+    yield rivals.only_at_the_scenarios(of), True
     yield rivals.real_device_fails(of), True
+    yield year.more_co2(of), True
     if not of.run["psts"] or not (of.terms.hourly or of.economics or of.rivals):
         return
-    if not of.terms.by_mean or rivals.opening_wins(of):
+    if not of.terms.by_mean or of.advice.reason in (Reason.OPENING_DOES_AS_WELL, Reason.SAFE_ORDERS_IN_AC):
         yield year.by_hourly_optimum(of), False
     yield year.priced_part(of), bool(of.benefits["overload_saving"])
     if of.terms.by_mean and not rivals.opening_wins(of):
@@ -62,10 +64,10 @@ def _of_the_year(of: year.Year) -> Iterator[tuple[str | None, bool]]:
 
 
 def _in_ac(of: year.Year) -> Iterator[tuple[str | None, bool]]:
-    yield ac.saving(of), of.benefits["ac_saving"] is None or of.benefits["pays_in_ac"] is False
-    yield ac.too_few_hours(of), True
+    yield ac.saving(of), of.benefits["ac_saving"] is None or pays_in_ac(of.figures, of.figures.psts) is False
+    yield ac.cannot_tell(of), True
     yield ac.far_from_dc(of), True
-    yield ac.pays_only_in_ac(of), True
     yield ac.left_out(of), True
+    yield ac.uncharged_overloads(of), True
     yield ac.winner(of), ac.winner_changes(of)
     yield ac.verdict(of), not of.run["ac_verified"]

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pstray.advice.decision import Action, best_opening
 from pstray.errors import listing
 from pstray.grid.sites import steps_text
 from pstray.problem.case import Case
 from pstray.report.blocks import Block, Bullets, Caution, Column, Command, Section, Table, Tiles
 from pstray.report.findings import command, findings
 from pstray.report.subject import Subject
-from pstray.report.wording import points, rivals, screening
-from pstray.report.wording.labels import settings_text
+from pstray.report.wording import advice, points, rivals, screening, sweep
 from pstray.report.wording.numbers import counted, large, percent, period
 from pstray.report.wording.year import Year
 
@@ -20,8 +20,7 @@ from pstray.report.wording.year import Year
 def headline(subject: Subject) -> str:
     if subject.screening:
         return screening.best_site(subject.screening, subject.ranks)
-    assert subject.run is not None
-    return rivals.advice(subject.run, subject.year)
+    return sweep.opening(subject)[0]
 
 
 def opening(subject: Subject) -> list[Block]:
@@ -35,9 +34,15 @@ def opening(subject: Subject) -> list[Block]:
 
 def _opening(subject: Subject) -> Iterator[Block | None]:
     cautions, support = findings(subject, subject.run) if subject.run else ([], [])
+    if is_sweep := len(subject.runs) > 1 and not subject.screening:
+        first, *further = sweep.opening(subject)
+        yield from further
+        yield from map(Caution, subject.notes[0])
+        yield from _comparisons(subject)
+        yield sweep.in_detail(subject, first)
     if to_ask_again := command(subject):
         yield Command(to_ask_again)
-    yield from map(Caution, subject.notes[0])
+    yield from map(Caution, [] if is_sweep else subject.notes[0])
     if summary := subject.screening:
         yield from (Caution(text) for text in [screening.priced_overloads(summary)] if text)
         yield screening.mean_and_worst(summary, subject.ranks)
@@ -45,14 +50,21 @@ def _opening(subject: Subject) -> Iterator[Block | None]:
         yield screening.standing(summary)
         if subject.run:
             sought = f"A policy was sought for {counted(len(subject.runs), 'placement')}."
-            yield f"{sought} {rivals.advice(subject.run, subject.year)}"
+            yield f"{sought} {advice.sentence(subject.run, subject.year)}"
     yield from map(Caution, cautions)
     yield _troubled_points(subject)
     if not summary and subject.year and subject.terms.by_mean and subject.year.run["psts"]:
         yield _key_figures(subject.year)
     yield from support
-    yield _range_of_mu(subject)
-    yield _which_point(subject)
+    yield _range_of_prices(subject)
+    if others := len(subject.runs) - len(subject.peers):
+        yield f"The figures leave out the {counted(others, 'point')} with other inputs, objectives or policies."
+
+
+def _comparisons(subject: Subject) -> Iterator[Table]:
+    for runs, names, figures, caption in sweep.comparisons(subject):
+        marked = next((place for place, run in enumerate(runs) if run is subject.run), None)
+        yield Table.of(names, figures, caption, marked)
 
 
 def _key_figures(of: Year) -> Tiles | None:
@@ -60,8 +72,9 @@ def _key_figures(of: Year) -> Tiles | None:
     if benefits["saving"] is None:
         return None
     tiles = {"Saving a year": of.terms.total(benefits["saving"])}
-    if rivals.opening_wins(of) and (best := rivals.best_opening(of)):
-        tiles = {"The opening saves a year": of.terms.total(best["saving"]), "A PST saves": tiles["Saving a year"]}
+    if rivals.opening_wins(of) and (best := best_opening(of.figures)):
+        by_opening = of.terms.total(of.row_of(best)["saving"])
+        tiles = {"The opening saves a year": by_opening, "A PST saves": tiles["Saving a year"]}
     elif of.economics:
         tiles["Payback"] = "never" if benefits["payback_years"] is None else period(benefits["payback_years"])
         tiles["Net present value"] = large(benefits["net_present_value"])
@@ -74,13 +87,15 @@ def _key_figures(of: Year) -> Tiles | None:
     return Tiles(tiles)
 
 
-def _range_of_mu(subject: Subject) -> str | None:
-    if (run := subject.solved) is None or rivals.opening_wins(subject.year):
+def _range_of_prices(subject: Subject) -> str | None:
+    """Only where the advice follows the search."""
+    if (run := subject.solved) is None or (run["psts"] and run["advice"].action != Action.BUILD):
         return None
     for row in subject.frontier:
         if row["psts"] == run["psts"] and row["mu_min"] is not None and row["mu_min"] < row["mu_max"]:
+            text = f"Among placements, this one is best for {points.price_range(row, subject.price)}."
             mu = "the MW that one PST must save" if subject.terms.by_volume else "the cost of one PST per hour"
-            return f"Among placements, this one is best for {points.mu_range(row)}. μ is {mu}, here {run['mu']:g}."
+            return f"{text} μ is {mu}, here {run['mu']:g}."
     return None
 
 
@@ -89,18 +104,6 @@ def _troubled_points(subject: Subject) -> Caution | None:
     if len(subject.runs) < 2 or not (counts["failed"] or counts["infeasible"]):
         return None
     return Caution(f"The study has {len(subject.runs):,} points: {listing(f'{n:,} {s}' for s, n in counts.items())}.")
-
-
-def _which_point(subject: Subject) -> str | None:
-    """Of a sweep."""
-    if subject.run is None or len(subject.runs) < 2:
-        return None
-    text = f"This page is about one of {len(subject.runs):,} points: method {subject.search_name(subject.run)}"
-    if own := settings_text(subject.run, (key for key in subject.swept if not key.startswith("solve."))):
-        text += f", with {own}"
-    if others := len(subject.runs) - len(subject.peers):
-        text += f". The figures leave out the {counted(others, 'point')} with other inputs, objectives or policies"
-    return text + "."
 
 
 def overloads(subject: Subject) -> Section | None:

@@ -34,7 +34,7 @@ from pstray.version import __version__
 
 _Sections = tuple[Callable[[Subject], Section | None], ...]
 _YEAR: _Sections = (savings_over_time, relieved_lines, duty, curative_moves)
-_SEARCH: _Sections = (points.on_other_inputs, cost_against_mu, points.methods)
+_SEARCH: _Sections = (cost_against_mu, points.methods)
 _END: _Sections = (worst_loadings, set_picture, points.without_policy, points.all_points)
 _BY_MEAN: _Sections = (
     *(against_rivals, dc_beside_ac, grid_map, screening_ranks, *_YEAR, top_sites, business_case, opening.overloads),
@@ -62,6 +62,8 @@ def write_page(folder: Folder, run_id: str | None, figures: str | None) -> Path:
     subject = Subject(folder, run_id)
     with canvas.report_style():
         builders = _BY_MEAN if subject.terms.by_mean else _BY_WORST
+        if subject.stretches:
+            builders = tuple(dict.fromkeys((cost_against_mu, *builders)))
         sections = [section for build in builders if (section := build(subject))]
         charts = [block for section in sections for block in section.blocks if isinstance(block, Chart)]
         drawings: dict[str, str] = {chart.name: canvas.svg_text(chart.figure) for chart in charts}

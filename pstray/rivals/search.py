@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pstray.advice.figures import Objective, YearCost
 from pstray.arrays import Floats, Ints
 from pstray.deadline import Deadline
 from pstray.execution.budget import Budget
@@ -13,7 +14,6 @@ from pstray.hourly.groups import blocks, group_hours
 from pstray.hourly.policy import HourlyOptimum
 from pstray.problem.case import mean_of
 from pstray.problem.problem import Problem
-from pstray.problem.tolerances import without_rounding
 from pstray.rivals.estimates import Estimate, Estimates
 from pstray.rivals.remedies import Remedy, case_with
 
@@ -30,19 +30,16 @@ _TASKS_FOR_EACH_YEAR = 4
 
 
 @dataclass(frozen=True)
-class Rival:
-    """A remedy with the hourly optimum of its whole year. Both costs are inf where some hour has no safe orders."""
-
+class CostedRemedy:
     remedy: Remedy
-    mean_cost: float
-    worst_cost: float
+    cost: YearCost
 
 
 @dataclass(frozen=True)
 class Field:
-    """The rivals of one kind, the cheapest first, and how many remedies there were to choose from."""
+    """The rivals of one kind, the best by the objective first, and how many remedies there were to choose from."""
 
-    rivals: tuple[Rival, ...]
+    rivals: tuple[CostedRemedy, ...]
     allowed: int
     tried: int  # by an LP, on some hours at least
 
@@ -81,21 +78,26 @@ def years_of(problem: Problem, budget: Budget, remedies: Sequence[Remedy]) -> li
     return [np.concatenate([next(found)[0] for _ in parts])[in_order] for _ in remedies]
 
 
-def rival_of(problem: Problem, remedy: Remedy, year: Floats) -> Rival:
-    return Rival(remedy, problem.cleaned(mean_of(year, problem.shares)), problem.cleaned(year.max()))
+def costed(problem: Problem, remedy: Remedy, year: Floats) -> CostedRemedy:
+    return CostedRemedy(remedy, _year_cost(problem, year, problem.shares))
+
+
+def _year_cost(problem: Problem, by_hour: Floats, weights: Floats) -> YearCost:
+    return YearCost(problem.cleaned(mean_of(by_hour, weights)), problem.cleaned(by_hour.max()))
 
 
 class RivalSearch:
     """`without` (S,) is the year with no new PST. All kinds take each step together, so that workers stay busy."""
 
-    def __init__(self, problem: Problem, budget: Budget, without: Floats, top: int) -> None:
+    def __init__(self, problem: Problem, budget: Budget, without: Floats, top: int, *, by_mean: bool = True) -> None:
         self._problem, self._budget, self._without, self._top = problem, budget, without, top
+        self._objective = Objective(by_mean, problem.case.dust)
 
     def run(self, kinds: Sequence[list[Remedy]], pst_sites: Collection[int]) -> list[Field]:
         """A field for each list of remedies. Those on `pst_sites` are tried, whatever the prices say of them."""
         few, many = self._sample(_FEW_HOURS), self._sample(_MANY_HOURS)
         self._budget.tell("rivals, by their prices")
-        estimates = self._budget.run(Estimate(*many))
+        estimates = self._budget.run(Estimate(*(many if self._objective.by_mean else self._dearest(_FEW_HOURS))))
         shortlists = [self._likeliest(remedies, estimates, pst_sites) for remedies in kinds]
         self._budget.tell(f"{sum(map(len, shortlists)):,} rivals, on sampled hours")
         by_few = self._ranked(shortlists, few)
@@ -122,8 +124,14 @@ class RivalSearch:
         drawn = np.searchsorted(np.cumsum(chances), (np.arange(count) + 0.5) / count)
         drawn, times = np.unique(drawn, return_counts=True)
         weights = times * shares[drawn] / chances[drawn] / count
-        # The dearest hour is where a remedy most often leaves no safe orders.
-        return Sample(np.append(hours[drawn], self._without.argmax()), np.append(weights, 0.0))
+        # The dearest hours are where a remedy most often leaves no safe orders, and where its worst cost mostly lies.
+        dearest = self._dearest(1 if self._objective.by_mean else count // 2).hours
+        return Sample(np.append(hours[drawn], dearest), np.append(weights, np.zeros(len(dearest))))
+
+    def _dearest(self, count: int) -> Sample:
+        """Each counts for half as much as the one before."""
+        hours = np.argsort(-self._without, kind="stable")[:count]
+        return Sample(hours, np.cumprod(np.full(len(hours), 0.5)))
 
     def _likeliest(self, remedies: list[Remedy], estimates: Estimates, pst_sites: Collection[int]) -> list[Remedy]:
         if not remedies:
@@ -140,20 +148,20 @@ class RivalSearch:
         size = _REMEDIES_FOR_EACH_TASK if len(sample.hours) < _MANY_HOURS / 2 else 1
         tasks = [CostRemedies(tuple(every[at : at + size]), (sample.hours,)) for at in range(0, len(every), size)]
         by_hour = (row for table in self._budget.run_all(tasks) for row in table)
-        costs = (self._problem.cleaned(mean_of(row, sample.weights)) for row in by_hour)
-        cost_of = {remedy: without_rounding(cost) for remedy, cost in zip(every, costs, strict=True)}
-        return [sorted((r for r in remedies if cost_of[r] < np.inf), key=cost_of.__getitem__) for remedies in kinds]
+        costs = zip(every, (_year_cost(self._problem, row, sample.weights) for row in by_hour), strict=True)
+        rank = {remedy: self._objective.rank(cost) for remedy, cost in costs if cost.mean < np.inf}
+        return [sorted(filter(rank.__contains__, remedies), key=rank.__getitem__) for remedies in kinds]
 
-    def _finals(self, queues: list[list[Remedy]]) -> list[list[Rival]]:
+    def _finals(self, queues: list[list[Remedy]]) -> list[list[CostedRemedy]]:
         """Whole years from the front of each queue, until `top` of each kind are feasible."""
-        finals: list[list[Rival]] = [[] for _ in queues]
+        finals: list[list[CostedRemedy]] = [[] for _ in queues]
         for _ in range(_MOST_FINALS):
-            wanted = [self._top - sum(rival.mean_cost < np.inf for rival in rivals) for rivals in finals]
+            wanted = [self._top - sum(rival.cost.mean < np.inf for rival in rivals) for rivals in finals]
             entrants = [(kind, remedy) for kind, queue in enumerate(queues) for remedy in queue[: wanted[kind]]]
             years = years_of(self._problem, self._budget, [remedy for _, remedy in entrants])
             failed_kinds, failed_hours = set[int](), set[int]()
             for (kind, remedy), year in zip(entrants, years, strict=True):
-                finals[kind].append(rival_of(self._problem, remedy, year))
+                finals[kind].append(costed(self._problem, remedy, year))
                 if np.isinf(year).any():
                     failed_kinds.add(kind)
                     failed_hours.add(int(year.argmax()))
@@ -161,10 +169,13 @@ class RivalSearch:
                 break
             # The hours in which one remedy failed weed out others like it, at far less than a year's cost.
             waiting = [queue[wanted[kind] :] if kind in failed_kinds else [] for kind, queue in enumerate(queues)]
-            queues = self._ranked(waiting, Sample(np.array(sorted(failed_hours)), np.zeros(len(failed_hours))))
+            feasible = self._ranked(waiting, Sample(np.array(sorted(failed_hours)), np.zeros(len(failed_hours))))
+            queues = [[each for each in queue if each in kept] for queue, kept in zip(waiting, feasible, strict=True)]
         return finals
 
-    def _filled(self, rivals: list[Rival], shortlist: list[Remedy], queue: list[Remedy]) -> tuple[Rival, ...]:
+    def _filled(
+        self, rivals: list[CostedRemedy], shortlist: list[Remedy], queue: list[Remedy]
+    ) -> tuple[CostedRemedy, ...]:
         """The best `top`. Where too few are feasible, those that failed on a sample show why."""
-        failed = [Rival(remedy, np.inf, np.inf) for remedy in shortlist if remedy not in queue]
-        return tuple(sorted([*rivals, *failed], key=lambda rival: without_rounding(rival.mean_cost))[: self._top])
+        failed = [CostedRemedy(remedy, YearCost(np.inf, np.inf)) for remedy in shortlist if remedy not in queue]
+        return tuple(sorted([*rivals, *failed], key=lambda rival: self._objective.rank(rival.cost))[: self._top])

@@ -117,6 +117,9 @@ SCHEMAS = {
         *_AC_SAVINGS,
         ("losses_gwh_without losses_gwh_with ac_net_present_value ac_net_present_value_after_losses", _REAL),
         ("pays_in_ac", _FLAG),
+        ("worst_cost_without", _REAL),
+        ("ac_hours_secured", _WHOLE),
+        ("ac_added_overload_mw", _REAL),
     ),
     "ac": _schema(
         *_AC_HOURS,
@@ -131,6 +134,9 @@ SCHEMAS = {
         *_AC_SAVINGS,
         ("ac_lead ac_lead_error ac_worst_cost", _REAL),
         ("pays_in_ac", _FLAG),
+        ("saving", _REAL),
+        ("ac_hours_secured", _WHOLE),
+        ("ac_added_overload_mw", _REAL),
     ),
     "curative": _schema(
         ("run_id", _TEXT), ("scenario outage", _WHOLE), ("control", _TEXT), ("order move", _REAL), ("tap", _WHOLE)

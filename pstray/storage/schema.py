@@ -100,7 +100,8 @@ SHAPES = (
         "AcHours",
         AcHours,
         "scenario failure cause max_loading branch outage overload_mw worst_overload_mw first_loading rounds "
-        "losses_mw min_voltage_pu max_voltage_pu buses_off_voltage cost dc_cost merit_order_price outages_run",
+        "losses_mw min_voltage_pu max_voltage_pu buses_off_voltage cost dc_cost merit_order_price outages_run "
+        "uncharged_mw",
     ),
     _shape("Policy", Policy, "controls inputs constant coefficients"),
     _shape(

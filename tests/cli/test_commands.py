@@ -204,7 +204,7 @@ def test_signs_that_a_stream_lacks_are_spelt_out(folder, encoding):
         return result
 
     text = printed("run", "three-bus", "--out", str(folder), "--workers", "1").stdout
-    assert "At mu = 100" in text and "mu >= 3,000" in text
+    assert "at mu = 100" in text and "mu >= 3,000" in text
     header, first = text[text.index("  run  ") :].splitlines()[:2]
     assert header.index("status") == first.index("optimal")
     assert "[economics] sets mu" in printed("run", "three-bus", "--set", "economics.investment=1").stderr

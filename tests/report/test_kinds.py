@@ -78,7 +78,7 @@ def test_a_folder_of_format_1_gives_a_whole_report_with_its_note(tmp_path):
     results = pstray.load_results(shutil.copytree(Path(__file__).parents[1] / "formats/1/stored", tmp_path / "old"))
     page = Page(pstray.write_report(results, run_id=results.runs[1]["run_id"]))
     assert results.notes[0] in page.text.split("What this rests on")[0]
-    assert list(page.figures) == ["grid", "cost", "wind", "dispatch", "foresight", "loadings", "set"]
+    assert list(page.figures) == ["cost", "grid", "wind", "dispatch", "foresight", "loadings", "set"]
 
 
 def test_warnings_follow_the_advice_lists_go_in_tables_and_other_notes_are_counted(tmp_path):

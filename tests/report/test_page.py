@@ -39,7 +39,7 @@ def test_it_shows_the_numbers_of_the_tables(solved):
 
 
 def test_wind_alone_gives_four_panels(solved):
-    assert list(solved[1].figures) == ["grid", "cost", "wind", "dispatch", "loadings", "set"]
+    assert list(solved[1].figures) == ["cost", "grid", "wind", "dispatch", "loadings", "set"]
     titles = [text for text in solved[1].figures["wind"] if re.match(r"\(\w\) ", text)]
     assert titles == ["(a) No new PST", "(b) With PST", "(c) Cost", "(d) The PST on 1-3"]
 

@@ -9,7 +9,7 @@ import pytest
 import pstray
 from pstray.report.subject import Subject
 from pstray.report.wording.numbers import large, period
-from pstray.report.wording.sweep import same_sites
+from pstray.report.sweep import same_sites
 from pstray.report.year.relief import limiting_lines
 from pstray.report.year.savings import periods, savings_over_time
 from pstray.storage.results import Folder
@@ -146,7 +146,7 @@ def test_an_affine_point_has_the_hourly_optimum_s_business_case(tmp_path):
 @pytest.mark.parametrize(
     ("mu", "verdict"),
     [
-        (1, "The same site wins in all 2 cases of scenarios.file: 1-2 (branch 2)."),
+        (1, "Build a PST on 1-2 (branch 2) in all 2 cases of scenarios.file: that saves from 7.008 million to 8.76 mi"),
         (900, "The choice differs over the 2 cases of scenarios.file: 1-2 (branch 2) in 1, no PST in 1."),
     ],
 )
@@ -155,7 +155,7 @@ def test_a_sweep_says_whether_the_same_site_wins(tmp_path, mu, verdict):
     files = [str(tmp_path / name) for name in ("hours.csv", "mild.csv")]
     shown = outputs(tmp_path, BY_MEAN | {"solve.mu": mu, "sweep": {"scenarios.file": files}})
     in_both(shown, verdict)
-    assert [files[1], "1-2 [2]" if mu == 1 else "none"] in [row[:2] for row in shown[1].rows]
+    assert ["mild.csv", "1-2 [2]" if mu == 1 else "none"] in [row[:2] for row in shown[1].rows]
 
 
 def test_a_class_counts_as_one_site():

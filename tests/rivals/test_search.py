@@ -114,7 +114,7 @@ def test_two_kinds_that_fail_in_the_same_hour_both_go_on():
     problem = Example(case, grid, pstray.make_scenarios(grid, set_points=states)).inputs(MEAN).problem
     searching = search.RivalSearch(problem, Budget(Direct(problem), None), np.zeros(6), top=1)
     finals = searching._finals([[Remedy(kind, (0,), 1e6), Remedy(kind, (2,), 1e6)] for kind in ("open", "reactor")])
-    assert [[np.isfinite(rival.mean_cost) for rival in rivals] for rivals in finals] == [[False, True]] * 2
+    assert [[np.isfinite(rival.cost.mean) for rival in rivals] for rivals in finals] == [[False, True]] * 2
 
 
 @pytest.mark.parametrize("hours_in_sample", [1, 16])
@@ -170,3 +170,22 @@ def test_the_reference_values_on_118_buses(danish_load):
     expected = {("open", None): 45.464, ("uprate", 1.5): 34.771, ("pst", 10): 34.538}
     expected |= {("reactor", 6): 87.626, ("reactor", 12): 34.643, ("reactor", 24): 34.709}
     assert found == pytest.approx(expected, rel=1e-4)
+
+
+def test_an_uprating_raises_the_brief_rating_too():
+    # After the loss of line 3, line 1 takes half of the 300 MW. That is within 1.5 times its brief rating of 110.
+    case = two_lines()
+    case["branch"] += [[1, 2, 0, 0.1, 0, 400, 0, 0, 0, 0, 1]]
+    keys = {"security.outages": [3], "security.curative.brief_rating": 1.1, "pst.max_count": 0}
+    keys |= {"rivals": {"kinds": ["uprate"], "candidates": [1]}}
+    results = studied(case, [[300, 0, 300]], MEAN | keys)
+    assert (results.runs[0]["mean_cost"], _rivals(results)[0]["mean_cost"]) == (pytest.approx(3000), 0)
+
+
+@pytest.mark.parametrize(("branch", "ends"), [(1, {"max_angle_deg": 1}), (2, {"min_angle_deg": -1})])
+def test_a_real_pst_keeps_to_a_range_that_is_not_symmetric(branch, ends):
+    # The PST must turn towards the end that is cut. Each degree lets 17.45 MW more pass.
+    keys = {"solve.method": "fixed", "solve.placement": [branch], f"pst.sites.{branch}": ends}
+    keys |= {"rivals": {"kinds": ["pst"], "pst_angles_deg": [20], "pst_reactance_percent": 0}}
+    (device,) = _rivals(studied(two_lines(), [[300, 0, 300]], MEAN | keys))
+    assert device["mean_cost"] == pytest.approx(30 * (100 - 1000 * np.radians(1)))

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 import pstray
 from pstray.storage.columns import SCHEMAS
 from tests.hourly_oracle import PlainLp
+from tests.plain_cases import studied, two_lines
 from tests.random_grids import random_case
 from tests.rivals.edited import edited_case
 
@@ -112,3 +113,13 @@ def test_co2_is_not_stated_where_a_plant_moves_whose_emissions_are_not_known(tmp
     row, plain, states, *_ = _study(seed, psts, tmp_path, CO2 * [1, np.nan, 1, 1])
     assert any(abs(plain.hour((), state).moves[1]) > 1 for state in states)
     assert row["co2_t_without"] is None
+
+
+def test_held_out_hours_do_not_widen_the_angles_that_a_pst_needs():
+    # After the loss of line 3, line 1 carries half of the load, and a radian takes 500 MW off it.
+    case = two_lines()
+    case["branch"] += [[1, 2, 0, 0.1, 0, 400, 0, 0, 0, 0, 1]]
+    keys = {"objective.cost": "mean", "solve.method": "fixed", "solve.placement": [1], "security.outages": [3]}
+    keys |= {"security.curative.brief_rating": 1.5, "uncertainty.holdout": 0.5, "uncertainty.holdout_by": "last"}
+    (year,) = studied(case, [[210, 0, 210], [240, 0, 240]], keys).table("benefits").to_pylist()
+    assert year["max_angle_deg"] == pytest.approx([np.degrees(5 / 500)], abs=1e-3)

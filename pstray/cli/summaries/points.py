@@ -1,24 +1,27 @@
 """The leading point in words, and all points in a table."""
 
 from collections.abc import Iterator
+from itertools import chain
 
+from pstray.advice.decision import best_of
 from pstray.cli.summaries.parts import filled_table, indented, lower_titles, table, yes
 from pstray.errors import listing
 from pstray.report.findings import command, findings
 from pstray.report.subject import Subject
-from pstray.report.wording import points, rivals
-from pstray.report.wording.labels import Row, method_name, settings_text, value_text
+from pstray.report.wording import advice, points, rivals, sweep
+from pstray.report.wording.labels import Row, method_name, value_text
 from pstray.report.wording.numbers import figure
 
-_MOST_OVERLOADS = 3
+_MOST_OVERLOADS, _MOST_COMPARED = 3, 12
 
 
 def of_points(subject: Subject, lead: Row) -> Iterator[str]:
     swept = [key for key in subject.swept if key not in ("solve.method", "solve.mu", "solve.epsilon")]
-    yield rivals.advice(lead, subject.year)
-    cautions, support = findings(subject, lead)
-    which = f"This is the point with {settings_text(lead, swept)}." if swept else None
-    yield from indented(command(subject), which, *([] if subject.screening else subject.notes[0]), *cautions, *support)
+    if subject.screening:
+        yield from (advice.sentence(lead, subject.year), *indented(command(subject)))
+    else:
+        yield from _opening(subject)
+    yield from indented(*chain(*findings(subject, lead)))
     yield from _rivals(subject)
     if len(lead["overloaded_branches"] or ()) > 1:
         yield from ("", "Overloads that remain:")
@@ -27,11 +30,25 @@ def of_points(subject: Subject, lead: Row) -> Iterator[str]:
     yield from _frontier(subject)
 
 
+def _opening(subject: Subject) -> Iterator[str]:
+    first, *others = sweep.opening(subject)
+    yield first
+    if len(subject.runs) == 1:
+        yield from indented(command(subject), *subject.notes[0])
+        return
+    yield from indented(*others, *subject.notes[0])
+    for _, names, figures, _ in sweep.comparisons(subject):
+        yield from ("", *filled_table(lower_titles(names | figures), "in the report", _MOST_COMPARED))
+    yield from ("", sweep.in_detail(subject, first), *indented(command(subject)))
+
+
 def _rivals(subject: Subject) -> Iterator[str]:
     """The best of each kind, and every size of the PST."""
     if (of := subject.year) is None or not of.rivals:
         return
-    best = [rival for rival in of.rivals if rival["kind"] == "pst" or rival is rivals.best_of(of, rival["kind"])]
+    best = [
+        of.row_of(each) for each in of.figures.rivals if each.kind == "pst" or each is best_of(of.figures, each.kind)
+    ]
     if best:
         names, figures = rivals.columns(of, best)
         yield from ("", "The best rivals found, each in place of a new PST:")
@@ -65,7 +82,7 @@ def _frontier(subject: Subject) -> Iterator[str]:
             "on": [listing(row["pst_labels"]) or "none" for row in rows],
             f"worst {unit}": [figure(row["worst_case_cost"]) for row in rows],
             f"mean {unit}": [figure(row["mean_cost"]) for row in rows],
-            "proved best for": [points.mu_range(row) for row in rows],
+            "proved best for": [points.price_range(row, subject.price) for row in rows],
         }
         yield from ("", "The best placement found for each count:")
         yield from filled_table(cells, "in frontier.parquet")

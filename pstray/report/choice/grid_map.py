@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pstray.advice.figures import saving
 from pstray.problem.tolerances import TOLERANCE_MW
 from pstray.report.blocks import Chart, Section
 from pstray.report.drawing import canvas
@@ -33,6 +34,7 @@ def grid_map(subject: Subject) -> Section:
     worst = [int(overload.argmax())] * bool(overload.max() > TOLERANCE_MW)
     focus = next(iter([*(mark.branch for mark in (*built, *ranked)), *case.sites.existing.tolist(), *worst]), None)
     caption += " Letters mark new PSTs." if built else ""
+    caption += _why_no_sum(year) if year and len(built) > 1 else ""
     caption += " Numbers rank the sites for a single PST; a disc may hide that of a lower rank." if ranked else ""
     if own_coordinates(case.grid) is None:
         caption += " The layout follows the connections, not geography."
@@ -41,6 +43,17 @@ def grid_map(subject: Subject) -> Section:
     drawing = NetworkMap(case.grid, lines, [*built, *ranked], case.sites.existing, focus).figure()
     title = "The savings on the map" if by_mean and (built or ranked) else "The grid"
     return Section(title, [Chart("grid", drawing, caption)])
+
+
+def _why_no_sum(year: Year) -> str:
+    each, together = year.benefits["lost_without_each"], year.benefits["saving"]
+    if None in (*each, together) or not saving(together, sum(each), HOURS_IN_YEAR * year.case.dust):
+        return ""
+    cause = "each can do part of the others' work" if sum(each) < together else "each needs the others for part of it"
+    return (
+        " The figure of each is what would be lost without it. These do not add up to the "
+        f"{year.terms.total(together)} a year that they save together, as {cause}."
+    )
 
 
 def _by_overload(subject: Subject) -> tuple[list[Lines], str]:
@@ -78,7 +91,7 @@ def _built(subject: Subject) -> list[Mark]:
     for place, (number, label) in enumerate(pst_labels(run).items()):
         remark = "New PST"
         if terms.by_mean and year and (lost := year.benefits["lost_without_each"][place]) is not None:
-            remark += f": {'saves' if len(run['psts']) == 1 else 'adds'} {terms.total(lost)} a year"
+            remark += f": {'saves' if len(run['psts']) == 1 else 'adds to the others'} {terms.total(lost)} a year"
         branch = int(subject.inputs.case.grid.branch_indices([number])[0])
         marks.append(Mark(branch, letter(place), canvas.BLUE, in_table({number: label}), remark))
     return marks

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from pstray.errors import listing
 from pstray.report.blocks import Column, Section, Table
 from pstray.report.subject import Subject
-from pstray.report.wording import sweep
 from pstray.report.wording.labels import Row, in_table, method_name, pst_labels, settings_text, value_text
 from pstray.report.wording.numbers import figure, percent
 from pstray.report.wording.points import ENDINGS, has_policy, no_policy
@@ -22,29 +21,13 @@ def _key(runs: Sequence[Row]) -> str:
     return f"{text} A volume is the MW that redispatch raises." if "volume" in costs else text
 
 
-def on_other_inputs(subject: Subject) -> Section | None:
-    runs, keys = subject.on_other_inputs, subject.input_keys
-    if (verdict := sweep.agreement(runs, keys)) is None:
-        return None
-    runs = [run for run in runs if has_policy(run)][:_MOST_ROWS]
-    columns = [
-        *(Column(key, [value_text(run[key]) for run in runs]) for key in keys),
-        Column("New PSTs", [in_table(pst_labels(run)) for run in runs]),
-        Column("Saving a year", [run["terms"].yearly(run["mean_saving"]) for run in runs], numeric=True),
-        *_costs(runs),
-    ]
-    caption = "Branches in series count as one site. The saving is the hourly optimum's."
-    marked = runs.index(subject.run) if subject.run in runs else None
-    return Section("Does the same site win?", [verdict, Table(columns, caption, marked)])
-
-
 def methods(subject: Subject) -> Section | None:
     """Only points on one problem and at one μ can be compared."""
     if (run := subject.run) is None or subject.screening:
         return None
     at_mu = [peer for peer in subject.peers if peer["mu"] == run["mu"]]
     by_name = {subject.search_name(peer): peer for peer in (*at_mu, run)}
-    if len(by_name) < 2:
+    if len(by_name) < 2 or all(peer["method"] == "fixed" for peer in at_mu):
         return None
     runs = list(by_name.values())
     columns = [Column("Method", list(by_name)), *_outcomes(runs, ENDINGS)]

@@ -13,8 +13,8 @@ def against_optimum(subject: Subject) -> Section | None:
     if (run := subject.solved) is None or subject.terms.hourly or run["mean_cost"] is None:
         return None
     solution, case = subject.solution(run), subject.inputs.case
-    policy = subject.costs_without_dust(solution.checks.cost[case.in_set]) + run["overload_cost"]
-    optimum = subject.costs_without_dust(solution.hourly_cost[case.in_set])
+    policy = case.without_dust(solution.checks.cost[case.in_set]) + run["overload_cost"]
+    optimum = case.without_dust(solution.hourly_cost[case.in_set])
     blocks: list[Block] = [
         "The hourly optimum is each scenario's own cheapest safe redispatch and angles, which pstray apply --hourly "
         "gives. The policy is one affine rule for the whole set, chosen for its worst case and not for its mean."

@@ -103,7 +103,7 @@ def _optimum(case: Case, states: Floats, psts: list[int]) -> _Operation:
 
 def _policy(subject: Subject, states: Floats, run: Row) -> _Operation:
     units, redispatch = subject.case.units, orders(subject, run, states)[0]
-    return _Operation(redispatch[:, units.movable], subject.costs_without_dust(subject.case.cost_of(redispatch)))
+    return _Operation(redispatch[:, units.movable], subject.case.without_dust(subject.case.cost_of(redispatch)))
 
 
 def _draw_angles(axes: Axes, case: Case, wind: Floats, run: Row, angles: dict[int, Floats]) -> None:

@@ -3,11 +3,14 @@
 import numpy as np
 
 from pstray.ac.hours import NO_BRANCH, AcHours, Failure
-from pstray.ac.savings import sample_shows
+from pstray.ac.savings import SameHours
+from pstray.advice.decision import Doubt, sample_shows
 from pstray.errors import listing
+from pstray.problem.tolerances import TOLERANCE_MW
 from pstray.report.wording.labels import Row, in_prose, pst_labels, site_label
-from pstray.report.wording.numbers import counted, large, percent
+from pstray.report.wording.numbers import counted, figure, large, percent
 from pstray.report.wording.year import Year
+from pstray.study.running.verdicts import is_sample, standard_error
 
 # The savings in AC and in the DC model mostly differ by a few per cent, and on small grids by up to a fifth.
 _FAR_APART = 0.3
@@ -25,23 +28,24 @@ def _last_saving(year: Year, row: Row) -> str:
     return f"{with_error(year, row, 'ac_saving_after_losses')} a year after losses"
 
 
-def does_not_pay(year: Year) -> str | None:
+def does_not_pay(year: Year) -> str:
     """The advice, where AC overturns that of the DC model."""
-    if year.benefits["pays_in_ac"] is not False or year.run["method"] == "fixed":
-        return None
-    weight = year.case.sites.weight(tuple(year.case.grid.branch_indices(year.run["psts"]).tolist()))
+    what = "the given placement" if year.run["method"] == "fixed" else "the DC model's choice"
     return (
-        f"Do not build yet: the DC model's choice, {in_prose(pst_labels(year.run))}, saves in AC "
-        f"{_last_saving(year, year.benefits)}, and costs {year.terms.yearly(year.run['mu'] * weight)} a year."
+        f"Do not build yet: {what}, {in_prose(pst_labels(year.run))}, saves in AC "
+        f"{_last_saving(year, year.benefits)}, and costs {year.terms.yearly(year.figures.price)} a year."
     )
 
 
-def pays_only_in_ac(year: Year) -> str | None:
-    paying = [site for site in year.ac_sites if site["pays_in_ac"]]
-    if year.run["psts"] or not paying:
-        return None
-    best = min(paying, key=lambda site: site["ac_rank"])
-    return f"In AC, a PST on {in_prose(site_label(best))} does pay: it saves {_last_saving(year, best)}."
+def pays_only_in_ac(year: Year) -> str:
+    site = next(site for site in year.ac_sites if (site["branch"],) == year.advice.branches)
+    does = f"provides {safe_orders(site)}" if site.get("ac_hours_secured") else f"saves {_last_saving(year, site)}"
+    return f"No PST pays in the DC model, but in AC one on {in_prose(site_label(site))} does pay: it {does}."
+
+
+def safe_orders(row: Row) -> str:
+    run = _were_run(row["ac_hours"])
+    return f"safe orders for {row['ac_hours_secured']:,} of the {run} in AC, which would have none there"
 
 
 def saving(year: Year) -> str | None:
@@ -55,17 +59,19 @@ def saving(year: Year) -> str | None:
         text += f", and {with_error(year, benefits, 'ac_saving_after_losses')} after losses"
     if (worth := benefits["ac_net_present_value_after_losses"]) is not None:
         text += f": a net present value of {large(worth)}"
-    if benefits["ac_saving_error"] is not None:
-        text += f". That is from a sample of {benefits['ac_hours']:,} hours, ± one standard error"
+    if is_sample(year.case, benefits):
+        text += f". That is from a sample of {benefits['ac_hours']:,} hours"
+        text += ", ± one standard error" * (benefits["ac_saving_error"] is not None)
         if (in_dc := benefits["dc_saving_in_ac_hours"]) is not None:
             text += f". By the same hours, the DC model saves {year.terms.total(in_dc)}"
     return f"{text}." + " Rivals are costed in the DC model only." * bool(year.rivals)
 
 
-def too_few_hours(year: Year) -> str | None:
-    is_sample = year.benefits["ac_saving_error"] is not None
-    if not (is_sample and year.terms.by_mean and year.run["psts"]) or year.benefits["pays_in_ac"] is not None:
+def cannot_tell(year: Year) -> str | None:
+    if Doubt.AC not in year.advice.doubts:
         return None
+    if not is_sample(year.case, year.benefits):
+        return "The costs in AC leave out too much to tell whether the new PSTs pay there."
     return "The sample is too small to tell whether that pays in AC. Raise ac.hours, or leave it out to run every hour."
 
 
@@ -82,12 +88,30 @@ def far_from_dc(year: Year) -> str | None:
 def left_out(year: Year) -> str | None:
     if year.ac is None or not (count := year.benefits["ac_hours"] - year.benefits["ac_hours_compared"]):
         return None
-    text = f"The costs in AC leave out {count:,} of {year.benefits['ac_hours']:,} hours, which fail"
+    text = f"The costs in AC leave out {count:,} of {year.benefits['ac_hours']:,} hours"
     if not year.run["psts"]:
-        return f"{text}."
-    text += " with or without the new PSTs. The others stand for the whole year"
+        return f"{text}, which fail."
+    out = ~SameHours.of(year.case, [year.ac.built, year.ac.without]).chosen
+    built, without = year.ac.built.holds, year.ac.without.holds
+    kinds = {"only without the new PSTs": built, "only with them": without, "with and without": ~built & ~without}
+    counts = ", ".join(f"{(out & fails).sum():,} {when}" for when, fails in kinds.items() if (out & fails).any())
+    text += f". Those fail: {counts}. The others stand for the whole year"
     in_dc = year.benefits["dc_saving_in_ac_hours"]
     return f"{text}." if in_dc is None else f"{text}; by them, the DC model would save {year.terms.total(in_dc)}."
+
+
+def uncharged_overloads(year: Year) -> str | None:
+    """Mending does not see a line that Mvar fill, so the PSTs may load it further."""
+    if (added := year.benefits["ac_added_overload_mw"] or 0.0) <= TOLERANCE_MW:
+        return None
+    return (
+        "Where reactive power alone fills a line, the costs in AC leave that overload out. "
+        f"The new PSTs raise it, by {figure(added)} MW on average."
+    )
+
+
+def _were_run(count: int) -> str:
+    return "1 hour that was run" if count == 1 else f"{count:,} hours that were run"
 
 
 def causes(year: Year, hours: AcHours, failure: Failure) -> str:
@@ -102,18 +126,18 @@ def verdict(year: Year) -> str | None:
     if year.ac is None:
         return None
     hours = year.ac.built
-    run = counted(len(hours.scenario), "hour")
+    run = _were_run(len(hours.scenario))
     if year.run["ac_verified"]:
         outages = " and in the outages chosen for them" * bool(len(year.case.security.outages))
         return (
-            f"Verified in AC: the mended orders keep every rating in the {run} that were run{outages}. That is no "
+            f"Verified in AC: the mended orders keep every rating in the {run}{outages}. That is no "
             "proof of the least cost, nor of the states between."
         )
     failures = []
     for failure, scenarios in hours.failures().items():
         branches = causes(year, hours, failure)
         failures.append(f"{failure.text} in {len(scenarios):,}" + (f" (branch {branches})" if branches else ""))
-    return f"Not verified in AC. Of the {run} that were run: {'; '.join(failures)}."
+    return f"Not verified in AC. Of the {run}: {'; '.join(failures)}."
 
 
 def winner_changes(year: Year | None) -> bool:
@@ -130,7 +154,7 @@ def winner(year: Year) -> str | None:
         lead = f"{with_error(year, {**other, 'ac_lead': abs(other['ac_lead'])}, 'ac_lead')} a year"
     else:
         lead = f"{year.terms.rate(abs(first['ac_worst_cost'] - other['ac_worst_cost']))} in the worst hour"
-    if year.terms.by_mean and not sample_shows(other["ac_lead"], other["ac_lead_error"]):
+    if year.terms.by_mean and not sample_shows(other["ac_lead"], standard_error(year.case, other, "ac_lead")):
         return f"In AC, the sample cannot tell the best single site, {ours}, from {theirs}: they differ by {lead}."
     if winner_changes(year):
         return f"In AC, the best single site changes: {theirs} beats {ours} by {lead}."

@@ -1,6 +1,7 @@
 """What branches, units and settings are called."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping
 from string import ascii_uppercase
 from typing import Any
@@ -31,12 +32,23 @@ def site_label(row: Row) -> Labels:
 
 def in_prose(labels: Labels, most: int = 8) -> str:
     """The number joins the user's own name in its brackets, where there is one."""
-    opened = {number: f"{label[:-1]}, " if label.endswith(")") else f"{label} (" for number, label in labels.items()}
-    return listing((f"{start}branch {number})" for number, start in opened.items()), most)
+    return listing((_with_its_number(number, label) for number, label in labels.items()), most)
+
+
+def _with_its_number(number: int, label: str) -> str:
+    if _says_its_number(number, label):
+        return label
+    return f"{label[:-1]}, branch {number})" if label.endswith(")") else f"{label} (branch {number})"
+
+
+def _says_its_number(number: int, label: str) -> bool:
+    """As in "3-7 (EHV Line 410)". Another number in the name would leave it open which one is meant."""
+    return re.findall(r"\d+", label.partition(" ")[2]) == [str(number)]
 
 
 def in_table(labels: Labels) -> str:
-    return ", ".join(f"{label} [{number}]" for number, label in labels.items()) or "none"
+    cells = (label if _says_its_number(number, label) else f"{label} [{number}]" for number, label in labels.items())
+    return ", ".join(cells) or "none"
 
 
 def short(name: str, most: int = 30) -> str:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from pstray.problem.tolerances import TOLERANCE_MW
-from pstray.report.wording.labels import Row, in_prose, in_table, pst_labels
-from pstray.report.wording.numbers import counted, figure, percent
-from pstray.report.wording.terms import Terms
+from pstray.report.wording.labels import Row, in_prose, in_table
+from pstray.report.wording.numbers import figure, percent
+from pstray.report.wording.terms import Price, Terms
 
 FREE = (
     "Redispatch is free here, as the units that it moves have equal costs. So no PST can save anything, and sites "
@@ -50,24 +50,9 @@ def headline_run(runs: Sequence[Row]) -> Row:
     )
 
 
-def choice(run: Row, *, with_mu: bool = True) -> str:
-    """The start of a sentence, up to its comma or colon."""
-    count = len(run["psts"])
-    psts = f"{'a PST' if count == 1 else counted(count, 'PST')} on {in_prose(pst_labels(run), count)}"
-    if run["method"] == "fixed":
-        return f"With {psts if count else 'no new PST'},"
-    start = f"At μ = {run['mu']:g}, build" if with_mu else "Build"
-    return f"{start} {psts if count else 'no PST'}:"
-
-
-def by_worst_case(run: Row) -> str:
-    """Where to build, and what that saves in the worst case."""
-    terms: Terms = run["terms"]
-    start, cost = f"{choice(run)} the worst-case {terms.noun}", terms.rate(run["worst_case_cost"])
-    if not run["psts"] or run["saving"] is None:
-        return f"{start} is {cost}."
-    share = f" ({percent(run['saving'] / run['no_pst_cost'])})" if run["no_pst_cost"] > 0 and run["saving"] >= 0 else ""
-    return f"{start} goes from {figure(run['no_pst_cost'])} to {cost}, a saving of {figure(run['saving'])}{share}."
+def saving_at_worst(run: Row) -> str:
+    has_share = run["no_pst_cost"] > 0 and run["saving"] >= 0
+    return figure(run["saving"]) + (f" ({percent(run['saving'] / run['no_pst_cost'])})" if has_share else "")
 
 
 def no_policy(run: Row, *, with_overloads: bool = True) -> str:
@@ -114,7 +99,8 @@ def equivalents(run: Row) -> list[str]:
     sentences = []
     for label, sites in zip(run["pst_labels"], run["classes"], strict=True):
         if free := {number: other for number, other in sites.items() if number not in run["psts"]}:
-            sentences.append(f"The PST on {label} does the same on {in_prose(free)}.")
+            which = f"The PST on {label}" if len(run["psts"]) > 1 else "The PST"
+            sentences.append(f"{which} does the same on {in_prose(free)}.")
     return sentences
 
 
@@ -194,10 +180,10 @@ def holdout(run: Row) -> str | None:
     return f"{text} An overload that it pays for does not count." if run["terms"].priced else text
 
 
-def mu_range(row: Row) -> str:
+def price_range(row: Row, price: Price) -> str:
     """A frontier row's range."""
     if row["mu_min"] is None:
-        return "no μ" if row["proved"] else "not proved"
+        return f"no {price.noun}" if row["proved"] else "not proved"
     if math.isinf(row["mu_max"]):
-        return f"μ ≥ {figure(row['mu_min'])}"
-    return f"μ from {figure(row['mu_min'])} to {figure(row['mu_max'])}"
+        return f"{price.name} ≥ {price.text(row['mu_min'])}"
+    return f"{price.name} from {price.text(row['mu_min'])} to {price.text(row['mu_max'])}"

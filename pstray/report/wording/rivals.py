@@ -1,92 +1,86 @@
-"""The advice that follows once a point's PSTs are held against their rivals."""
+"""Sentences and figures on the rivals of a point's PSTs."""
 
+import math
 import shlex
 from collections.abc import Sequence
 
+from pstray.advice.decision import Action, Doubt, best_of, best_opening, saving_of, share_of
+from pstray.advice.figures import Rival
 from pstray.errors import listing
-from pstray.report.wording import ac, points
 from pstray.report.wording.labels import Row, in_prose, in_table, pst_labels
 from pstray.report.wording.numbers import counted, large, percent
-from pstray.report.wording.year import Year, decision, gain
+from pstray.report.wording.year import Year
 
 NOUNS = {"open": "opening", "reactor": "series reactor", "uprate": "uprating", "pst": "real PST"}
-# A rival that saves this share of what the PSTs do is named in the advice itself.
-_CLOSE = 0.5
-# Where an opening is advised, so is a look at a rival that saves this many times as much.
-_MUCH_MORE = 1.5
-
-
-def best_of(year: Year, kind: str) -> Row | None:
-    feasible = [rival for rival in year.rivals or () if rival["kind"] == kind and rival["mean_cost"] is not None]
-    return min(feasible, key=lambda rival: rival["mean_cost"], default=None)
-
-
-def best_opening(year: Year) -> Row | None:
-    """If it saves anything."""
-    return best_of(year, "open") if year.benefits["best_opening"] else None
 
 
 def opening_wins(year: Year | None) -> bool:
-    return year is not None and year.benefits["pays_over_opening"] is False
+    return year is not None and year.advice.action == Action.OPEN
 
 
-def advice(run: Row, year: Year | None) -> str:
-    """The first sentence of every output. It says "build" only where no opening does the job, and AC agrees."""
-    if year is None or not run["psts"]:
-        return decision(run, year)
-    if opening_wins(year) and (opening := best_opening(year)):
-        share = opening["share_of_saving"]
-        does = "gives every hour safe orders too" if share is None else f"saves {percent(share)} as much"
-        return (
-            f"Open {in_prose(_labels(opening))} before buying a PST: that {does}, for nothing; "
-            f"then ask again with --set {_key_to_open(opening)}."
-        )
-    if overturned := ac.does_not_pay(year):
-        return overturned
-    if year.terms.by_mean and run["method"] != "fixed" and (condition := _better_buy(year)):
-        start = points.choice(run, with_mu=year.economics is None).removesuffix(":")
-        saves = gain(year, "the PST") if len(run["psts"]) == 1 else gain(year, "the PSTs", "")
-        return f"{start}, unless {condition}. {saves[0].upper()}{saves[1:]}."
-    return decision(run, year)
+def open_first(year: Year) -> str:
+    opening = best_opening(year.figures)
+    assert opening is not None
+    if year.figures.needed:
+        does = "gives every hour safe orders too"
+    elif (share := share_of(year.figures, opening)) is None:
+        does = _does(year, opening)
+    else:
+        does = f"saves {percent(share)} as much" + " in the worst hour" * (not year.terms.by_mean)
+    return (
+        f"Open {_where(year, opening)} before buying a PST: that {does}, for nothing; "
+        f"then ask again with --set {_key_to_open(opening.branches[0])}."
+    )
 
 
-def _better_buy(year: Year) -> str | None:
+def better_buy(year: Year) -> str:
     """When a reactor or an uprating is the better buy. Their prices are not known."""
-    close = [rival for kind in ("reactor", "uprate") if (rival := best_of(year, kind)) and _is_close(rival)]
-    if not close:
-        return None
-    if year.economics:
-        return " or ".join(f"{_name(rival)} costs less than {large(rival['parity_investment'])}" for rival in close)
+    close = year.advice.alternatives
+    if year.economics and year.terms.by_mean:
+        prices = (large(year.row_of(rival)["parity_investment"]) for rival in close)
+        return " or ".join(
+            f"{_name(rival)} costs less than {price}" for rival, price in zip(close, prices, strict=True)
+        )
     shares = (
-        "" if each["saving"] is None else f" ({percent(each['share_of_saving'])} of the saving)" for each in close
+        "" if year.figures.needed else f" ({percent(share_of(year.figures, each))} of the saving)" for each in close
     )
     return " or ".join(_name(rival) + share for rival, share in zip(close, shares, strict=True)) + " is the better buy"
 
 
-def _is_close(rival: Row) -> bool:
-    """It saves a good part of what the PSTs do, and at some price it beats them."""
-    share, parity = rival["share_of_saving"], rival["parity_investment"]
-    return (share is None or share >= _CLOSE) and (parity is None or parity > 0)
+def _does(year: Year, rival: Rival) -> str:
+    """Against doing nothing, by the objective."""
+    if math.isinf(saving := saving_of(year.figures, rival.cost)):
+        return "gives every hour safe orders"
+    return f"saves {_amount(year, saving)}"
 
 
-def _name(rival: Row) -> str:
-    branches = " and ".join(map(str, rival["branches"]))
-    return f"a series reactor on branch {branches}" if rival["kind"] == "reactor" else f"uprating branch {branches}"
+def _amount(year: Year, saving: float) -> str:
+    return f"{year.terms.yearly(saving)} a year" if year.terms.by_mean else f"{year.terms.rate(saving)} at worst"
+
+
+def _name(rival: Rival) -> str:
+    branches = " and ".join(map(str, rival.branches))
+    return f"a series reactor on branch {branches}" if rival.kind == "reactor" else f"uprating branch {branches}"
 
 
 def _labels(rival: Row) -> dict[int, str]:
     return dict(zip(rival["branches"], rival["labels"], strict=True))
 
 
-def _key_to_open(opening: Row) -> str:
-    return f"grid.branches.{opening['branches'][0]}.open=true"
+def _where(year: Year, rival: Rival) -> str:
+    return in_prose(_labels(year.row_of(rival)))
+
+
+def _key_to_open(branch: int) -> str:
+    return f"grid.branches.{branch}.open=true"
 
 
 def command_with_it_open(year: Year, arguments: Sequence[str], folder: str) -> str | None:
     """`arguments` are those that gave the study. One in memory has none."""
-    if not (opening_wins(year) and arguments and (opening := best_opening(year))):
+    if not (opening_wins(year) and arguments):
         return None
-    (branch,), keys = opening["branches"], [_key_to_open(opening)]
+    (branch,) = year.advice.branches
+    keys = [_key_to_open(branch)]
     if year.run["method"] == "fixed" and branch in year.run["psts"]:
         keys += ["solve.method=exact", "solve.placement=", f"pst.max_count={len(year.run['psts'])}"]
     assignments = (word for key in keys for word in ("--set", key))
@@ -98,50 +92,39 @@ def against_what(run: Row, year: Year | None) -> str | None:
     if year is None or year.rivals is None:
         nothing = "The saving is against doing nothing. A section [rivals] in the study holds it against"
         return f"{nothing} openings, series reactors and upratings." if run["psts"] else None
-    if (opening := best_opening(year)) is None:
+    if (opening := best_opening(year.figures)) is None:
         if "open" not in year.rival_counts:
             return 'Openings were not tried, as rivals.kinds lacks "open".'
         return "No opening that was tried helps."
-    where = in_prose(_labels(opening))
     if not run["psts"]:
-        saves = "gives every hour safe orders" if opening["saving"] is None else f"saves {_yearly(year, opening)}"
-        return f"Opening {where} {saves}, for nothing."
-    many, lead = len(run["psts"]) > 1, year.benefits["saving_over_opening"]
-    if lead is None:
-        return None
-    psts = (
-        f"{'PSTs' if many else 'a PST'} on {in_prose(pst_labels(run))}"
-        if opening_wins(year)
-        else "the PST" + "s" * many
-    )
-    start = "Against that opening" if opening_wins(year) else f"Against the best opening found, of {where}"
-    text = f"{start}, {psts} save{'' if many else 's'} {year.terms.total(lead)} a year"
+        return f"Opening {_where(year, opening)} {_does(year, opening)}, for nothing."
+    assert year.figures.built is not None
+    many, lead = len(run["psts"]) > 1, year.figures.objective.saving(opening.cost, year.figures.built)
+    if opening_wins(year):
+        start = f"Against that opening, {'PSTs' if many else 'a PST'} on {in_prose(pst_labels(run))}"
+    else:
+        start = f"Against the best opening found, of {_where(year, opening)}, the PST{'s' * many}"
+    text = f"{start} save{'' if many else 's'} {_amount(year, lead)}"
+    if not year.terms.by_mean:
+        text += f", and {year.terms.total(year.benefits['saving_over_opening'])} a year"
     worth = year.benefits["net_present_value_over_opening"]
     return f"{text}." if worth is None else f"{text}: a net present value of {large(worth)}."
 
 
-def _yearly(year: Year, rival: Row) -> str:
-    return f"{year.terms.total(rival['saving'])} a year"
-
-
 def stronger_remedy(year: Year) -> str | None:
     """Where the advice is to buy no PST: a reactor or an uprating that saves more than what is advised."""
-    if year.run["psts"] and not opening_wins(year):
+    if year.advice.action == Action.BUILD or not year.advice.alternatives:
         return None
-    opening = best_opening(year)
-    to_beat = (opening["saving"] or 0.0) if opening else 0.0
-    bought = [rival for kind in ("reactor", "uprate") if (rival := best_of(year, kind)) and rival["saving"]]
-    if (best := max(bought, key=lambda rival: rival["saving"], default=None)) is None:
-        return None
-    if best["saving"] <= _MUCH_MORE * to_beat:
-        return None
-    name, price = _name(best), best["break_even_investment"]
-    text = f"{name[0].upper()}{name[1:]} saves {_yearly(year, best)}" + ", far more than the opening" * bool(to_beat)
-    return f"{text}." if price is None else f"{text}. Against doing nothing, it pays at a price below {large(price)}."
+    (best,) = year.advice.alternatives
+    name, price = _name(best), year.row_of(best)["break_even_investment"]
+    text = f"{name[0].upper()}{name[1:]} {_does(year, best)}"
+    text += ", far more than the opening" * bool(best_opening(year.figures))
+    pays = price is not None and price > 0
+    return f"{text}. Against doing nothing, it pays at a price below {large(price)}." if pays else f"{text}."
 
 
 def untested_opening(year: Year) -> str | None:
-    if best_opening(year) is None or len(year.case.security.outages):
+    if best_opening(year.figures) is None or len(year.case.security.outages):
         return None
     return (
         "An opening weakens the grid, and this study has no outages, so it was not tested for that. "
@@ -149,18 +132,18 @@ def untested_opening(year: Year) -> str | None:
     )
 
 
+def only_at_the_scenarios(year: Year) -> str | None:
+    if year.terms.hourly or not (opening_wins(year) or year.advice.alternatives):
+        return None
+    return "Rivals are held against the PSTs by the hourly optimum at the scenarios, and not throughout the set."
+
+
 def real_device_fails(year: Year) -> str | None:
-    """The search takes a PST as ideal. Its own reactance can undo what it saves."""
-    devices = [rival for rival in year.rivals or () if rival["kind"] == "pst"]
-    if not devices or opening_wins(year):
+    if Doubt.OWN_REACTANCE not in year.advice.doubts:
         return None
-    if (best := best_of(year, "pst")) is None:
+    if (best := best_of(year.figures, "pst")) is None:
         return "With its own reactance, no size of PST that was costed gives every hour safe orders."
-    if year.economics is None or best["break_even_investment"] is None or year.benefits["net_present_value"] <= 0:
-        return None
-    if best["break_even_investment"] >= year.economics.investment:
-        return None
-    return f"With its own reactance, no size of PST that was costed pays: the best saves {_yearly(year, best)}."
+    return f"With its own reactance, no size of PST that was costed pays: the best {_does(year, best)}."
 
 
 def how_searched(year: Year) -> str | None:
@@ -188,7 +171,8 @@ def columns(year: Year, rivals: Sequence[Row]) -> tuple[dict[str, list[str]], di
         "On": [in_table(_labels(rival)) for rival in rivals],
         "Size": [size(rival) for rival in rivals],
     }
-    return names, {
+    worst = {terms.title(f"Worst {terms.noun}"): [_cost(rival["worst_case_cost"]) for rival in rivals]}
+    return names, ({} if terms.by_mean else worst) | {
         terms.title(f"Mean {terms.noun}"): [_cost(rival["mean_cost"]) for rival in rivals],
         "Saving a year": [terms.total(rival["saving"]) for rival in rivals],
         "Of the PST's": [percent(rival["share_of_saving"]) for rival in rivals],

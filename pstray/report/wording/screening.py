@@ -18,9 +18,9 @@ def best_site(summary: Row, ranks: Sequence[Row]) -> str:
         return _where_infeasible(summary, best)
     if nothing_to_save(summary):
         nothing = f"With no new PST, the {terms.noun} is 0 in every scenario, so there is nothing to save."
-        return FREE if terms.free else nothing
+        return FREE if summary["free_redispatch"] else nothing
     saving, cost = best["mean_saving" if terms.by_mean else "saving"], "mean" if terms.by_mean else "worst"
-    if saving <= 1e-6 * abs(without):
+    if not saving:
         return f"No single PST lowers the {cost} {terms.noun} of {terms.rate(without)}."
     start = f"The best site is {in_prose(site_label(best))}:"
     if terms.by_mean:

@@ -13,7 +13,6 @@ class Terms:
     by_volume: bool = False  # costs are the MW raised, and not money
     taps: bool = False
     priced: bool = False  # overloads are allowed, at a price
-    free: bool = False  # the units that relieve the lines have equal costs
 
     @property
     def noun(self) -> str:
@@ -47,3 +46,15 @@ class Terms:
     def yearly(self, by_hour: float | None) -> str:
         """A year's total, from an hourly mean."""
         return self.total(None if by_hour is None else HOURS_IN_YEAR * by_hour)
+
+
+@dataclass(frozen=True)
+class Price:
+    """The unit in which the price of a PST is given: μ, or the investment where that was swept."""
+
+    for_each_mu: float = 1.0
+    noun: str = "μ"
+    name: str = "μ"
+
+    def text(self, mu: float) -> str:
+        return large(mu * self.for_each_mu)

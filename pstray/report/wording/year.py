@@ -3,16 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pstray.advice.decision import Advice
+from pstray.advice.figures import Figures, Rival
 from pstray.hourly.operation import Operation
 from pstray.problem.case import Case
 from pstray.problem.curative_orders import CurativeOrders
-from pstray.report.wording import points
 from pstray.report.wording.labels import Row, in_prose, site_label
 from pstray.report.wording.numbers import figure, large, period
 from pstray.report.wording.screening import cost_factor
 from pstray.report.wording.terms import Terms
 from pstray.storage.schema import StoredAc
 from pstray.study.settings.economics import EconomicsOptions
+
+# A rise in CO₂ is named beside the advice from this share of what redispatch adds without the PSTs, and so many tonnes.
+_MUCH_CO2, _LEAST_CO2_T = 0.1, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,23 +40,19 @@ class Year:
         terms: Terms = self.run["terms"]
         return terms
 
+    @property
+    def figures(self) -> Figures:
+        figures: Figures = self.run["figures"]
+        return figures
 
-def decision(run: Row, year: Year | None) -> str:
-    """Where to build, and what that saves by the point's objective."""
-    terms: Terms = run["terms"]
-    if not points.has_policy(run):
-        return points.no_policy(run, with_overloads=False)
-    if terms.free and not run["psts"] and not run["worst_case_cost"]:
-        return f"Build no PST. {points.FREE}"
-    if not terms.by_mean or year is None:
-        return points.by_worst_case(run)
-    start = points.choice(run, with_mu=year.economics is None)
-    if not run["psts"]:
-        what = "redispatch and priced overloads come" if year.benefits["overload_cost_with"] else "redispatch comes"
-        return f"{start} {what} to {terms.yearly(run['mean_cost'])} a year."
-    if run["method"] == "fixed":
-        return f"{start} {gain(year, 'the operator')}."
-    return f"{start} {gain(year, 'it') if len(run['psts']) == 1 else gain(year, 'they', '')}."
+    @property
+    def advice(self) -> Advice:
+        advice: Advice = self.run["advice"]
+        return advice
+
+    def row_of(self, rival: Rival) -> Row:
+        assert self.rivals is not None
+        return self.rivals[self.figures.rivals.index(rival)]
 
 
 def by_hourly_optimum(year: Year) -> str:
@@ -108,6 +108,16 @@ def priced_part(year: Year) -> str | None:
         years = payback_by_redispatch(benefits, year.economics)
         text += f" By redispatch alone, the investment {_pays_back(year.economics, years)}."
     return text
+
+
+def more_co2(year: Year) -> str | None:
+    before, after = year.benefits["co2_t_without"], year.benefits["co2_t_with"]
+    if before is None or after is None or after - before < max(_MUCH_CO2 * abs(before), _LEAST_CO2_T):
+        return None
+    return (
+        f"With the new PSTs, plants emit {large(after - before)} tonnes more CO₂ a year: what redispatch adds goes "
+        f"from {large(before)} to {large(after)}. The saving counts that only as far as the plants' costs do."
+    )
 
 
 def worth(year: Year) -> str | None:

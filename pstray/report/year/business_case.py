@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import chain
 
+from pstray.advice.figures import saving
 from pstray.report.blocks import Block, Column, Section, Table
 from pstray.report.findings import findings
 from pstray.report.subject import Subject
@@ -21,8 +22,8 @@ def business_case(subject: Subject) -> Section | None:
     terms, built, blocks = year.terms, bool(year.run["psts"]), list[Block | None]()
     if built:
         at_the_top = list(chain(*findings(subject, year.run)))
-        saving = None if terms.by_mean else sentences.by_hourly_optimum(year)
-        said = (saving, sentences.priced_part(year), sentences.worth(year))
+        by_the_hour = None if terms.by_mean else sentences.by_hourly_optimum(year)
+        said = (by_the_hour, sentences.priced_part(year), sentences.worth(year))
         blocks += [sentence for sentence in said if sentence not in at_the_top]
     if not terms.hourly:
         blocks.append("These are the hourly optimum's figures, not the affine policy's, which does no better.")
@@ -80,7 +81,7 @@ def _year_table(year: Year) -> Table:
 def _change(before: float | None, after: float | None, text: _Text) -> str:
     if before is None or after is None:
         return "–"
-    if abs(after - before) <= 1e-9 * abs(before):
+    if not saving(before, after, dust=0):
         return "0"
     share = f" ({percent(abs(after - before) / before)})" if before > 0 else ""
     return f"{'+' if after > before else '-'}{text(abs(after - before))}{share}"

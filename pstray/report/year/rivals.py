@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.patches import Patch
 
-from pstray.report.blocks import Block, Chart, Column, Section, Table
+from pstray.report.blocks import Block, Chart, Section, Table
 from pstray.report.drawing import canvas
 from pstray.report.subject import Subject
 from pstray.report.wording import rivals
@@ -27,9 +27,8 @@ _BARS_FOR_EACH_KIND = 5
 def against_rivals(subject: Subject) -> Section | None:
     if (year := subject.year) is None or not year.rivals:
         return None
-    names, figures = rivals.columns(year, year.rivals)
-    columns = [*(Column(*each) for each in names.items()), *(Column(*each, numeric=True) for each in figures.items())]
-    blocks: list[Block | None] = [_chart(year), Table(columns, _caption(year)), rivals.how_searched(year)]
+    table = Table.of(*rivals.columns(year, year.rivals), _caption(year))
+    blocks: list[Block | None] = [_chart(year), table, rivals.how_searched(year)]
     return Section("The PST against its rivals" if year.run["psts"] else "Other remedies", list(filter(None, blocks)))
 
 
@@ -52,7 +51,7 @@ def _bars(year: Year) -> list[Row]:
     bars: list[Row] = [ideal | {"saving": year.benefits["saving"], "share_of_saving": None}] * bool(year.run["psts"])
     for kind in ("pst", "open", "reactor", "uprate"):
         of_kind = [rival for rival in year.rivals or () if rival["kind"] == kind and rival["mean_cost"] is not None]
-        bars += sorted(of_kind, key=lambda rival: rival["mean_cost"])[:_BARS_FOR_EACH_KIND]
+        bars += sorted(of_kind[:_BARS_FOR_EACH_KIND], key=lambda rival: rival["mean_cost"])
     return bars
 
 

@@ -53,7 +53,7 @@ def savings_over_time(subject: Subject) -> Section | None:
         return None
     if not year.benefits["saving"]:
         return Section(f"The {year.terms.noun} over the year", [_duration_chart(year, None)])
-    saving, blocks = subject.costs_without_dust(year.without.cost - year.built.cost), list[Block]()
+    saving, blocks = year.case.without_dust(year.without.cost - year.built.cost), list[Block]()
     if year.benefits["saving"] > 0:
         blocks.append(_concentration(saving, year.case.shares))
     if parts := periods(year.case):

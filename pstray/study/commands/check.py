@@ -1,7 +1,7 @@
 """`check`: reads and validates a study's inputs, and sizes the job. It optimises nothing."""
 
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 
 import pyarrow as pa
@@ -13,7 +13,7 @@ from pstray.problem.lines import line_flows
 from pstray.storage.parquet import write_table
 from pstray.storage.results import read_table
 from pstray.storage.store import Store
-from pstray.study.commands.run import require_solvable
+from pstray.study.commands.run import require_solvable, unlike
 from pstray.study.running.inputs import LastRead, on_study_set, read_case
 from pstray.study.running.plan import Planner, Point, Supplied, jobs
 from pstray.study.running.publishing import distinct_lines, lines_table
@@ -50,9 +50,9 @@ class Check:
 
 def check_study(study: Study, store: Store | None, supplied: Supplied) -> Check:
     points = Planner(study.source, supplied).points(study.points())
-    searches = [job[0] for job in jobs(points)]
-    by_problem, last = groupby(searches, lambda point: point.inputs_id), LastRead()
-    checks = [_check_problem(list(same), supplied, last) for _, same in by_problem]
+    searches = jobs(points)
+    by_problem, last = groupby(chain(*searches), lambda point: point.inputs_id), LastRead()
+    checks = [_check_problem(unlike(same), supplied, last) for _, same in by_problem]
     lines = pa.concat_tables(distinct_lines(check.lines for check in checks))
     return replace(
         max(checks, key=lambda check: check.run_memory_gb),

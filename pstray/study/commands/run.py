@@ -1,11 +1,11 @@
 """Solves and verifies the points of a study that the folder does not hold yet."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import as_completed
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from weakref import WeakValueDictionary
 
@@ -34,6 +34,7 @@ from pstray.study.running.publishing import publish
 from pstray.study.running.records import answer_record, failure_record, write_record
 from pstray.study.running.rivalry import Rivalry, rival_candidates
 from pstray.study.running.sizing import hourly_bytes, is_slow_by_the_hour, is_slow_in_ac, policy_bytes, require_fit
+from pstray.study.running.verdicts import with_verdicts
 from pstray.study.settings.loading import Study
 from pstray.study.settings.point import Settings
 from pstray.uncertainty.features import Features
@@ -59,6 +60,16 @@ def run_study(study: Study, store: Store, where: Where, supplied: Supplied) -> P
 
     with store.writing():
         return supervised(where, store, work)
+
+
+def unlike(points: Iterable[Point]) -> list[Point]:
+    """Of the points on one problem that differ only in their prices, one stands for all: no price can be at fault."""
+    by_question = {}
+    for point in points:
+        settings = point.settings
+        search = settings.solve.model_dump_json(exclude={"mu", "epsilon"})
+        by_question[search, repr((settings.policy, settings.objective, settings.rivals, settings.ac))] = point
+    return list(by_question.values())
 
 
 def require_solvable(case: Case, settings: Settings) -> None:
@@ -123,11 +134,11 @@ class Runner:
 
     def _validate(self, pending: list[list[Point]]) -> None:
         """Read every problem's inputs before any is solved, so that bad input shows now and not overnight."""
-        by_problem = [list(same) for _, same in groupby((job[0] for job in pending), lambda point: point.inputs_id)]
+        by_problem = [list(same) for _, same in groupby(chain(*pending), lambda point: point.inputs_id)]
         self.workshop.report("reading", len(by_problem))
         for points in reversed(by_problem):
             case = self._case(points[0])
-            for point in points:
+            for point in unlike(points):
                 require_solvable(case, point.settings)
                 require_fit(policy_bytes(case, point.settings), self.workshop.task_bytes, case, point.settings)
             hourly = any(point.settings.policy.kind == "hourly" or point.settings.rivals for point in points)
@@ -191,8 +202,8 @@ class Runner:
                     record = answer_record(case, point.settings, answer, proof, budget.seconds)
                     if proof and "benefits" in record:
                         record |= rivalry.record(point.settings, answer.placement, proof)
-                        record["benefits"] |= record.pop("over_opening", {})
-                        in_ac.add_to(record, point.settings, answer)
+                        record = in_ac.added_to(record, point.settings, answer)
+                        record = with_verdicts(case, record, point.settings.economics)
                     keep(point, record)
         except (StorageError, InputError):
             raise

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pstray.arrays import Floats
+from pstray.advice.figures import saving
 from pstray.errors import InputError, listing
 from pstray.execution.backends import Shared
 from pstray.execution.budget import Budget
@@ -14,14 +14,13 @@ from pstray.execution.scheduler import JobExecutor
 from pstray.execution.workshop import Where, supervised
 from pstray.notes import warning
 from pstray.placement.screening import Round, SiteRank, screen
-from pstray.problem.case import Case, mean_of
-from pstray.problem.tolerances import TOLERANCE_MW
+from pstray.problem.case import Case
 from pstray.storage.artefacts import load_inputs, store_inputs
 from pstray.storage.parquet import rows_table
 from pstray.storage.store import Record, Store, read_record
 from pstray.study.commands.run import Runner
 from pstray.study.running.benefits import finite, year_note
-from pstray.study.running.inputs import FREE_OVERLOADS, FREE_REDISPATCH, on_hull, on_study_set, read_case
+from pstray.study.running.inputs import FREE_OVERLOADS, on_hull, on_study_set, overloads_are_free, read_case
 from pstray.study.running.plan import Planner, Point, Supplied
 from pstray.study.running.publishing import publish
 from pstray.study.running.records import numbers
@@ -75,7 +74,9 @@ def _screen(runner: Runner, study: Study, point: Point) -> Path | None:
         for place, rank in enumerate(found.ranks, start=1)
     ]
     without = rounds[0].without.cost
-    notes = [*_notes(store, shared.key, case, without), *(year_note(case) if by_mean else ())]
+    free = overloads_are_free(case, load_inputs(store, shared.key).lines, costs_nothing=not without.any())
+    notes = [FREE_OVERLOADS] if free and not case.redispatch_is_free else []
+    notes += [*_round_notes(case, options.rounds, rounds), *(year_note(case) if by_mean else ())]
     if settings.ac:
         notes.append(warning("Screening ranks in the DC model alone. `pstray run` costs the best sites in AC."))
     summary = {
@@ -84,7 +85,7 @@ def _screen(runner: Runner, study: Study, point: Point) -> Path | None:
         "scenarios": len(without),
         "infeasible_scenarios": int(np.isinf(without).sum()),
         "worst_case_cost": finite(without.max()),
-        "mean_cost": finite(_mean(case, without)),
+        "mean_cost": finite(case.mean_cost(without)),
         "overload_mw": rounds[0].overload_mw,
         "settings": settings.model_dump(),
         "notes": [*case.notes, *notes],
@@ -104,18 +105,15 @@ def _within_polytope(case: Case, settings: Settings) -> Case:
     return replace(case, in_set=in_set, notes=(*case.notes, *notes))
 
 
-def _notes(store: Store, inputs_id: str, case: Case, without: Floats) -> list[str]:
-    if without.any() or not case.in_set.all() or FREE_REDISPATCH in "".join(case.notes):
+def _round_notes(case: Case, asked: int, rounds: list[Round]) -> list[str]:
+    if len(rounds) >= asked:
         return []
-    lines = load_inputs(store, inputs_id).lines
-    steered = len(case.sites.existing) or len(case.steered_links.number)
-    overloaded = max(lines.overload_mw(case).max(), lines.outage_overload_mw.max()) > TOLERANCE_MW
-    return [FREE_OVERLOADS] if overloaded and not steered else []
-
-
-def _mean(case: Case, costs: Floats) -> float:
-    mean = mean_of(costs, case.shares)
-    return mean if abs(mean) > case.dust else 0.0
+    cut = f"screen.rounds = {asked} ends after round {len(rounds)}"
+    if len(rounds) < case.sites.max_count:
+        return [warning(f"{cut}, as no site helps in that round.")]
+    if case.sites.max_count == len(case.sites.candidates):
+        return [warning(f"{cut}, as no candidate is left.")]
+    return [warning(f"{cut}, as pst.max_count = {case.sites.max_count}. Raise that too.")]
 
 
 def _fixed(settings: Settings, placement: list[int]) -> Settings:
@@ -124,9 +122,8 @@ def _fixed(settings: Settings, placement: list[int]) -> Settings:
 
 
 def _saving(case: Case, before: float, after: float | None) -> float | None:
-    if after is None or np.isinf(after):
-        return None
-    return float(before - after) if before - after > max(1e-9 * abs(after), case.dust) else 0.0
+    """Infinite where the PST gives every hour safe orders. A lower bound above `before` is a saving of none."""
+    return None if after is None or np.isinf(after) else max(saving(before, after, case.dust), 0.0)
 
 
 def _row(case: Case, found: Round, rank: SiteRank) -> Record:
@@ -141,8 +138,8 @@ def _row(case: Case, found: Round, rank: SiteRank) -> Record:
         "cost_without": float(found.without.cost.max()),
         "saving": _saving(case, found.without.cost.max(), rank.worst_case_cost),
         "mean_cost": rank.mean_cost,
-        "mean_saving": _saving(case, _mean(case, found.without.cost), rank.mean_cost),
-        "mean_cost_without": _mean(case, found.without.cost),
+        "mean_saving": _saving(case, case.mean_cost(found.without.cost), rank.mean_cost),
+        "mean_cost_without": case.mean_cost(found.without.cost),
         "overload_mw": rank.overload_mw,
         "overload_removed_mw": None
         if rank.overload_mw is None

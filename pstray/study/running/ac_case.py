@@ -5,17 +5,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pstray.ac.hours import AcHours
+from pstray.ac.hours import AcHours, Failure
 from pstray.ac.network import ac_model_of
 from pstray.ac.options import AcOptions
 from pstray.ac.outages import NEARLY_FULL
-from pstray.ac.savings import SameHours, cost_after_losses, sample_shows
+from pstray.ac.savings import SameHours, cost_after_losses
 from pstray.ac.tasks import hours_in_ac, spread_over
 from pstray.arrays import Floats
 from pstray.execution.tasks import Executor
 from pstray.grid.sites import Placement
 from pstray.hourly.groups import group_hours
 from pstray.placement.answer import Answer
+from pstray.placement.screening import SiteRank
 from pstray.problem.case import Case
 from pstray.problem.problem import Problem
 from pstray.problem.tolerances import TOLERANCE_MW
@@ -23,8 +24,8 @@ from pstray.storage.artefacts import store_solution
 from pstray.storage.results import hourly_allowance
 from pstray.storage.schema import StoredAc
 from pstray.storage.store import Record, Store
-from pstray.study.running.benefits import finite
-from pstray.study.settings.economics import HOURS_IN_YEAR, MWH_IN_GWH
+from pstray.study.running.benefits import finite, stated_saving
+from pstray.study.settings.economics import HOURS_IN_YEAR, MWH_IN_GWH, EconomicsOptions
 from pstray.study.settings.point import Settings
 from pstray.verification.claim import Claim
 
@@ -52,27 +53,30 @@ class AcCases:
     store: Store
     _years: dict[tuple[Placement, int | None, bool], AcHours] = field(default_factory=dict)
 
-    def add_to(self, record: Record, settings: Settings, answer: Answer) -> None:
+    def added_to(self, record: Record, settings: Settings, answer: Answer) -> Record:
         """The record must have a year's benefits."""
         if (options := settings.ac) is None:
-            return
-        start, case = time.perf_counter(), self.problem.case
-        sites = [rank.branch for rank in answer.top_sites[: options.sites]]
-        without, built, *of_sites = self._mended(options, [(), answer.placement, *((site,) for site in sites)])
+            return record
+        start, case, sites = time.perf_counter(), self.problem.case, answer.top_sites[: options.sites]
+        without, built, *of_sites = self._mended(options, [(), answer.placement, *((site.branch,) for site in sites)])
         same = SameHours.of(case, [without, built])
-        record["row"] |= {
+        row = {
             "ac_verified": not built.failure.any(),
             "ac_max_loading": finite(np.fmax.reduce(built.max_loading)),
             "ac_mean_cost": same.mean(built.cost),
             "ac_no_pst_mean_cost": same.mean(without.cost),
             "notes": [*record["row"]["notes"], *ac_notes(case, options)],
         }
-        benefits = _savings(case, same, without, built) | _losses(same, without, built)
-        record["benefits"] |= benefits
-        record["benefits"] |= _worth(record["benefits"], settings, case.sites.weight(answer.placement))
-        record["ac"] = store_solution(self.store, StoredAc(built, without))
-        record["ac_sites"] = _site_rows(case, settings, without, dict(zip(sites, of_sites, strict=True)))
-        record["ac_seconds"] = time.perf_counter() - start
+        savings = _savings(case, same, without, built)
+        worth = _worth(savings, settings.economics, case.sites.weight(answer.placement))
+        by_site = dict(zip(sites, of_sites, strict=True))
+        return record | {
+            "row": record["row"] | row,
+            "benefits": record["benefits"] | savings | _losses(same, without, built) | worth,
+            "ac": store_solution(self.store, StoredAc(built, without)),
+            "ac_sites": _site_rows(case, settings, record["row"]["no_pst_mean_cost"], without, by_site),
+            "ac_seconds": time.perf_counter() - start,
+        }
 
     def _mended(self, options: AcOptions, placements: list[Placement]) -> list[AcHours]:
         problem, inside = self.problem, np.flatnonzero(self.problem.case.in_set)
@@ -95,6 +99,8 @@ def _yearly(by_hour: float | None) -> float | None:
 @np.errstate(invalid="ignore")
 def _savings(case: Case, same: SameHours, without: AcHours, built: AcHours) -> Record:
     row: Record = {"ac_hours": len(same.chosen), "ac_hours_compared": int(same.chosen.sum())}
+    row["ac_hours_secured"] = int(((without.failure == Failure.NO_SAFE_ORDERS) & built.holds).sum())
+    row["ac_added_overload_mw"] = same.mean(built.uncharged_mw - without.uncharged_mw)
     row["dc_saving_in_ac_hours"] = _yearly(same.mean(case.without_dust(without.dc_cost - built.dc_cost)))
     for name, difference in (
         ("ac_saving", without.cost - built.cost),
@@ -110,30 +116,20 @@ def _losses(same: SameHours, without: AcHours, built: AcHours) -> Record:
     return {name: _yearly(same.mean(year.losses_mw / MWH_IN_GWH)) for name, year in years.items()}
 
 
-def _worth(benefits: Record, settings: Settings, weight: float) -> Record:
-    """For PSTs that cost `weight` times as much as one. Where costs are not money, losses have no price."""
-    savings = {"": benefits["ac_saving"], "_after_losses": benefits["ac_saving_after_losses"]}
-    known, row = {suffix: saving for suffix, saving in savings.items() if saving is not None}, dict[str, object]()
-    if not weight or not known:
-        return row
-    if economics := settings.economics:
-        for suffix, saving in known.items():
-            row[f"ac_net_present_value{suffix}"] = economics.net_present_value(saving, weight * economics.investment)
-    if settings.objective.cost == "mean":
-        suffix, saving = list(known.items())[-1]
-        surplus = saving - HOURS_IN_YEAR * settings.solve.mu * weight
-        row["pays_in_ac"] = surplus > 0 if _decides(surplus, benefits[f"ac_saving{suffix}_error"], benefits) else None
-    return row
+def _worth(savings: Record, economics: EconomicsOptions | None, weight: float) -> Record:
+    """For PSTs that cost `weight` times as much as one."""
+    if economics is None or not weight:
+        return {}
+    return {
+        f"ac_net_present_value{suffix}": economics.net_present_value(saving, weight * economics.investment)
+        for suffix in ("", "_after_losses")
+        if (saving := savings[f"ac_saving{suffix}"]) is not None
+    }
 
 
-def _decides(surplus: float, standard_error: float | None, benefits: Record) -> bool:
-    """A sample that misses the few hours that matter has a small standard error too. Its saving in DC gives it away."""
-    of_year, of_sample = benefits.get("saving"), benefits["dc_saving_in_ac_hours"]
-    missed = 0.0 if None in (standard_error, of_year, of_sample) else of_year - of_sample
-    return sample_shows(surplus, standard_error) and (surplus > 0) == (surplus + missed > 0)
-
-
-def _site_rows(case: Case, settings: Settings, without: AcHours, years: dict[int, AcHours]) -> list[Record]:
+def _site_rows(
+    case: Case, settings: Settings, dc_mean_without: float | None, without: AcHours, years: dict[SiteRank, AcHours]
+) -> list[Record]:
     """Those of `ac_sites.parquet`. The sites come in the DC model's order, and are compared on the same hours."""
     same, rows = SameHours.of(case, [without, *years.values()]), list[Record]()
     if not years or not same.weights.any():
@@ -147,12 +143,12 @@ def _site_rows(case: Case, settings: Settings, without: AcHours, years: dict[int
         lead = counted(first) - counted(year)
         row: Record = {
             "rank": rank,
-            "branch": int(case.grid.branches.number[site]),
-            "label": case.grid.branch_label(site),
+            "branch": int(case.grid.branches.number[site.branch]),
+            "label": case.grid.branch_label(site.branch),
+            "saving": stated_saving(case, dc_mean_without, site.mean_cost, HOURS_IN_YEAR),
         }
         row |= {"ac_lead": _yearly(same.mean(lead)), "ac_lead_error": _yearly(same.standard_error(lead))}
-        row |= _savings(case, same, without, year) | {"ac_worst_cost": float(year.cost[same.chosen].max())}
-        rows.append(row | {"pays_in_ac": _worth(row, settings, case.sites.weight((site,))).get("pays_in_ac")})
+        rows.append(row | _savings(case, same, without, year) | {"ac_worst_cost": float(year.cost[same.chosen].max())})
     if settings.objective.cost == "mean":
         leads, size = np.array([row["ac_lead"] / HOURS_IN_YEAR for row in rows]), rows[0]["ac_saving"] / HOURS_IN_YEAR
     else:

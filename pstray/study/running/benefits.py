@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pstray.advice.figures import saving
 from pstray.arrays import Floats
 from pstray.grid.sites import Placement
 from pstray.hourly.operation import Operation
@@ -33,11 +34,16 @@ def year_note(case: Case) -> list[str]:
     return [note if hours >= _NEARLY_A_YEAR * HOURS_IN_YEAR else warning(note)]
 
 
+def stated_saving(case: Case, before: float | None, after: float | None, hours: float = 1) -> float | None:
+    """Over so many hours. None where either cost is infinite, or not known."""
+    if before is None or after is None or math.isinf(before) or math.isinf(after):
+        return None
+    return hours * saving(before, after, case.dust)
+
+
 def yearly_saving(case: Case, mean_before: float, mean_after: float) -> float | None:
     """None where either year has an hour with no safe orders."""
-    if math.isinf(mean_before) or math.isinf(mean_after):
-        return None
-    return HOURS_IN_YEAR * (mean_before - mean_after) if abs(mean_before - mean_after) > case.dust else 0.0
+    return stated_saving(case, mean_before, mean_after, HOURS_IN_YEAR)
 
 
 def yearly_benefits(
@@ -53,6 +59,7 @@ def yearly_benefits(
         return yearly_saving(case, mean_of(before, case.shares), mean_of(after, case.shares))
 
     row: Record = {"hours_covered": float(case.hours[case.in_set].sum())}
+    row["worst_cost_without"] = finite(without.cost.max())
     for suffix, year in (("without", without), ("with", built)):
         figures = {
             "cost": yearly(year.cost),
@@ -106,15 +113,15 @@ def appraisal(benefits: Record, weight: float, economics: EconomicsOptions | Non
     if economics is None:
         return {}
     investment, rate = weight * economics.investment, economics.discount_rate
-    upkeep, saving, row = investment * economics.upkeep, benefits["saving"], {"investment": investment}
-    if saving is None:
+    upkeep, saved, row = investment * economics.upkeep, benefits["saving"], {"investment": investment}
+    if saved is None:
         return row
-    row["net_present_value"] = economics.net_present_value(saving, investment)
+    row["net_present_value"] = economics.net_present_value(saved, investment)
     row["redispatch_net_present_value"] = economics.net_present_value(benefits["redispatch_saving"], investment)
     if weight:
-        row["break_even_investment"] = economics.break_even(saving) / weight
-    if saving > upkeep:
-        row["payback_years"] = years = investment / (saving - upkeep)
+        row["break_even_investment"] = economics.break_even(saved) / weight
+    if saved > upkeep:
+        row["payback_years"] = years = investment / (saved - upkeep)
         if rate * years < 1:
             row["discounted_payback_years"] = -math.log1p(-rate * years) / math.log1p(rate) if rate else years
     return row

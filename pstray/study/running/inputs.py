@@ -34,8 +34,10 @@ from pstray.placement.affine.shortlist import Floor, Shortlist
 from pstray.problem.case import Case, Redispatch, cost_scale
 from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.limits import Limits
+from pstray.problem.lines import Lines
 from pstray.problem.policy import Policy
 from pstray.problem.problem import Problem
+from pstray.problem.tolerances import TOLERANCE_MW
 from pstray.rivals.estimates import Estimates
 from pstray.robust.evaluation import Evaluation, WarmStart
 from pstray.robust.milp.solve import MilpOutcome
@@ -58,11 +60,11 @@ from pstray.verification.scenarios import ScenarioChecks
 from pstray.verification.verdict import CheckScenarios, CheckSet
 from pstray.verification.whole_set import SetCheck
 
-FREE_REDISPATCH = (
+_FREE_REDISPATCH = (
     'No PST can save anything, and sites cannot be ranked. Set redispatch.surcharge, or redispatch.minimise = "volume".'
 )
 FREE_OVERLOADS = warning(
-    f"Lines overload, but units of equal cost relieve them, so redispatch is free. {FREE_REDISPATCH}"
+    f"Lines overload, but units of equal cost relieve them, so redispatch is free. {_FREE_REDISPATCH}"
 )
 
 
@@ -171,8 +173,8 @@ def _weighed_notes(case: Case) -> Iterator[str]:
 
 def _redispatch_notes(case: Case, settings: Settings) -> Iterator[str]:
     links, rules = case.grid.links, case.redispatch
-    if len(prices := case.prices[case.units.movable]) > 1 and np.ptp(prices) == 0:
-        yield warning(f"All units that can move have equal costs, so redispatch is free. {FREE_REDISPATCH}")
+    if case.redispatch_is_free:
+        yield warning(f"All units that can move have equal costs, so redispatch is free. {_FREE_REDISPATCH}")
     if rules.by_volume:
         yield "Costs are the MW raised by redispatch, and μ and any overload price count in those MW."
     if rules.steers_links and not len(links.number):
@@ -188,6 +190,13 @@ def _redispatch_notes(case: Case, settings: Settings) -> Iterator[str]:
             "With taps, the hourly policy is guaranteed at the scenarios themselves. "
             "`apply` and `verify` check the orders for any state between them."
         )
+
+
+def overloads_are_free(case: Case, lines: Lines, *, costs_nothing: bool) -> bool:
+    """Lines overload and only redispatch can relieve them, yet no hour costs anything with no new PST."""
+    steered = len(case.sites.existing) or len(case.steered_links.number)
+    overloaded = max(lines.overload_mw(case).max(), lines.outage_overload_mw.max()) > TOLERANCE_MW
+    return bool(costs_nothing and case.in_set.all() and overloaded and not steered)
 
 
 def on_hull(case: Case) -> Inputs:

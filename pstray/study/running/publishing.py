@@ -68,6 +68,8 @@ def publish(
         arguments=study.arguments,
         held=held,
         swept=list(swept),
+        own_values=study.own_values(),
+        bases=study.bases,
         screening=screening and screening[0],
         published=False,
         revision=REVISION,

@@ -16,8 +16,8 @@ from pstray.placement.screening import SiteRank
 from pstray.problem.case import Case, mean_of
 from pstray.problem.tolerances import OVERLOAD_MW, SMALLEST_GAP
 from pstray.storage.store import FORMAT_VERSION, Record, Store
-from pstray.study.running.benefits import appraisal, finite, year_note
-from pstray.study.running.inputs import FREE_OVERLOADS, FREE_REDISPATCH
+from pstray.study.running.benefits import appraisal, finite, stated_saving, year_note
+from pstray.study.running.inputs import FREE_OVERLOADS
 from pstray.study.running.plan import Point
 from pstray.study.running.proof import Proof
 from pstray.study.settings.point import Settings
@@ -25,11 +25,15 @@ from pstray.verification.verdict import Verdict
 from pstray.version import __version__
 
 
+def _settings_row(settings: Settings) -> Record:
+    solve = settings.solve
+    row = {"method": solve.method, "mu": solve.mu, "epsilon": solve.epsilon, "set": settings.uncertainty.set}
+    return row | {"objective_cost": settings.objective.cost, "policy_kind": settings.policy.kind}
+
+
 def write_record(store: Store, point: Point, content: Record) -> None:
-    solve = point.settings.solve
-    row = {"run_id": point.run_id, "method": solve.method, "mu": solve.mu, "epsilon": solve.epsilon}
-    row |= {"set": point.settings.uncertainty.set, "inputs_id": point.inputs_id, "psts": [], "verified": False}
-    row |= {"objective_cost": point.settings.objective.cost, "policy_kind": point.settings.policy.kind}
+    row = {"run_id": point.run_id, "inputs_id": point.inputs_id, "psts": [], "verified": False}
+    row |= _settings_row(point.settings)
     record: Record = {
         "format_version": FORMAT_VERSION,
         "settings": point.settings.model_dump(),
@@ -59,7 +63,7 @@ def failure_record(error: BaseException) -> Record:
 
 
 def answer_record(case: Case, settings: Settings, answer: Answer, proof: Proof | None, seconds: float) -> Record:
-    row = _placement(case, answer.placement) | _overload_row(case, answer.least_overload_mw)
+    row = _settings_row(settings) | _placement(case, answer.placement) | _overload_row(case, answer.least_overload_mw)
     row |= {
         "status": answer.status,
         "termination": answer.termination,
@@ -86,7 +90,7 @@ def answer_record(case: Case, settings: Settings, answer: Answer, proof: Proof |
         "verified": proof.verdict.verified and not row["overload_mw"],
         "max_violation_mw": finite(proof.verdict.max_violation_mw),
         "solver": answer.evaluation.solver,
-        "saving": _saving(case, row["no_pst_cost"], row["worst_case_cost"]),
+        "saving": stated_saving(case, row["no_pst_cost"], row["worst_case_cost"]),
         "notes": [*case.notes, *_notes(case, settings, proof)],
     }
     if not proof.verdict.as_claimed:
@@ -146,7 +150,7 @@ def _year_row(case: Case, proof: Proof, guaranteed: float | None) -> Record:
     worst, mean, before = finite(proof.built.cost.max()), _mean(case, proof.built.cost), _mean(case, proof.without.cost)
     row = {"foresight_worst_cost": worst, "foresight_mean_cost": mean, "no_pst_mean_cost": before}
     gap = None if worst is None or guaranteed is None else _share(guaranteed - worst, worst, case)
-    return row | {"foresight_gap": gap, "mean_saving": _saving(case, before, mean)}
+    return row | {"foresight_gap": gap, "mean_saving": stated_saving(case, before, mean)}
 
 
 def _notes(case: Case, settings: Settings, proof: Proof) -> Iterator[str]:
@@ -156,7 +160,7 @@ def _notes(case: Case, settings: Settings, proof: Proof) -> Iterator[str]:
         yield warning(
             f"The policy breaks a limit in {broken.sum():,} scenarios outside the set, by up to {most:,.1f} MW."
         )
-    if without and without.raised_mw.any() and not without.cost.any() and FREE_REDISPATCH not in "".join(case.notes):
+    if without and without.raised_mw.any() and not without.cost.any() and not case.redispatch_is_free:
         yield FREE_OVERLOADS
     if settings.policy.kind == "hourly" or settings.economics:
         yield from year_note(case)
@@ -167,14 +171,7 @@ def _notes(case: Case, settings: Settings, proof: Proof) -> Iterator[str]:
 
 
 def _mean(case: Case, costs: Floats) -> float | None:
-    mean = mean_of(costs, case.shares)
-    return 0.0 if abs(mean) <= case.dust else finite(mean)
-
-
-def _saving(case: Case, before: float | None, after: float | None) -> float | None:
-    if before is None or after is None:
-        return None
-    return before - after if abs(before - after) > max(case.dust, 1e-9 * abs(before)) else 0.0
+    return finite(case.mean_cost(costs))
 
 
 def _share(part: float, whole: float, case: Case) -> float | None:

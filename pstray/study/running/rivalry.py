@@ -14,7 +14,7 @@ from pstray.problem.case import Case, mean_of
 from pstray.problem.problem import Problem
 from pstray.rivals.options import RivalsOptions
 from pstray.rivals.remedies import openings, reactors, real_psts, upratings
-from pstray.rivals.search import Field, Rival, RivalSearch, rival_of, years_of
+from pstray.rivals.search import CostedRemedy, Field, RivalSearch, costed, years_of
 from pstray.storage.store import Record
 from pstray.study.running.benefits import finite, yearly_saving
 from pstray.study.running.proof import Proof
@@ -50,13 +50,12 @@ class Rivalry:
         if "pst" in settings.rivals.kinds:
             devices = real_psts(self.problem.case, placement, settings.rivals)
             years = years_of(self.problem, self.budget, devices)
-            rivals += [rival_of(self.problem, device, year) for device, year in zip(devices, years, strict=True)]
+            rivals += [costed(self.problem, device, year) for device, year in zip(devices, years, strict=True)]
         comparison = _Comparison(self.problem.case, settings, placement, proof.without.cost, proof.built.cost)
         return {
             "rivals": [comparison.row(rival) for rival in rivals],
             "rival_counts": {kind: {"allowed": each.allowed, "tried": each.tried} for kind, each in fields.items()},
             "rival_seconds": time.perf_counter() - start,
-            "over_opening": comparison.over_best_opening(rivals),
         }
 
     def _searched(self, settings: Settings, options: RivalsOptions, without: Floats) -> dict[str, Field]:
@@ -67,7 +66,7 @@ class Rivalry:
             "uprate": upratings(case, candidates, options),
         }
         wanted = {kind: remedies for kind, remedies in every.items() if kind in options.kinds}
-        search = RivalSearch(self.problem, self.budget, without, options.top)
+        search = RivalSearch(self.problem, self.budget, without, options.top, by_mean=settings.objective.cost == "mean")
         return dict(zip(wanted, search.run(list(wanted.values()), self.pst_sites), strict=True)) if wanted else {}
 
 
@@ -77,18 +76,18 @@ class _Comparison:
     def __init__(self, case: Case, settings: Settings, placement: Placement, without: Floats, built: Floats) -> None:
         self._case, self._settings, self._placement = case, settings, placement
         self._without, self._built = mean_of(without, case.shares), mean_of(built, case.shares)
-        self._worst_built, self._weight = float(built.max()), case.sites.weight(placement)
+        self._weight = case.sites.weight(placement)
 
-    def row(self, rival: Rival) -> Record:
+    def row(self, rival: CostedRemedy) -> Record:
         case, remedy, economics = self._case, rival.remedy, self._settings.economics
-        saving, of_psts = (yearly_saving(case, self._without, cost) for cost in (rival.mean_cost, self._built))
+        saving, of_psts = (yearly_saving(case, self._without, cost) for cost in (rival.cost.mean, self._built))
         row = {
             "kind": remedy.kind,
             "branches": case.grid.branches.number[list(remedy.branches)].tolist(),
             "labels": [case.grid.branch_label(branch) for branch in remedy.branches],
             "setting": remedy.setting or None,
-            "mean_cost": finite(rival.mean_cost),
-            "worst_case_cost": finite(rival.worst_cost),
+            "mean_cost": finite(rival.cost.mean),
+            "worst_case_cost": finite(rival.cost.worst),
             "saving": saving,
             "share_of_saving": saving / of_psts if saving is not None and of_psts and of_psts > 0 else None,
         }
@@ -96,29 +95,7 @@ class _Comparison:
         devices = self._weight if remedy.kind == "pst" else 1.0
         if economics and devices and saving is not None:
             row["break_even_investment"] = economics.break_even(saving) / devices
-        lead = yearly_saving(case, self._built, rival.mean_cost)
+        lead = yearly_saving(case, self._built, rival.cost.mean)
         if economics and devices and self._placement and lead is not None:
             row["parity_investment"] = (self._weight * economics.investment + economics.break_even(lead)) / devices
-        return row
-
-    def over_best_opening(self, rivals: list[Rival]) -> Record:
-        """The columns of benefits.parquet. An opening is free, so the PSTs must pay on what they add to it."""
-        helpful = [
-            rival
-            for rival in rivals
-            if rival.remedy.kind == "open" and rival.mean_cost < self._without - self._case.dust
-        ]
-        if not helpful:
-            return {}
-        best, economics = min(helpful, key=lambda rival: rival.mean_cost), self._settings.economics
-        row: Record = {"best_opening": int(self._case.grid.branches.number[best.remedy.branches[0]])}
-        if not self._placement or (saving := yearly_saving(self._case, best.mean_cost, self._built)) is None:
-            return row
-        by_mean = self._settings.objective.cost == "mean"
-        lead = best.mean_cost - self._built if by_mean else best.worst_cost - self._worst_built
-        row |= {"saving_over_opening": saving, "pays_over_opening": lead > self._settings.solve.mu * self._weight}
-        if economics:
-            worth = economics.net_present_value(saving, self._weight * economics.investment)
-            row["net_present_value_over_opening"] = worth
-            row["pays_over_opening"] &= worth > 0
         return row

@@ -38,6 +38,7 @@ class Study:
     raw: Mapping[str, Any]  # paths are absolute
     sweep: Mapping[str, list[Any]]
     arguments: tuple[str, ...] = ()  # that give `pstray run` this study; none where it has no file
+    bases: tuple[str, ...] = ()  # the folders from which its paths were written
 
     def points(self) -> Iterator[Settings]:
         """The product of the sweep, its last key fastest."""
@@ -46,6 +47,11 @@ class Study:
             for key, value in zip(self.sweep, values, strict=True):
                 raw = with_value(raw, key, value)
             yield validated(raw, self.source)
+
+    def own_values(self) -> dict[str, Any]:
+        """What the study says of the swept keys outside its sweep. No point checks those, so only some can be kept."""
+        stated = {key: value_at(self.raw, key) for key in self.sweep}
+        return {key: value for key, value in stated.items() if value in self.sweep[key] or type(value) in (int, float)}
 
 
 def bundled_studies() -> dict[str, Path]:
@@ -75,10 +81,11 @@ def load_study(source: str | PathLike[str] | Mapping[str, Any] | None, overrides
             raw = with_value(raw, key, _anchored({key: value}, Path.cwd())[key])
             sweep.pop(key, None)
     values = swept_values({key: entry for key, entry in sweep.items() if entry is not None}, label)
+    bases = str(base), str(Path.cwd())
     if source is None or isinstance(source, Mapping):
-        return Study(name, label, raw, values)
+        return Study(name, label, raw, values, bases=bases)
     assignments = (("--set", f"{key}={toml_text(value)}") for key, value in _plain(overrides).items())
-    return Study(name, label, raw, values, (label, *(word for pair in assignments for word in pair)))
+    return Study(name, label, raw, values, (label, *(word for pair in assignments for word in pair)), bases)
 
 
 def toml_text(value: Any) -> str:
