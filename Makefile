@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+JOBS ?= 2
 COMMA = ,
 INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt $(PIP_FLAGS)
 # The tests start over a hundred Python processes, which need cached bytecode, and free and take large arrays all the
@@ -7,7 +8,7 @@ INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
 TEST_SETTINGS = OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
 	MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TOP_PAD_=67108864 GLIBC_TUNABLES=glibc.malloc.hugetlb=1
 
-.PHONY: demo install test test-thorough test-pandapower lint wheel benchmark compare
+.PHONY: demo install test test-thorough test-pandapower mutate lint wheel benchmark compare
 
 demo: install
 	$(VENV)/bin/pstray run secure-179
@@ -27,6 +28,10 @@ test-thorough: $(VENV)/has-test
 test-pandapower:
 	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test,pandapower
 	$(TEST_SETTINGS) .venv-pandapower/bin/python -m pytest tests/grid/readers tests/test_docs.py -k pandapower
+
+# Wrong edits that no test catches. ONLY takes parts of mutation/parts.toml, or files of theirs.
+mutate: $(VENV)/has-test $(VENV)/has-mutate
+	$(TEST_SETTINGS) $(VENV)/bin/python -m mutation --jobs $(JOBS) $(ONLY)
 
 lint: $(VENV)/has-lint
 	$(VENV)/bin/ruff check .
