@@ -12,7 +12,7 @@ from mutmut.mutation.mutators import mutation_operators
 from mutmut.stats import status_by_exit_code
 
 # mutmut has no edit that takes the wrong end of a range, which is how a bound or a choice most often goes wrong.
-_OPPOSITES = [("min", "max"), ("minimum", "maximum"), ("argmin", "argmax"), ("any", "all"), ("low", "high")]
+_OPPOSITES = [("min", "max"), ("minimum", "maximum"), ("argmin", "argmax"), ("any", "all")]
 _OPPOSITES += [("mean_cost", "worst_cost")]
 _OPPOSITE_OF = dict(_OPPOSITES) | {second: first for first, second in _OPPOSITES}
 
