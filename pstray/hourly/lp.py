@@ -70,14 +70,16 @@ class Optima:
 class HourlyLp:
     """The LP for one table of controls. It keeps the limits that have entered, so later states are solved faster."""
 
-    def __init__(self, problem: Problem, controls: Controls, deadline: Deadline = NEVER) -> None:
+    def __init__(
+        self, problem: Problem, controls: Controls, deadline: Deadline = NEVER, price_unit: float | None = None
+    ) -> None:
         self.problem, self.controls = problem, controls
         self.movers = movers_of(problem, controls) if problem.security.curative else None
         self.rows = LimitRows(problem, controls, self.movers)
         self._batch_size = max(_LEAST_BATCH, _ENTRIES_IN_BATCH // (len(controls) + problem.grid.n_branches))
         self.steer(controls.built)
         self._simplex = Simplex(
-            self._programs(problem.scenarios[:0], AS_RATED), controls.psts, problem.cost_scale, deadline
+            self._programs(problem.scenarios[:0], AS_RATED), controls.psts, price_unit or problem.cost_scale, deadline
         )
 
     @property

@@ -13,12 +13,12 @@ from pstray.grid.sites import Placement, Sites
 from pstray.hourly.curative.orders import curative_orders
 from pstray.hourly.deratings import AS_RATED, Deratings
 from pstray.hourly.lp import HourlyLp, Optima
-from pstray.hourly.ties import with_ties_broken
+from pstray.hourly.ties import price_unit, with_ties_broken
 from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.equipment import controls_for
 from pstray.problem.problem import Problem
 from pstray.problem.shifters import Shifter, resting_patterns, shifters_for, tapped_psts, working_psts
-from pstray.problem.tolerances import OVERLOAD_MW
+from pstray.problem.tolerances import OVERLOAD_MW, ROUNDING
 
 # With no more existing PSTs on taps than this, and no more new ones, every choice of those at rest is tried.
 MOST_FOR_EVERY_CHOICE = 5
@@ -60,7 +60,7 @@ class HourlyOptimum:
         shifters = [Shifter((branch,)) for branch in psts] if sites.has_taps else shifters_for(sites, placement)
         controls = controls_for(problem, shifters)
         self.controls = with_ties_broken(problem, controls) if break_ties else controls
-        self.lp = HourlyLp(problem, self.controls, deadline)
+        self.lp = HourlyLp(problem, self.controls, deadline, price_unit(problem, controls) if break_ties else None)
 
     def solve(self, states: Floats) -> Optima:
         """At states (n, D). Each state's orders, cost and duals are those of its cheapest choice of PSTs at rest."""
@@ -98,8 +98,11 @@ class HourlyOptimum:
             floor = np.max([floors[branch] for branch in resting], axis=0)
             if len(rows := congested[floor < best.cost[congested]]):
                 other = self._resting(resting, margins=True).solve(states[rows], deratings.part(rows))
-                pattern_of[rows[other.cost < best.cost[rows]]] = pattern
-                best = _with_cheaper(best, rows, other)
+                # A later pattern must win by more than rounding, which differs from one batch of states to the next.
+                rounding = ROUNDING * (np.abs(other.cost) + self.lp.problem.cost_scale)
+                cheaper = np.flatnonzero(other.cost + rounding < best.cost[rows])
+                pattern_of[rows[cheaper]] = pattern
+                best = _with_cheaper(best, rows, other, cheaper)
         if not self._tries_every_pattern:
             best.bound[congested] = np.min([best.bound[congested], *floors.values()], axis=0)
         return best, pattern_of
@@ -111,9 +114,8 @@ class HourlyOptimum:
         return self.lp.steer(in_use, tapped=in_use * margins)
 
 
-def _with_cheaper(best: Optima, rows: Ints, other: Optima) -> Optima:
-    """`best`, with the other optima, which are for these rows, wherever they are cheaper. Its arrays are reused."""
-    cheaper = np.flatnonzero(other.cost < best.cost[rows])
+def _with_cheaper(best: Optima, rows: Ints, other: Optima, cheaper: Ints) -> Optima:
+    """`best`, with the `cheaper` of the other optima, which are for these rows. Its arrays are reused."""
     replaced, overloads = rows[cheaper], best.overloads_on(other.lines)
     best.cost[replaced], best.values[replaced] = other.cost[cheaper], other.values[cheaper]
     overloads[replaced] = other.overloads[cheaper]

@@ -1,6 +1,6 @@
 """Solves many LPs that differ only in their bounds and right sides. HiGHS solves a few, and the rest start from those.
 
-Both HiGHS and `pivoting.py` get the LPs in a standard form, with costs in units of the cost scale:
+Both HiGHS and `pivoting.py` get the LPs in a standard form, with costs in units of the cost scale, or finer ones:
 
     minimise  cost · x   such that   matrix · x ≤ sides   and   0 ≤ x ≤ width
 
@@ -193,6 +193,10 @@ class Simplex:
             model.set_row_bounds(no_least, batch.sides[lp])
             model.set_column_bounds(moves, zeros, batch.width[lp, : self._n_moves])
             batch.feasible[lp] = model.solve(self._deadline)
+            # From a warm start, HiGHS now and then stops short of its tolerance, which would leave a tie unbroken.
+            if batch.feasible[lp] and model.highs.getInfo().max_dual_infeasibility > 5 * TIGHT_TOLERANCE:
+                model.highs.clearSolver()
+                batch.feasible[lp] = model.solve(self._deadline)
             if batch.feasible[lp]:
                 self._read_highs(batch, lp)
 

@@ -97,8 +97,10 @@ class Wiring:
         """The orders with each angle rounded to the nearest tap."""
         rounded, file_taps = orders.copy(), self.file_taps
         for column, branch in zip(*self.psts, strict=True):
+            # Halfway between two taps, a solver's last digits must not decide.
+            angles = orders[:, column].round(8)
             if column in file_taps:
-                rounded[:, column] = nearest_taps(file_taps[column], orders[:, column]) + 0.0
+                rounded[:, column] = nearest_taps(file_taps[column], angles) + 0.0
             elif step := self.case.sites.tap_step_deg[branch]:
-                rounded[:, column] = np.round(orders[:, column] / step) * step + 0.0
+                rounded[:, column] = np.round(angles / step) * step + 0.0
         return rounded
