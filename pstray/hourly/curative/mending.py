@@ -1,5 +1,6 @@
 """Asks of every outage in every hour whether a move mends it. The answer is the least move, or a row for the LP."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,12 +12,14 @@ from pstray.hourly.curative.least_moves import NO_LIMIT, Cases, LeastMoves, leas
 from pstray.hourly.curative.movers import Movers
 from pstray.hourly.rows import LimitSum
 from pstray.problem.limits import AFTER_MOVES, INTACT, Limits, LineLimits
-from pstray.problem.tolerances import NO_EFFECT, OVERLOAD_MW
+from pstray.problem.tolerances import NO_EFFECT, OVERLOAD_MW, SAME_ORDERS
 
 # Moves aim this far beyond a rating, and may miss that by as much again. So an outage that they cannot mend breaks its
 # sum of limits by more than the LP's own tolerance, and that sum is never a row which the LP holds already.
 _SLACK_MW = OVERLOAD_MW / 2
 _CACHE_FACTOR = 16
+# Two devices without taps could shorten each other's moves by ever less, without end.
+_MOST_PASSES = 20
 
 
 class Moves(NamedTuple):
@@ -89,6 +92,34 @@ class Mending:
         hour, outage, moves = (np.concatenate(part) for part in zip(*reversed(self._moves), nothing, strict=True))
         _, last = np.unique(outage * self._count + hour, return_index=True)
         return Moves(hour[last], outage[last], moves[last])
+
+    def shortened(self, found: Moves, up_to_taps: Callable[[int, Ints, Floats], Floats]) -> Floats:
+        """(P, M) these safe moves, which are sorted as `moves` are, with each as short as the others allow.
+
+        `up_to_taps(device, rows, moves)` lengthens one device's moves, for some of the P, until they end on taps.
+        """
+        moves, cases = found.moves.copy(), found.outage * self._count + found.hour
+        known = self.broken_without_moves()
+        known = known.part(np.flatnonzero(np.isin(self._case_of(known), cases)))
+        moves[~np.isin(cases, self._case_of(known))] = 0
+        for _ in range(_MOST_PASSES):
+            has_changed = False
+            for device in np.flatnonzero(moves.any(axis=0)).tolist():
+                row_of = np.searchsorted(cases, self._case_of(known))
+                least = _least_of(device, moves, row_of, known.excess, self._effects(known.limits))
+                rows = np.flatnonzero(least != moves[:, device])
+                least[rows] = up_to_taps(device, rows, least[rows])
+                rows = np.flatnonzero(np.abs(least) < np.abs(moves[:, device]) - SAME_ORDERS)
+                tried = moves[rows]
+                tried[:, device] = least[rows]
+                # Only the limits that were seen broken have had a say. The next pass knows those that this breaks.
+                broken = self._broken_by(Moves(found.hour[rows], found.outage[rows], tried))
+                is_safe = ~np.isin(cases[rows], self._case_of(broken))
+                moves[rows[is_safe]], known = tried[is_safe], known.joined(broken)
+                has_changed |= len(rows) > 0
+            if not has_changed:
+                break
+        return moves
 
     def _case_of(self, breaches: _Breaches) -> Ints:
         return breaches.limits.outage * self._count + breaches.hour
@@ -193,3 +224,13 @@ class Mending:
             )
             for proof in chosen
         ]
+
+
+def _least_of(device: int, moves: Floats, row_of: Ints, excess: Floats, effects: Floats) -> Floats:
+    """(P,) one device's shortest moves that keep E limits, each of one row of the moves (P, M), if the others stay."""
+    own = moves[:, device]
+    room = np.maximum(_SLACK_MW - excess - np.einsum("em,em->e", effects, moves[row_of]), 0)
+    relief = -effects[:, device] * np.sign(own[row_of])
+    spare = np.abs(own)
+    np.minimum.at(spare, row_of[relief > 0], room[relief > 0] / relief[relief > 0])
+    return np.asarray(own - np.sign(own) * spare)
