@@ -8,8 +8,8 @@ import pytest
 
 import pstray
 from pstray.report.subject import Subject
-from pstray.report.wording.numbers import large, period
 from pstray.report.sweep import same_sites
+from pstray.report.wording.numbers import large, period
 from pstray.report.year.relief import limiting_lines
 from pstray.report.year.savings import periods, savings_over_time
 from pstray.storage.results import Folder
