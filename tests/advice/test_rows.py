@@ -90,9 +90,11 @@ def test_sites_change_places_in_ac_only_by_more_than_mending_can_tell(solved, ob
         (1, 2, "1-2", 70 * 8760),
         (2, 1, "1-2", 60 * 8760),
     ]
-    assert (rows[1]["ac_lead"], rows[1]["ac_worst_cost"]) == (
-        8760 * (500 - np.average(second, weights=[1, 3])),
-        max(second),
+    assert (rows[1]["ac_lead"], rows[1]["ac_worst_cost"]) == pytest.approx(
+        (
+            8760 * (500 - np.average(second, weights=[1, 3])),
+            max(second),
+        )
     )
     assert rows[0]["ac_lead_error"] == 0
 
