@@ -10,6 +10,7 @@ from xml.parsers import expat
 from zipfile import ZipFile
 
 from pstray.errors import InputError
+from pstray.grid.readers.libraries import imported_in_lasting_thread
 from pstray.grid.readers.text import decoded
 
 _FORMATS = "It reads PSS/E 32 to 35, UCTE-DEF, XIIDM, and CGMES 2.4 and 3.0 with the boundary. Export it again."
@@ -29,8 +30,7 @@ def archived(files: list[tuple[Path, bytes]]) -> bytes:
 
 def imported(suffix: str, data: bytes) -> Any:
     """pypowsybl gets a copy in an empty folder, as it would also read files of a similar name, or at home."""
-    import pypowsybl
-
+    pypowsybl = imported_in_lasting_thread("pypowsybl")
     with TemporaryDirectory(prefix="pstray-") as scratch:
         copy = Path(scratch) / f"grid{suffix}"
         copy.write_bytes(data)
