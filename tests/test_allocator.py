@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+from pstray.execution import allocator
+
 PAGE_FAULTS = """
 import resource, sys, threading
 from pstray.execution.allocator import reuse_freed_memory
@@ -34,3 +36,19 @@ def page_faults(how):
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc's allocator is tuned")
 def test_freed_memory_is_used_again_without_page_faults_in_any_thread():
     assert 10 * max(page_faults("tuned")) < min(page_faults("plain"))
+
+
+def unknown_name(name):
+    raise ValueError("unrecognized configuration name")
+
+
+@pytest.mark.parametrize("confstr", [None, unknown_name, lambda name: None])
+def test_without_glibc_nothing_is_opened(monkeypatch, tmp_path, confstr):
+    opened = []
+    monkeypatch.setattr(allocator.ctypes, "CDLL", opened.append)
+    monkeypatch.setattr(sys, "executable", str(tmp_path))
+    monkeypatch.delattr(os, "confstr", raising=False)
+    if confstr:
+        monkeypatch.setattr(os, "confstr", confstr, raising=False)
+    allocator.reuse_freed_memory()
+    assert opened == []
