@@ -5,7 +5,6 @@ import pytest
 
 import pstray
 from pstray.errors import InputError
-from pstray.notes import warnings_and_others
 from tests.grid.readers.helpers import dc_flows, noted, small_case
 
 
@@ -23,7 +22,8 @@ def with_links(**keys):
 def test_the_studys_range_replaces_the_files(given, expected):
     grid = with_links(**{"2": given})
     assert (grid.links.min_mw[0], grid.links.max_mw[0]) == pytest.approx(expected)
-    assert (grid.links.flow_mw[0], warnings_and_others(grid.notes)[0]) == (20, [])
+    assert grid.links.flow_mw[0] == 20
+    assert not noted(grid, "the set point is moved")
 
 
 def test_a_set_point_outside_the_studys_range_moves_onto_it():

@@ -178,3 +178,11 @@ def test_names_fuels_and_coordinates():
 def test_wind_and_solar_are_told_from_other_kinds():
     assert all(map(is_wind_or_solar, ["onwind", "offwind-ac", "Wind_Offshore", "solar rooftop", "PV", "W2", "WT"]))
     assert not any(map(is_wind_or_solar, ["", "wye", "CCGT", "ror", "Windsor coal", "PQ", "ST"]))
+
+
+@pytest.mark.parametrize(("most", "start"), [(0, "Warning: Held"), (-10, "Held")])
+def test_a_dispatchable_load_that_is_held_is_a_warning(most, start):
+    case = small_case()
+    case["gen"][1, 8] = most
+    (note,) = (note for note in grid_of(case).notes if "Pmax is not positive" in note)
+    assert note.startswith(start)

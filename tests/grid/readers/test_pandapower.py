@@ -345,3 +345,13 @@ def test_other_json(tmp_path, text, message):
     (tmp_path / "net.json").write_text(text)
     with pytest.raises(InputError, match=message):
         read(tmp_path / "net.json")
+
+
+def test_controllable_loads_that_are_held_are_warnings(template, tmp_path):
+    net = deepcopy(template)
+    pp.create_load(net, 2, 5, name="Smelter", controllable=True)
+    pp.create_sgen(net, 2, -5, name="Pump", controllable=True, min_p_mw=-9, max_p_mw=0)
+    pp.to_json(net, str(tmp_path / "grid.json"))
+    warned = " ".join(note for note in read(tmp_path / "grid.json").notes if note.startswith("Warning: Controllable"))
+    assert "Smelter" in warned
+    assert "Pump" in warned

@@ -184,3 +184,14 @@ def test_power_that_is_cut_off_is_a_warning_unless_a_link_brings_it(tmp_path):
     (note,) = (note for note in through_netcdf(net, tmp_path).notes if note.startswith("Warning"))
     assert note.startswith("Warning: 20.0 MW of mean load and 0.0 MW of generating capacity are left out")
     assert note.endswith("(buses): island.")
+
+
+def test_flexible_demand_that_is_held_is_a_warning(tmp_path):
+    net = triangle()
+    net.add("Generator", "smelter", bus="B", p_nom=50, p_min_pu=-1, p_max_pu=0)
+    net.add("Generator", "heater", bus="B", p_nom=50, sign=-1, p_set=20)
+    net.add("Generator", "planned", bus="B", p_nom=0)
+    grid = through_netcdf(net, tmp_path)
+    assert "Warning: Left out, having no positive capacity and no set point (generators): smelter." in grid.notes
+    assert "Warning: Held at the set point, having no positive capacity (generators): heater." in grid.notes
+    assert "Left out, having no positive capacity and no set point (generators): planned." in grid.notes

@@ -196,7 +196,9 @@ def _held_generators(gen: Table, finder: _BusFinder) -> tuple[Floats, list[str]]
     load = np.zeros(len(finder.number))
     np.subtract.at(load, finder.indices(gen, "bus")[held], output[held])
     rows = listing(f"{row + 1} ({output[row]:g} MW)" for row in np.flatnonzero(held))
-    return load, [f"Held at the set point, because Pmax is not positive: generator row {rows}."] if rows else []
+    note = f"Held at the set point, because Pmax is not positive: generator row {rows}."
+    could_move = (held & (gen.raw("Pmin") < gen.raw("Pmax"))).any()
+    return load, [warning(note) if could_move else note] if rows else []
 
 
 def _dclines(dcline: Table, finder: _BusFinder) -> tuple[Links, Floats, list[str]]:

@@ -14,6 +14,7 @@ from pstray.grid.readers.cost_curves import piecewise_slope, polynomial_slope
 from pstray.grid.readers.frames import flags, numbers, texts
 from pstray.grid.readers.pandapower.topology import Topology, element_names
 from pstray.grid.readers.renewables import is_wind_or_solar
+from pstray.notes import warning
 
 KINDS = ("ext_grid", "gen", "sgen")
 # What `type` holds where it names a connection or a machine, and no fuel.
@@ -71,6 +72,7 @@ def pandapower_supply(topology: Topology, total_load_mw: float, options: GridOpt
     unused_pmin = np.where(external, least > 0, least != 0) & (not options.honour_pmin)
     remarks = {
         "Held at zero, being a slack without a positive max_p_mw": held & slack & (output == 0),
+        warning("Controllable, but held, having no positive max_p_mw"): held & controllable & ~slack & (least < most),
         f"Without max_p_mw, Pmax is twice the load ({import_mw:,.1f} MW) for": kept & no_max & slack,
         f"Without min_p_mw, up to {export_mw:,.1f} MW can be exported through": kept & no_min & external,
         "Without max_p_mw, Pmax is the set point, or a profile's higher peak, for": kept & no_max & ~slack,

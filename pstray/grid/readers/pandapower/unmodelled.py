@@ -61,7 +61,7 @@ def _held_notes(net: Any) -> list[str]:
         draws = numbers(net[kind], "p_mw", 0) != 0 if kind == "shunt" else np.ones(len(net[kind]), dtype=bool)
         notes += _named(net, kind, draws, "Held at the set point")
     for kind, text in (("load", "moved only with bounds under [units.NAME]"), ("storage", "not redispatched")):
-        notes += _named(net, kind, flags(net[kind], "controllable", False), f"Controllable, but {text}")
+        notes += _named(net, kind, flags(net[kind], "controllable", False), warning(f"Controllable, but {text}"))
     return notes
 
 

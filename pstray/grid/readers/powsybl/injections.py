@@ -10,6 +10,7 @@ from pstray.grid.readers.frames import Frame, flags, numbers, texts
 from pstray.grid.readers.powsybl.branches import open_boundaries
 from pstray.grid.readers.powsybl.model import NO_BUS, UNLIMITED, Imported, names_of
 from pstray.grid.readers.renewables import is_wind_or_solar
+from pstray.notes import warning
 
 PLACEHOLDER_MW = 9000.0  # files write 9,000 or 9,999 for a limit that they do not know
 
@@ -31,7 +32,9 @@ def powsybl_generators(model: Imported, total_load_mw: float) -> tuple[Generator
     unlimited, beyond = most > UNLIMITED, running & (output > most)
     _note(model, table, kept & unlimited, f"The grid's load, {total_load_mw:,.0f} MW, stands in for a missing Pmax")
     _note(model, table, kept & beyond, "Pmax is raised to the set point")
-    _note(model, table, running & ~kept & (output != 0), "Held at the set point, because Pmax is not positive")
+    held, could_move = "Held at the set point, because Pmax is not positive", (least < most) & (least > -UNLIMITED)
+    _note(model, table, running & ~kept & could_move, warning(held))
+    _note(model, table, running & ~kept & ~could_move & (output != 0), held)
     most = np.fmax(np.where(unlimited, total_load_mw, most), output * running)
     fuels = ["" if source == "OTHER" else source.lower() for source in texts(table, "energy_source")]
     generators = Generators(

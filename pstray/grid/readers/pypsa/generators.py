@@ -12,6 +12,7 @@ from pstray.grid.readers.frames import numbers, texts
 from pstray.grid.readers.pypsa.feeders import LINK_CO2
 from pstray.grid.readers.pypsa.tables import Component, scaled, varies
 from pstray.grid.readers.renewables import is_wind_or_solar
+from pstray.notes import warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,13 @@ def pypsa_supply(table: Component, wired: Bools, snapshot: int, ample_mw: float,
     peak_share = np.where(table.has_series("p_max_pu"), share.max(axis=0).clip(min=1), share[0])
     most, output = scaled(nominal * sign, peak_share), table.set_points() * sign
     sized = (sign > 0) & (most > 0)
-    table.note(~sized & output.any(axis=0), "Held at the set point, having no positive capacity")
-    table.note(~sized & table.active & ~output.any(axis=0), "Left out, having no positive capacity and no set point")
+    controllable_load = (nominal != 0) & (table.hourly("p_min_pu") < share).any(axis=0)
+    for rows, remark in (
+        (~sized & output.any(axis=0), "Held at the set point, having no positive capacity"),
+        (~sized & table.active & ~output.any(axis=0), "Left out, having no positive capacity and no set point"),
+    ):
+        table.note(rows & controllable_load, warning(remark))
+        table.note(rows & ~controllable_load, remark)
     kept = sized & ~_held_at_set_point(table, sized & table.active & wired[table.buses()])
     _note_minimum(table, kept & table.active, honour_pmin)
     fuels = texts(static, "carrier")
