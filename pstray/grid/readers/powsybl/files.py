@@ -37,7 +37,13 @@ def cgmes_files(folder: Path) -> list[Path]:
 
 def contents(path: Path) -> list[tuple[Path, bytes]]:
     """The name and the data of one grid file, or of each profile of a CGMES model."""
-    found = [member for file in (cgmes_files(path) if path.is_dir() else [path]) for member in _members(file)]
+    files, size = cgmes_files(path) if path.is_dir() else [path], 0
+    for file in files:
+        if (size := size + _unpacked_size(file)) > MAX_GRID_FILE_BYTES:
+            is_whole = file == files[-1] and file.suffix.lower() not in COMPRESSIONS
+            found_size, limit = f"{size / 2**20:,.0f} MB" if is_whole else "it", MAX_GRID_FILE_BYTES // 2**20
+            raise InputError(f"{path.name}: unpacked, {found_size} is above the limit of {limit:,} MB. Cut it down.")
+    found = [member for file in files for member in _members(file)]
     if not found:
         raise InputError(f"{path.name}: it holds no grid file. Check that this is the right one.")
     if len(found) > 1 and any(name.suffix.lower() != ".xml" for name, _ in found):
@@ -54,14 +60,31 @@ def plain_xml(data: bytes) -> bytes:
     return data.removeprefix(codecs.BOM_UTF8).lstrip()
 
 
-def _members(file: Path) -> list[tuple[Path, bytes]]:
+def _unpacked_size(file: Path) -> int:
+    """With nothing kept. A stream does not state its size, so it is counted, though only until it passes the limit."""
     require_file(file, MAX_GRID_FILE_BYTES)
     if file.suffix.lower() in COMPRESSIONS:
-        with _unpacking(file):
-            return [(Path(file.stem), _decompressed(file))]
+        with _unpacking(file), COMPRESSIONS[file.suffix.lower()](file) as stream:
+            while stream.tell() <= MAX_GRID_FILE_BYTES and stream.read(_CHUNK_BYTES):
+                pass
+            return int(stream.tell())
     if file.suffix.lower() == ".zip":
         with _unpacking(file), ZipFile(file) as archive:
-            return _unzipped(archive, file.name)
+            outer = sum(member.file_size for member in _grid_members(archive))
+            if outer > MAX_GRID_FILE_BYTES:
+                return outer
+            return max(outer, sum(member.file_size for _, member in _flattened(archive, file.name)))
+    return file.stat().st_size
+
+
+def _members(file: Path) -> list[tuple[Path, bytes]]:
+    if file.suffix.lower() in COMPRESSIONS:
+        with _unpacking(file), COMPRESSIONS[file.suffix.lower()](file) as stream:
+            return [(Path(file.stem), stream.read())]
+    if file.suffix.lower() == ".zip":
+        with _unpacking(file), ZipFile(file) as archive:
+            members = _flattened(archive, file.name)
+            return [(Path(Path(member.filename).name), _read(holder, member)) for holder, member in members]
     return [(Path(file.name), file.read_bytes())]
 
 
@@ -75,22 +98,10 @@ def _unpacking(file: Path) -> Iterator[None]:
         raise InputError(f"{file.name}: it cannot be unpacked ({error}). Copy or pack it again.") from None
 
 
-def _decompressed(file: Path) -> bytes:
-    """These formats do not state their size, so it is counted first, with nothing kept."""
-    with COMPRESSIONS[file.suffix.lower()](file) as stream:
-        while stream.read(_CHUNK_BYTES):
-            if stream.tell() > MAX_GRID_FILE_BYTES:
-                raise _too_large(file.name, "it")
-        stream.seek(0)
-        return bytes(stream.read())
-
-
-def _unzipped(archive: ZipFile, source: str) -> list[tuple[Path, bytes]]:
+def _flattened(archive: ZipFile, source: str) -> list[tuple[ZipFile, ZipInfo]]:
     """Profiles come in folders, and in zip files within zip files."""
-    members = [(archive, member) for member in _grid_members(archive)]
-    _require_size(members, source)
     flat = []
-    for _, member in members:
+    for member in _grid_members(archive):
         if _is_zip(member):
             inner = ZipFile(BytesIO(_read(archive, member)))
             flat += [(inner, part) for part in _grid_members(inner)]
@@ -98,8 +109,7 @@ def _unzipped(archive: ZipFile, source: str) -> list[tuple[Path, bytes]]:
             flat.append((archive, member))
     if any(_is_zip(member) for _, member in flat):
         raise InputError(f"{source}: its zip files are nested too deeply. Unpack it once.")
-    _require_size(flat, source)
-    return [(Path(Path(member.filename).name), _read(holder, member)) for holder, member in flat]
+    return flat
 
 
 def _grid_members(archive: ZipFile) -> list[ZipInfo]:
@@ -115,14 +125,3 @@ def _read(archive: ZipFile, member: ZipInfo) -> bytes:
     """No more than the stated size, which is the one that was checked."""
     with archive.open(member) as stream:
         return stream.read(member.file_size)
-
-
-def _require_size(members: list[tuple[ZipFile, ZipInfo]], source: str) -> None:
-    size = sum(member.file_size for _, member in members)
-    if size > MAX_GRID_FILE_BYTES:
-        raise _too_large(source, f"{size / 2**20:,.0f} MB")
-
-
-def _too_large(source: str, size: str) -> InputError:
-    limit = MAX_GRID_FILE_BYTES // 2**20
-    return InputError(f"{source}: unpacked, {size} is above the limit of {limit:,} MB. Cut it down.")

@@ -1,13 +1,15 @@
 import bz2
 import gzip
 import lzma
+import subprocess
+import sys
 from io import BytesIO
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import pytest
 
 from pstray.errors import InputError
-from tests.grid.readers.helpers import assert_same_grid, read
+from tests.grid.readers.helpers import assert_same_grid, noted, read
 from tests.grid.readers.operator_files import coupled_ucte_text, tied_ucte_text, xiidm_text
 from tests.grid.readers.operators.cgmes_files import Cgmes
 from tests.grid.readers.operators.psse_files import pst, raw_text
@@ -66,3 +68,53 @@ def test_every_reading_gives_the_same_grid(tmp_path):
     paths = [*(tmp_path / name for name in texts), Cgmes().save(tmp_path / "cgmes")]
     for path in paths:
         assert_same_grid(read(path), read(path))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "data"),
+    [
+        ("xml", b" " * 3000),
+        ("xml.gz", gzip.compress(b" " * 3000)),
+        ("zip", zipped(a_xml=" " * 3000)),
+        ("zip", zipped(a_zip=zipped(a_xml=" " * 3000))),
+    ],
+    ids=["plain", "gz", "zip", "nested"],
+)
+def test_the_limit_holds_for_the_sum_of_a_folder(tmp_path, monkeypatch, suffix, data):
+    monkeypatch.setattr("pstray.grid.readers.powsybl.files.MAX_GRID_FILE_BYTES", 4000)
+    for name in "ab":
+        (tmp_path / f"{name}.{suffix}").write_bytes(data)
+    with pytest.raises(InputError, match=f"{tmp_path.name}: unpacked, .* is above the limit"):
+        read(tmp_path)
+
+
+IN_THREADS = """
+import logging, sys, threading
+import pstray
+
+def load():
+    buses.append(pstray.load_grid(sys.argv[1]).n_buses)
+
+buses = []
+for at_once in (1, 1, 1, 4, 4):
+    threads = [threading.Thread(target=load) for _ in range(at_once)]
+    [thread.start() for thread in threads]
+    [thread.join() for thread in threads]
+load()
+print(buses, logging.root.manager.disable)
+"""
+
+
+def test_threads_that_come_and_go_can_read_and_leave_the_logs_on(tmp_path):
+    """In a new process, as it matters which thread first imports pypowsybl."""
+    (path := tmp_path / "grid.xiidm").write_text(xiidm_text())
+    assert subprocess.check_output([sys.executable, "-c", IN_THREADS, path], text=True).strip() == f"{[2] * 12} 0"
+
+
+@pytest.mark.parametrize(("least", "is_warning"), [(-80, True), (-30, False)])
+def test_a_pump_that_could_move_and_is_held_is_a_warning(read_text, least, is_warning):
+    pump = f"""<generator id="Pump" energySource="HYDRO" minP="{least}" maxP="-30" voltageRegulatorOn="false"
+ targetP="-30" targetQ="0" bus="B" connectableBus="B"/>"""
+    grid = read_text("grid.xiidm", xiidm_text().replace("<load ", f"{pump}<load "))
+    assert noted(grid, "Pmax is not positive: Pump")
+    assert noted(grid, "Warning: Held at the set point") == is_warning
