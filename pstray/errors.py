@@ -1,11 +1,30 @@
 """The errors that pstray raises, and the pieces their messages share."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+NOT_ON_ONE_LINE = "[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ufffe\uffff]"
+"""Control characters, line breaks, and the marks that turn the direction of the text after them."""
+
+
+def one_line(text: str) -> str:
+    """Names come from users' files. None may start a line of its own, or steer the terminal."""
+    return text if text.isprintable() else re.sub(NOT_ON_ONE_LINE, " ", text)
+
+
+def keep_on_one_line(frozen: object, *attributes: str) -> None:
+    """Mend these tuples of texts, from the `__post_init__` of a frozen dataclass."""
+    for attribute in attributes:
+        if not "".join(texts := getattr(frozen, attribute) or ()).isprintable():
+            object.__setattr__(frozen, attribute, tuple(map(one_line, texts)))
 
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place and the fix."""
+
+    def __str__(self) -> str:
+        return one_line(super().__str__())
 
 
 class SolverError(RuntimeError):

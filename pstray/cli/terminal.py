@@ -5,7 +5,6 @@ import errno
 import json
 import math
 import os
-import re
 import signal
 import sys
 import threading
@@ -17,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pstray.errors import InputError, SolverError, StorageError
+from pstray.errors import InputError, SolverError, StorageError, one_line
 
 if TYPE_CHECKING:
     from pstray.execution.workshop import Progress
@@ -49,12 +48,6 @@ _SPELLINGS = {
     "“": '"',
     "”": '"',
 }
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-
-
-def plain(text: str) -> str:
-    """Names come from users' files, and must not steer the terminal."""
-    return _CONTROL_CHARACTERS.sub(" ", text)
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
@@ -99,7 +92,7 @@ class Terminal:
         if self.as_json:
             click.echo(json.dumps(_jsonable(data()), indent=1, default=str))
         elif not self.quiet:
-            click.echo(plain("\n".join(lines())))
+            click.echo("\n".join(map(one_line, lines())))
 
     def warn(self, text: str) -> None:
         _say(text)
@@ -202,7 +195,7 @@ def _stopping_on_signals(farewell: bytes) -> Iterator[None]:
 def _say(text: str) -> None:
     """A log on a full disk, or a closed pipe, must not fail the work."""
     with suppress(OSError):
-        click.echo(plain(text), err=True)
+        click.echo(one_line(text), err=True)
 
 
 def _fail(message: str, code: int) -> None:

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -68,10 +69,20 @@ def encode(value: Any, shapes: Iterable[Shape] | None = None) -> bytes:
     return buffer.getvalue()
 
 
+def array_from(content: bytes) -> np.ndarray:
+    """From the bytes of a `.npy`."""
+    with READING:
+        return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
+
+
 def decode(content: bytes, shapes: Iterable[Shape]) -> Any:
     """Only the given classes can be built. Lists come back as tuples."""
     by_name = {shape.name: shape for shape in shapes}
-    with READING, np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+    with ZipFile(io.BytesIO(content)) as archive:
+
+        def array(name: str) -> np.ndarray:
+            # Read to its end, as only there is its checksum tested.
+            return array_from(archive.read(f"{name}.npy"))
 
         def build(node: Any) -> Any:
             if isinstance(node, list):
@@ -79,11 +90,11 @@ def decode(content: bytes, shapes: Iterable[Shape]) -> Any:
             if not isinstance(node, dict):
                 return node
             if "@array" in node:
-                return arrays[node["@array"]]
+                return array(node["@array"])
             parts = {name: build(item) for name, item in node.items() if name != "@"}
             if "@" not in node:
                 return parts
             shape = by_name[node["@"]]
             return shape.cls(**{shape.attributes[name]: part for name, part in parts.items()})
 
-        return build(json.loads(arrays["tree"].tobytes()))
+        return build(json.loads(array("tree").tobytes()))

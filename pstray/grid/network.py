@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
-from pstray.errors import InputError, listing
+from pstray.errors import InputError, keep_on_one_line, listing, one_line
 from pstray.grid.ac_model import AcModel
 
 
@@ -19,6 +19,9 @@ class Buses:
     demand_mw: Floats  # (N,) Pd
     fixed_load_mw: Floats  # (N,) Gs, and whatever is held at its set point
     coordinates: Floats | None = None  # (N, 2) x and y
+
+    def __post_init__(self) -> None:
+        keep_on_one_line(self, "name", "area")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,9 @@ class Branches:
     rating_mw: Floats  # (L, 3) rates A, B and C; inf where there is no limit
     angle_limit_deg: Floats | None = None  # (L, 2) the least and the greatest θfrom − θto; ±inf where there is none
     pst_range_deg: Floats | None = None  # (L, 2) how far a PST that the file declares can move `shift_deg`; else 0
+
+    def __post_init__(self) -> None:
+        keep_on_one_line(self, "name")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +69,9 @@ class Generators:
     max_is_set_point: Bools | None = None  # (G,) the file has no Pmax, so a profile may raise it
     exports: Bools | None = None  # (G,) a neighbouring grid, whose negative Pmin holds in every study
 
+    def __post_init__(self) -> None:
+        keep_on_one_line(self, "name", "fuel")
+
 
 def gathered(tables: tuple[Generators, ...], keep: Bools) -> Generators:
     """The kept rows of tables that have the same columns, in order of their numbers."""
@@ -88,6 +97,9 @@ class Loads:
     in_service: Bools
     demand_mw: Floats
 
+    def __post_init__(self) -> None:
+        keep_on_one_line(self, "name")
+
     @staticmethod
     def none() -> "Loads":
         return Loads((), np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool), np.zeros(0))
@@ -105,6 +117,9 @@ class Links:
     min_mw: Floats  # (K,) the finite range of that flow
     max_mw: Floats  # (K,)
     efficiency: Floats  # (K,) what `to_bus` gains for each further MW drawn
+
+    def __post_init__(self) -> None:
+        keep_on_one_line(self, "name")
 
     @staticmethod
     def none() -> "Links":
@@ -140,6 +155,10 @@ class Grid:
     taps: tuple[Taps, ...] = ()  # of the branches whose PST has taps in the file
     ac: AcModel | None = None
     lacks_for_ac: str = ""  # where there is no AC model: what the file lacks, and the fix
+
+    def __post_init__(self) -> None:
+        keep_on_one_line(self, "notes")
+        object.__setattr__(self, "name", one_line(self.name))
 
     @property
     def n_buses(self) -> int:

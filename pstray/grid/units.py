@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
-from pstray.errors import InputError, listing, suggestion
+from pstray.errors import InputError, keep_on_one_line, listing, one_line, suggestion
 from pstray.grid.network import Grid
 from pstray.grid.options import GridOptions, UnitOptions
 from pstray.grid.readers.renewables import is_wind_or_solar
@@ -38,6 +38,9 @@ class Units:
     priced: bool = True  # False where costs are missing, and stand as 0
     lacking_cost: tuple[str, ...] = ()  # the names of those units, and of loads that may move and have no cost
     may_follow_weather: Bools | None = None  # (P,) wind and solar with no bound of their own on rising
+
+    def __post_init__(self) -> None:
+        keep_on_one_line(self, "label")
 
     def __len__(self) -> int:
         return len(self.name)
@@ -95,7 +98,7 @@ class Units:
 
     def find(self, name: str) -> int | None:
         """The unit with this name, ours or the user's, in any case. None where there is not exactly one."""
-        matches = self._by_name.get(name.strip().casefold(), [])
+        matches = self._by_name.get(one_line(name).strip().casefold(), [])
         return matches[0] if len(matches) == 1 else None
 
     def redispatch_range(self, states: Floats) -> tuple[Floats, Floats]:
@@ -203,7 +206,7 @@ def _by_unit(grid: Grid, units: Units, overrides: Mapping[str, UnitOptions]) -> 
     """A unit has several names, so it may have several sections."""
     found: dict[int, dict[str, UnitSettings]] = {}
     for name in sorted(overrides):
-        index, key = units.find(name), name.strip().casefold()
+        index, key = units.find(name), one_line(name).strip().casefold()
         if index is None and key not in (label.strip().casefold() for label in units.label):
             loads = [at for at, own in enumerate(grid.loads.name) if own and own.strip().casefold() == key]
             index = units.find(grid.unit_of_load(loads[0], f"units.{name}")) if len(loads) == 1 else None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pstray.arrays import Floats, Ints
-from pstray.errors import InputError, listing
+from pstray.errors import InputError, listing, one_line
 from pstray.grid.network import Grid
 from pstray.grid.units import Units
 from pstray.grid.waking import woken
@@ -110,7 +110,7 @@ def _names(kind: str, ours: Sequence[str], own: Sequence[str], loads: Sequence[s
     """An exact name goes before a similar one, so that a load called `Load 3` is not taken for `load_3`."""
 
     def folded(name: str) -> str:
-        return name.strip().casefold()
+        return one_line(name).strip().casefold()
 
     searches = [
         (form, _index(map(form, names), start))

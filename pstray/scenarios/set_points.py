@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pstray.arrays import Floats
+from pstray.errors import keep_on_one_line
 from pstray.grid.units import Units
 
 
@@ -19,6 +20,9 @@ class Scenarios:
     notes: tuple[str, ...] = ()
     available_mw: Floats | None = None  # (S, K) for the units in `units.limited`
     weights: Floats | None = None  # (S,) how many hours each stands for; None where all count alike
+
+    def __post_init__(self) -> None:
+        keep_on_one_line(self, "time", "notes")
 
     @property
     def states(self) -> Floats:

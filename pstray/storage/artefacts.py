@@ -2,16 +2,18 @@
 
 import io
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pstray.errors import InputError
-from pstray.execution.codec import READING, decode, digest, encode
+from pstray.arrays import Floats
+from pstray.errors import InputError, keep_on_one_line
+from pstray.execution.codec import array_from, decode, digest, encode
 from pstray.problem.case import Case
 from pstray.problem.lines import line_flows
 from pstray.storage.schema import SHAPES, StoredAc, StoredInputs, StoredSolution
-from pstray.storage.store import DAMAGED, Store
+from pstray.storage.store import Store
 
 
 def store_inputs(store: Store, key: str, case: Case, *, with_scenarios: bool) -> None:
@@ -31,18 +33,13 @@ def has_inputs(store: Store, key: str) -> bool:
 
 
 def _has_scenarios(store: Store, key: str) -> bool:
-    """Mapping the file shows whether it is whole, without reading it."""
-    try:
-        with READING:
-            np.load(store.folder / f"inputs/{key}.npy", mmap_mode="r")
-    except (FileNotFoundError, *DAMAGED):
-        return False
-    return True
+    return store.read(f"inputs/{key}.npy", partial(_scenarios_named, key)) is not None
 
 
 def load_inputs(store: Store, key: str) -> StoredInputs:
     stored: StoredInputs = _required(store, f"inputs/{key}.npz", _decoded)
     case = stored.case
+    keep_on_one_line(case, "time", "notes")
     # Formats 1 and 2 have one tap step for all branches.
     sites = replace(case.sites, tap_step_deg=np.broadcast_to(case.sites.tap_step_deg, case.grid.n_branches))
     # Format 1 has no cost scale. Its solvers counted in the median price.
@@ -51,7 +48,7 @@ def load_inputs(store: Store, key: str) -> StoredInputs:
 
 def load_case(store: Store, key: str) -> Case:
     stored = load_inputs(store, key)
-    scenarios = _required(store, f"inputs/{stored.scenarios_id}.npy", _array)
+    scenarios = _required(store, f"inputs/{stored.scenarios_id}.npy", partial(_scenarios_named, stored.scenarios_id))
     return replace(stored.case, scenarios=scenarios)
 
 
@@ -75,9 +72,10 @@ def load_ac(store: Store, key: str) -> StoredAc:
     return hours
 
 
-def _array(content: bytes) -> Any:
-    with READING:
-        return np.load(io.BytesIO(content))
+def _scenarios_named(key: str, content: bytes) -> Floats | None:
+    """A `.npy` has no checksum as a `.npz` has, but its name is the digest of its numbers."""
+    scenarios = array_from(content)
+    return scenarios if digest(scenarios) == key else None
 
 
 def _decoded(content: bytes) -> Any:

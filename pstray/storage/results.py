@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from pstray.ac.options import AcOptions
 from pstray.arrays import Floats
-from pstray.errors import InputError, listing, suggestion
+from pstray.errors import NOT_ON_ONE_LINE, InputError, listing, one_line, suggestion
 from pstray.hourly.policy import HourlyPolicy
 from pstray.notes import warning
 from pstray.problem.case import Case
@@ -25,6 +25,7 @@ from pstray.storage.store import Record, Store, read_record
 from pstray.verification.claim import Claim
 
 _IN_FORMAT_1 = {"objective_cost": "worst", "policy_kind": "affine"}
+_WITH_NAMES = ("label", "labels", "pst_labels", "notes")
 # By the revision that corrected them.
 _CORRECTED = {
     2: (
@@ -99,13 +100,13 @@ def read_table(store: Store, name: str, run_id: str | None = None) -> pa.Table:
     try:
         with pq.ParquetFile(path) as file:
             if run_id is None:
-                return _with_all_columns(file.read(), SCHEMAS[name])
+                return _on_one_line(_with_all_columns(file.read(), SCHEMAS[name]))
             column = file.schema_arrow.get_field_index("run_id")
             groups = [
                 n for n in range(file.num_row_groups) if _may_hold(file.metadata.row_group(n).column(column), run_id)
             ]
             table = file.read_row_groups(groups)
-            return table.filter(pc.equal(table["run_id"], run_id))
+            return _on_one_line(table.filter(pc.equal(table["run_id"], run_id)))
     except (pa.ArrowException, OSError):
         raise InputError(f"{path}: the table is damaged. Run the study again to rewrite it.") from None
 
@@ -116,6 +117,28 @@ def _with_all_columns(table: pa.Table, schema: pa.Schema) -> pa.Table:
         if field.name not in table.column_names:
             table = table.append_column(field, pa.array([_IN_FORMAT_1.get(field.name)] * len(table), field.type))
     return table
+
+
+def _on_one_line(table: pa.Table) -> pa.Table:
+    """Earlier releases stored names as the grid file had them."""
+    for name in set(_WITH_NAMES).intersection(table.column_names):
+        column = table[name].combine_chunks()
+        is_list = pa.types.is_list(column.type)
+        texts = pc.replace_substring_regex(column.values if is_list else column, NOT_ON_ONE_LINE, " ")
+        column = (
+            pa.ListArray.from_arrays(column.offsets, texts, column.type, mask=column.is_null()) if is_list else texts
+        )
+        table = table.set_column(table.column_names.index(name), table.field(name), column)
+    return table
+
+
+def _texts_on_one_line(value: Any) -> Any:
+    """The same for a part of a record."""
+    if isinstance(value, dict):
+        return {key: _texts_on_one_line(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return list(map(_texts_on_one_line, value))
+    return one_line(value) if isinstance(value, str) else value
 
 
 def hourly_allowance(case: Case) -> Floats:
@@ -144,12 +167,13 @@ class Folder:
 
     @property
     def manifest(self) -> Record:
-        return self.results._manifest
+        manifest = self.results._manifest
+        return manifest | {"screening": _texts_on_one_line(manifest.get("screening"))}
 
     def record(self, run_id: str) -> Record:
         if (record := read_record(self.store, run_id)) is None:
             raise InputError(f"{self.store.folder}: the record of {run_id} is missing. Run the study again.")
-        return record
+        return {key: part if key == "settings" else _texts_on_one_line(part) for key, part in record.items()}
 
     def case(self, run: Record) -> Case:
         return load_case(self.store, run["inputs_id"])

@@ -13,7 +13,6 @@ import os
 import re
 import secrets
 import shutil
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -28,7 +27,6 @@ FORMAT_VERSION = 3
 MANIFEST = "pstray.json"
 TABLES = tuple(SCHEMAS)
 PUBLISHED = (*(f"{name}.parquet" for name in TABLES), "report.html")
-DAMAGED = (ValueError, KeyError, EOFError, zipfile.BadZipFile)
 _PARTIAL = ".partial"
 
 Content = TypeVar("Content")
@@ -136,8 +134,14 @@ class Store:
     def read(self, name: str, parse: Callable[[bytes], Content]) -> Content | None:
         """None for a file that is missing or damaged: whatever it held can be computed again."""
         try:
-            return parse((self.folder / name).read_bytes())
-        except (FileNotFoundError, *DAMAGED):
+            content = (self.folder / name).read_bytes()
+        except FileNotFoundError:
+            return None
+        try:
+            return parse(content)
+        except MemoryError:
+            raise
+        except Exception:  # a damaged header makes zipfile and NumPy raise errors of every kind
             return None
 
     def write(self, name: str, content: bytes) -> None:

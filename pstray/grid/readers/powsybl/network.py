@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pstray.arrays import Floats
-from pstray.errors import InputError, listing
+from pstray.errors import InputError, listing, one_line
 from pstray.grid.network import Branches, Buses, Grid
 from pstray.grid.options import GridOptions
 from pstray.grid.readers.assembly import COMMON_BASE_MVA, assemble, pmin_notes, require_bus_count
@@ -128,7 +128,7 @@ def _limit_notes(grid: Grid, model: Imported) -> list[str]:
     if rows := listing(grid.branches.number[unrated]):
         notes.append(f"The file gives no rating, so there is no limit, on branch {rows}.")
     transformers = model.table("2_windings_transformers")
-    with_power = list(compress(names_of(transformers), numbers(transformers, "rated_s") > 1))
+    with_power = list(compress(map(one_line, names_of(transformers)), numbers(transformers, "rated_s") > 1))
     if rows := listing(grid.branches.number[unrated & np.isin(grid.branches.name, with_power)]):
         notes.append(warning(f"The nominal power of the transformer is not used as a limit on branch {rows}."))
     absurd = generators.in_service & (np.maximum(generators.max_mw, -generators.min_mw) >= PLACEHOLDER_MW)
