@@ -10,6 +10,13 @@ MAX_STUDY_FILE_BYTES = 10 * 2**20
 MAX_BUSES = 100_000
 MAX_SCENARIOS = 1_000_000
 MAX_SWEEP_POINTS = 100_000
+MAX_RIVAL_SIZES = 100
+MAX_PRICE = 1e15
+MAX_FACTOR = 1e6
+MAX_REACTANCE_PERCENT = 1e5
+# Of any number in a study. Tables store whole numbers in 64 bits, and products of the others must not overflow.
+MAX_WHOLE_NUMBER = 2**63 - 1
+MIN_MAGNITUDE, MAX_MAGNITUDE = 1e-30, 1e30
 
 
 def require_file(path: Path, max_bytes: int) -> None:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from pstray.ceilings import MAX_FACTOR, MAX_PRICE, MAX_REACTANCE_PERCENT
 from pstray.section import Section
 
 
@@ -17,9 +18,9 @@ class LinkOptions(Section):
 class BranchOptions(Section):
     open: bool = False
     """Take this branch out of service. An opening that splits the grid is refused."""
-    rating_factor: float = Field(default=1.0, gt=0)
+    rating_factor: float = Field(default=1.0, ge=1 / MAX_FACTOR, le=MAX_FACTOR)
     """A factor on all three of its ratings."""
-    reactance_percent: float = Field(default=0.0, ge=0)
+    reactance_percent: float = Field(default=0.0, ge=0, le=MAX_REACTANCE_PERCENT)
     """A reactor in series, in per cent on the file's rate A: x = percent / rating, per unit on 100 MVA."""
 
 
@@ -51,14 +52,14 @@ class GridOptions(Section):
 
 
 class RedispatchBound(Section):
-    constant: float = 0.0
+    constant: float = Field(default=0.0, ge=-1e12)
     """This bound on the unit's redispatch is constant + slope · set point, in MW."""
-    slope: float = 0.0
+    slope: float = Field(default=0.0, ge=-MAX_FACTOR, le=MAX_FACTOR)
     """MW of redispatch for each MW of set point."""
 
 
 class UnitOptions(Section):
-    cost: float | None = None
+    cost: float | None = Field(default=None, ge=-MAX_PRICE, le=MAX_PRICE)
     """The cost of one more MW of generation, or of consumption."""
     renewable: bool | None = None
     """Wind or solar, which rises only to an availability that is known. The grid file decides by default."""
@@ -68,14 +69,14 @@ class UnitOptions(Section):
     """The least redispatch: constant + slope · set point."""
     max_redispatch: RedispatchBound | None = None
     """The greatest redispatch: constant + slope · set point."""
-    surcharge_up: float | None = Field(default=None, ge=0)
+    surcharge_up: float | None = Field(default=None, ge=0, le=MAX_PRICE)
     """For each MW that it is raised, in place of `redispatch.surcharge`."""
-    surcharge_down: float | None = Field(default=None, ge=0)
+    surcharge_down: float | None = Field(default=None, ge=0, le=MAX_PRICE)
     """For each MW that it is lowered, in place of `redispatch.surcharge`."""
 
 
 class RedispatchOptions(Section):
-    surcharge: float = Field(default=0.0, ge=0)
+    surcharge: float = Field(default=0.0, ge=0, le=MAX_PRICE)
     """A price for each MW that a unit moves, up or down, on top of its cost."""
     minimise: Literal["cost", "volume"] = "cost"
     """What redispatch keeps low: its cost, or the MW that it raises, which needs no costs."""
@@ -114,7 +115,7 @@ class PstOptions(Section):
 
 
 class CurativeOptions(Section):
-    brief_rating: Annotated[float, Field(ge=1)] | Literal["B", "C"] = 1.2
+    brief_rating: Annotated[float, Field(ge=1, le=MAX_FACTOR)] | Literal["B", "C"] = 1.2
     """What holds straight after an outage, until PSTs and links have moved: a factor on its rating, or "B" or "C"."""
     max_move_deg: float | None = Field(default=None, ge=0)
     """How far a PST can move in that time. Default: through its whole range."""
@@ -127,7 +128,7 @@ class SecurityOptions(Section):
     """The rating that holds after an outage."""
     margin: float = Field(default=0.0, ge=0, lt=1)
     """The share of each rating that is kept free, against hours outside the set."""
-    overload_price: float | None = Field(default=None, gt=0)
+    overload_price: float | None = Field(default=None, gt=0, le=MAX_PRICE)
     """Allow overloads, at this cost for each MW and hour."""
     curative: CurativeOptions | None = None
     """PSTs and steered links may move after each outage."""

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from pstray.errors import InputError, listing, suggestion
 from pstray.grid.network import Grid
@@ -40,7 +41,7 @@ def read_unit_table(path: Path, grid: Grid, options: TableOptions) -> tuple[dict
         given = {key: values[index] for key, values in cells.items() if values[index] is not None}
         if name or given:
             unit = _unit(grid, catalogue, name, table.place(index), table.encoding_hint)
-            rows.setdefault(unit, {})[table.place(index)] = _settings(given)
+            rows.setdefault(unit, {})[table.place(index)] = _settings(given, table.place(index))
     return {unit: merged(unit, places) for unit, places in rows.items()}, [*table.notes, *notes]
 
 
@@ -96,9 +97,12 @@ def _unit(grid: Grid, catalogue: Catalogue, name: str, place: str, hint: str) ->
     return grid.unit_of_load(found - catalogue.first_load, place)
 
 
-def _settings(given: dict[str, Any]) -> UnitSettings:
+def _settings(given: dict[str, Any], place: str) -> UnitSettings:
     for bound in _BOUNDS:
         parts = {part: given.pop(f"{bound}.{part}") for part in ("constant", "slope") if f"{bound}.{part}" in given}
-        if parts:
-            given[bound] = RedispatchBound(**parts)
+        try:
+            given[bound] = RedispatchBound(**parts) if parts else None
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise InputError(f"{place}: {bound}.{fault['loc'][0]} is {fault['input']:g}. {fault['msg']}.") from None
     return UnitSettings(**given)

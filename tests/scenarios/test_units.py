@@ -118,3 +118,9 @@ def test_make_scenarios_reads_a_path(tmp_path):
         assert scenarios.set_points[:, 2].tolist() == [500, 1000]
     with pytest.raises(InputError, match="shape"):
         pstray.make_scenarios(small_grid(), load_profile=3.0, overrides={"scenarios.hours": 2})
+
+
+def test_a_bound_out_of_range_in_the_table_names_its_row(tmp_path):
+    path = write(tmp_path, "name,min_redispatch.slope\nCoal,-1e7\n")
+    with pytest.raises(InputError, match=r"row 2: min_redispatch\.slope is -1e\+07"):
+        units_of({"grid.unit_table": path})

@@ -1,7 +1,10 @@
+import re
+
 import pytest
 
 import pstray
-from pstray.study.settings.loading import load_study, parse_override
+from pstray.study.settings.loading import load_study, parse_override, value_at
+from pstray.study.settings.validation import schema_keys
 
 STUDY = """
 [grid]
@@ -71,6 +74,14 @@ def test_an_override_replaces_the_sweep_and_its_paths_start_at_the_working_folde
         ('[sweep]\n"solve.mu" = { from = 0, to = 1, steps = 1000000000 }', "steps must be"),
         ("[sweep]\nsolve.mu = {from=0, to=1, steps=999}\nsolve.gap = {from=0, to=0.5, steps=999}", "998,001 points"),
         ("[grid]\nfile = case.m", "line 2"),
+        ("[rivals]\nkinds = []", "rivals.kinds = [] is not allowed. It should have at least one item."),
+        (f"[rivals]\nreactance_percent = {[5] * 101}", "It should have at most 100 items, not 101."),
+        (f"[rivals]\npst_angles_deg = {[5] * 101}", "It should have at most 100 items, not 101."),
+        ("[rivals]\nreactance_percent = [1e15]", "It should be less than or equal to 100,000."),
+        ('[scenarios.format]\ndelimiter = ";;"', "It should be a single character."),
+        (f'[sweep]\n"ac.hours" = [2, {2**63}]', f"ac.hours = {2**63} is not allowed. It should have at most 18"),
+        (f'[sweep]\n"ac.hours" = {{ from = 2, to = {10**23}, steps = 2 }}', "at most 18 digits"),
+        (f'[sweep]\n"ac.hours" = {{ from = 2, to = {10**400}, steps = 2 }}', "must be numbers up to 1e+30"),
     ],
 )
 def test_a_fault_names_the_file_the_key_and_the_fix(tmp_path, text, message):
@@ -101,3 +112,38 @@ def test_a_fault_against_the_grid_leaves_no_folder(tmp_path, command, overrides,
     with pytest.raises(pstray.InputError, match=message):
         command("three-bus", out=tmp_path / "out", overrides=overrides | {"sweep": {}})
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"), [("int", 2**63), ("int", -(2**63) - 1), ("float", 1e308), ("float", 1e-320)]
+)
+def test_no_key_takes_a_number_that_overflows(kind, value):
+    types = {key: str(field.annotation) for key, field in schema_keys().items()}
+    keys = [key for key, text in types.items() if re.search(rf"\b{kind}\b", text) and not text.startswith("dict")]
+    assert len(keys) > 15
+    for key in keys:
+        with pytest.raises(pstray.InputError, match=f"{key} = .* is not allowed"):
+            next(load_study(None, {key: [value] if "list" in types[key] else value}).points())
+
+
+@pytest.mark.parametrize(
+    ("key", "allowed", "refused"),
+    [
+        *((key, 1e6, 2e6) for key in ("rivals.rating_factor", "security.curative.brief_rating")),
+        *((key, 1e6, 2e6) for key in ("grid.branches.1.rating_factor", "units.a.max_redispatch.slope")),
+        *((key, 1e5, 2e5) for key in ("grid.branches.1.reactance_percent", "rivals.pst_reactance_percent")),
+        *((f"units.a.{key}", 1e15, 2e15) for key in ("cost", "surcharge_up", "surcharge_down")),
+        *((key, 1e15, 2e15) for key in ("redispatch.surcharge", "security.overload_price")),
+        ("grid.branches.1.rating_factor", 1e-6, 1e-7),
+        ("rivals.reactance_percent", [1e-3], [1e-4]),
+        ("units.a.cost", -1e15, -2e15),
+        ("units.a.min_redispatch.slope", -1e6, -2e6),
+        ("units.a.min_redispatch.constant", -1e12, -2e12),
+        ("units.a.max_redispatch.constant", 1e30, 2e30),
+        ("scenarios.seed", 2**63 - 1, 2**63),
+    ],
+)
+def test_the_ends_of_a_keys_range(key, allowed, refused):
+    assert value_at(next(load_study(None, {key: allowed}).points()).model_dump(), key) == allowed
+    with pytest.raises(pstray.InputError, match=f"{key} = .* is not allowed"):
+        next(load_study(None, {key: refused}).points())

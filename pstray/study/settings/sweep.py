@@ -1,12 +1,12 @@
 """The section `[sweep]`: for each key a list of values, or a range."""
 
 from collections.abc import Mapping
-from math import isfinite, prod
+from math import prod
 from typing import Any
 
 import numpy as np
 
-from pstray.ceilings import MAX_SWEEP_POINTS
+from pstray.ceilings import MAX_MAGNITUDE, MAX_SWEEP_POINTS
 from pstray.errors import InputError
 
 _RANGE_KEYS = {"from", "to", "steps", "scale"}
@@ -39,13 +39,15 @@ def _values(entry: Any, place: str) -> list[Any]:
     if not isinstance(entry, Mapping) or not _RANGE_KEYS - {"scale"} <= set(entry) <= _RANGE_KEYS:
         raise InputError(f"{place} needs a list of values, or a range such as {_RANGE_FORM}.")
     start, stop, steps, scale = entry["from"], entry["to"], entry["steps"], entry.get("scale", "linear")
-    if not all(type(end) in (int, float) and isfinite(end) for end in (start, stop)) or scale not in ("linear", "log"):
-        raise InputError(f'{place}: from and to must be numbers, and scale "linear" or "log".')
+    usable = all(type(end) in (int, float) and abs(end) <= MAX_MAGNITUDE for end in (start, stop))
+    if not usable or scale not in ("linear", "log"):
+        raise InputError(f'{place}: from and to must be numbers up to {MAX_MAGNITUDE:g}, and scale "linear" or "log".')
     if type(steps) is not int or not 2 <= steps <= MAX_SWEEP_POINTS:
         raise InputError(f"{place}: steps must be a whole number from 2 to {MAX_SWEEP_POINTS:,}.")
     if scale == "log" and min(start, stop) <= 0:
         raise InputError(f"{place}: a log range needs ends above zero.")
     # Twelve digits, so that 0.3 in a range is the same point as 0.3 in a list.
-    values = [float(f"{value:.12g}") for value in (np.geomspace if scale == "log" else np.linspace)(start, stop, steps)]
+    spaced = np.geomspace if scale == "log" else np.linspace
+    values = [float(f"{value:.12g}") for value in spaced(float(start), float(stop), steps)]
     whole = type(start) is type(stop) is int and all(value.is_integer() for value in values)
     return [int(value) for value in values] if whole else values

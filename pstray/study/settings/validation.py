@@ -1,10 +1,12 @@
 """From a study's raw values to settings, with errors that name the key and the fix."""
 
+import reprlib
 from collections.abc import Mapping
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from pstray.ceilings import MAX_MAGNITUDE, MAX_WHOLE_NUMBER, MIN_MAGNITUDE
 from pstray.errors import InputError, suggestion
 from pstray.study.settings.point import Settings
 
@@ -30,11 +32,49 @@ def _is_section(kind: Any) -> bool:
 
 def validated(raw: Mapping[str, Any], source: str) -> Settings:
     try:
+        _require_usable_numbers(raw)
         return Settings.model_validate(raw).with_implied()
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     except ValidationError as error:
         raise InputError(f"{source}: {_explained(error.errors(), raw)}") from None
+
+
+def _require_usable_numbers(value: Any, key: str = "") -> None:
+    """The bounds that every number has, in tables and lists of any depth."""
+    wanted = ""
+    if isinstance(value, Mapping):
+        for name, entry in value.items():
+            _require_usable_numbers(entry, f"{key}.{name}" if key else name)
+    elif isinstance(value, list):
+        for entry in value:
+            _require_usable_numbers(entry, key)
+    elif isinstance(value, int) and abs(value) > MAX_WHOLE_NUMBER:
+        wanted = "have at most 18 digits"
+    elif isinstance(value, float) and value and not MIN_MAGNITUDE <= abs(value) <= MAX_MAGNITUDE:
+        wanted = f"be a number from {MIN_MAGNITUDE:g} to {MAX_MAGNITUDE:g} in size"
+    if wanted:
+        raise InputError(_refusal(key, value, wanted))
+
+
+def _refusal(key: str, value: Any, wanted: str) -> str:
+    return f"{key} = {reprlib.repr(value)} is not allowed. It should {wanted}."
+
+
+def _wanted(fault: Any) -> str:
+    """What follows "It should" in a message."""
+    bounds = fault.get("ctx", {})
+    if fault["type"] == "too_short":
+        return "have at least one item"
+    if fault["type"] == "too_long":
+        return f"have at most {bounds['max_length']:,} items, not {bounds['actual_length']:,}"
+    if fault["type"] == "string_too_long":
+        return "be a single character"
+    if fault["type"] in ("less_than_equal", "greater_than_equal"):
+        side, bound = ("less", bounds["le"]) if "le" in bounds else ("greater", bounds["ge"])
+        return f"be {side} than or equal to {bound:,.10g}"
+    text: str = fault["msg"].removeprefix("Input should ")
+    return "be a table, as in [section]" if "dictionary" in text else text
 
 
 def _explained(faults: list[Any], raw: Mapping[str, Any]) -> str:
@@ -46,9 +86,8 @@ def _explained(faults: list[Any], raw: Mapping[str, Any]) -> str:
         message = str(fault["ctx"]["error"])
         return message if message.startswith(key) else f"{key}: {message}"
     # A key of several types gives one fault for each.
-    wanted = [other["msg"].removeprefix("Input should be ") for other in faults if _key_of(other["loc"], raw) == key]
-    wanted = ["a table, as in [section]" if "dictionary" in text else text for text in dict.fromkeys(wanted)]
-    return f"{key} = {repr(fault['input'])[:60]} is not allowed. It should be {', or '.join(wanted)}."
+    wanted = dict.fromkeys(_wanted(other) for other in faults if _key_of(other["loc"], raw) == key)
+    return _refusal(key, fault["input"], ", or ".join(wanted).replace(", or be ", ", or "))
 
 
 def _key_of(location: tuple[str | int, ...], raw: Any) -> str:
