@@ -18,6 +18,7 @@ from pstray.grid.network import Grid
 from pstray.grid.readers import grid_from_matpower, read_grid
 from pstray.scenarios.build import build_scenarios, study_units
 from pstray.scenarios.from_arrays import scenarios_from_arrays, scenarios_from_profile, with_weights
+from pstray.scenarios.selection import sampled
 from pstray.scenarios.set_points import Scenarios
 from pstray.storage.results import Folder, Results
 from pstray.storage.store import Store, write_file
@@ -62,7 +63,8 @@ def make_scenarios(
 ) -> Scenarios:
     """From set points in MW, from a load curve or its file, or from the files that `overrides` name.
 
-    Set points by name may include `available_gen_<row>`. `weights` are the hours that each scenario stands for.
+    Set points by name may include `available_gen_<row>`. `weights` are the hours that each scenario stands for,
+    before any `scenarios.sample` is taken.
     The units' costs and bounds are settled here, by the keys `grid.costs`, `grid.honour_pmin`, `grid.unit_table` and
     `units`. With `redispatch.minimise = "volume"`, no costs are needed.
     """
@@ -76,16 +78,19 @@ def make_scenarios(
     in_memory = set_points is not None or load_profile is not None
     if options.weights and (in_memory or weights is not None):
         raise InputError("make_scenarios: scenarios.weights names a column of a file. Remove it, and give weights=.")
-    if not in_memory:
-        scenarios = build_scenarios(grid, settings.grid, settings.units, options, costs_needed=by_cost)
-        return scenarios if weights is None else with_weights(scenarios, weights)
-    units, notes = study_units(grid, settings.grid, settings.units, options, costs_needed=by_cost)
-    if load_profile is not None:
-        curve = cast(Floats, load_profile)
-        scenarios = scenarios_from_profile(grid, units, curve, options.noise, options.seed, options.hours)
+    if in_memory:
+        units, notes = study_units(grid, settings.grid, settings.units, options, costs_needed=by_cost)
+        if load_profile is not None:
+            curve = cast(Floats, load_profile)
+            scenarios = scenarios_from_profile(grid, units, curve, options.noise, options.seed, options.hours)
+        else:
+            given = cast(Floats, set_points)
+            scenarios = scenarios_from_arrays(grid, units, given, options.tolerance_mw, of_study=True)
+        scenarios = scenarios.noting(notes)
     else:
-        scenarios = scenarios_from_arrays(grid, units, cast(Floats, set_points), options.tolerance_mw, of_study=True)
-    return (scenarios if weights is None else with_weights(scenarios, weights)).noting(notes)
+        whole = options.model_copy(update={"sample": None})
+        scenarios = build_scenarios(grid, settings.grid, settings.units, whole, costs_needed=by_cost)
+    return sampled(scenarios if weights is None else with_weights(scenarios, weights), options.sample)
 
 
 def _prepared(

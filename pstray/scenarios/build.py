@@ -15,6 +15,7 @@ from pstray.scenarios.from_table import read_study_set_points
 from pstray.scenarios.options import ScenarioOptions
 from pstray.scenarios.profiles.scenarios import Profiles, scenarios_from_profiles
 from pstray.scenarios.profiles.sources import read_profiles
+from pstray.scenarios.selection import sampled
 from pstray.scenarios.set_points import Scenarios
 from pstray.scenarios.snapshots.reading import Snapshots
 from pstray.scenarios.snapshots.scenarios import scenarios_from_snapshots, snapshots_on
@@ -40,16 +41,19 @@ def build_scenarios(
         units, notes = study_units(
             snapshots.grid_of_units, grid_options, unit_options, options, costs_needed=costs_needed
         )
-        return scenarios_from_snapshots(snapshots, units, options.tolerance_mw).noting(notes)
-    if options.file:
+        scenarios = scenarios_from_snapshots(snapshots, units, options.tolerance_mw).noting(notes)
+    elif options.file:
         units, notes = study_units(grid, grid_options, unit_options, options, costs_needed=costs_needed)
-        return read_study_set_points(grid, units, options).noting(notes)
-    profiles = read(grid, options)
-    if grid.series is not None and (options.load_profile or options.files()):
-        profiles = replace(profiles, notes=(*profiles.notes, f"The time series in {grid.name} are not used."))
-    grid, changes = _fitted(grid, profiles, grid_options.honour_pmin)
-    units, notes = study_units(grid, grid_options, unit_options, options, profiles, costs_needed=costs_needed)
-    return scenarios_from_profiles(grid, units, profiles, options).noting([*changes, *notes])
+        scenarios = read_study_set_points(grid, units, options).noting(notes)
+    else:
+        profiles = read(grid, options)
+        if grid.series is not None and (options.load_profile or options.files()):
+            profiles = replace(profiles, notes=(*profiles.notes, f"The time series in {grid.name} are not used."))
+        grid, changes = _fitted(grid, profiles, grid_options.honour_pmin)
+        units, notes = study_units(grid, grid_options, unit_options, options, profiles, costs_needed=costs_needed)
+        scenarios = scenarios_from_profiles(grid, units, profiles, options).noting([*changes, *notes])
+    # Last, so that the curve's peak, the noise and the units' limits are those of the whole series.
+    return sampled(scenarios, options.sample)
 
 
 def study_units(

@@ -18,6 +18,7 @@ from pstray.scenarios.memory import require_memory
 from pstray.scenarios.names import Names, state_names
 from pstray.scenarios.options import ScenarioOptions
 from pstray.scenarios.profiles.scenarios import Profiles, scenarios_from_profiles
+from pstray.scenarios.selection import first_hours_notes
 from pstray.scenarios.set_points import Scenarios
 
 
@@ -67,14 +68,15 @@ def scenarios_from_profile(
     curve = _floats(profile, "profile")
     if curve.ndim != 1:
         raise InputError(f"profile: the shape is {curve.shape}. Give one number for each hour.")
-    curve = curve[:hours]
+    curve, total = curve[:hours], len(curve)
     _require_count(len(curve), len(units), "profile")
     for scenario in np.flatnonzero(~np.isfinite(curve))[:1].tolist():
         raise InputError(f"{numbered(scenario)}: the load curve is {curve[scenario]}. Give a number.")
     if not 0 <= noise <= 1 or seed < 0:
         raise InputError(f"noise is {noise} and seed is {seed}. Give a noise from 0 to 1 and a seed of 0 or more.")
     options = ScenarioOptions(noise=float(noise), seed=int(seed))
-    return scenarios_from_profiles(grid, units, Profiles(len(curve), curve=curve), options)
+    profiles = Profiles(len(curve), curve=curve, notes=tuple(first_hours_notes(len(curve), total)))
+    return scenarios_from_profiles(grid, units, profiles, options)
 
 
 def _by_position(units: Units, set_points: object) -> tuple[Floats, list[int]]:

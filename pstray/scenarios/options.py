@@ -92,6 +92,8 @@ class ScenarioOptions(Section):
     """Use the series in the grid file. This is the default where no other source is named."""
     hours: int | None = Field(default=None, ge=1, le=MAX_SCENARIOS)
     """Use only the first so many rows, in order of time."""
+    sample: int | None = Field(default=None, ge=1, le=MAX_SCENARIOS)
+    """Use so many scenarios, spread over all rows, or over the first `hours`. Each stands for those around it."""
     noise: float = Field(default=0.0, ge=0, le=1)
     """Each load varies independently by up to this share of its demand in the grid file."""
     seed: int = Field(default=0, ge=0)

@@ -8,6 +8,7 @@ from pstray.arrays import Floats, Ints
 from pstray.errors import InputError, listing
 from pstray.grid.network import Grid
 from pstray.grid.units import Units, with_idle_wind
+from pstray.notes import warning
 from pstray.scenarios.checks import Place, checked_availability, numbered, settle, unit_label
 from pstray.scenarios.memory import require_memory, row_blocks
 from pstray.scenarios.options import ScenarioOptions
@@ -38,6 +39,7 @@ class Profiles:
     place: Place = numbered
     notes: tuple[str, ...] = ()
     weights: Floats | None = None  # (S,) how many hours each stands for
+    curve_is_synthetic: bool = False
 
 
 def scenarios_from_profiles(grid: Grid, units: Units, profiles: Profiles, options: ScenarioOptions) -> Scenarios:
@@ -85,8 +87,20 @@ def _fill_loads(
         np.multiply(nominal, level, out=loads[block])
     for position, profile in own:
         loads[:, position] += profile.mw + profile.rest_mw * levels[:, level_of[position]]
+    if options.noise:
+        notes.append(_noise_note(profiles, options))
     if reversed_loads:
         notes.append(f"The noise reverses the sign of a load {reversed_loads:,} times.")
+
+
+def _noise_note(profiles: Profiles, options: ScenarioOptions) -> str:
+    note = (
+        f"Random noise moves each load by up to {100 * options.noise:g} % of its demand in the grid file "
+        f"(scenarios.noise = {options.noise:g}, seed {options.seed})."
+    )
+    if profiles.areas or profiles.loads or (profiles.curve is not None and not profiles.curve_is_synthetic):
+        return warning(f"{note} It comes on top of your own load profiles. Remove it to use them as they are.")
+    return note
 
 
 def _levels(grid: Grid, buses: Ints, profiles: Profiles, notes: list[str]) -> tuple[Floats, Ints]:

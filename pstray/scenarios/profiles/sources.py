@@ -11,6 +11,7 @@ from pstray.scenarios.options import SYNTHETIC, ScenarioOptions
 from pstray.scenarios.profiles import synthetic
 from pstray.scenarios.profiles.scenarios import Profile, Profiles
 from pstray.scenarios.profiles.tables import read_profile_tables
+from pstray.scenarios.selection import first_hours_notes
 
 
 def read_profiles(grid: Grid, options: ScenarioOptions) -> Profiles:
@@ -33,13 +34,14 @@ def read_profiles(grid: Grid, options: ScenarioOptions) -> Profiles:
 def _with_synthetic_curve(others: Profiles | None, hours: int | None) -> Profiles:
     if others is None:
         curve = synthetic.synthetic_load(hours or synthetic.HOURS_IN_YEAR)
-        return Profiles(len(curve), curve, notes=(synthetic.NOTE,))
+        dates = synthetic.date_of(0), synthetic.date_of(len(curve) - 1)
+        cut = first_hours_notes(len(curve), synthetic.HOURS_IN_YEAR, dates)
+        return Profiles(len(curve), curve, notes=(synthetic.NOTE, *cut), curve_is_synthetic=True)
     alignment = (
         "The synthetic curve starts on Monday 28 September, and is matched to the profiles row by row, not by date."
     )
-    return replace(
-        others, curve=synthetic.synthetic_load(others.hours), notes=(*others.notes, synthetic.NOTE, alignment)
-    )
+    notes = (*others.notes, synthetic.NOTE, alignment)
+    return replace(others, curve=synthetic.synthetic_load(others.hours), notes=notes, curve_is_synthetic=True)
 
 
 def _from_grid(grid: Grid, series: GridSeries, hours: int | None) -> Profiles:
@@ -61,6 +63,7 @@ def _from_grid(grid: Grid, series: GridSeries, hours: int | None) -> Profiles:
     below_pmax = series.available_mw.min(axis=0) < generators.max_mw * (1 - 1e-9)
     limited = np.flatnonzero(generators.in_service & below_pmax)
     notes = [f"The loads and the available generation are the series in {grid.name}."]
+    notes += first_hours_notes(count, len(series.demand_mw), time)
     weights = None if series.weights is None else series.weights[:count]
     if weights is not None:
         if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):

@@ -4,6 +4,8 @@ The harmonics are a least-squares fit to the hourly load of DK1 and DK2 from Mon
 Source of that series: Energinet (www.energidataservice.dk), CC BY 4.0.
 """
 
+from datetime import date, timedelta
+
 import numpy as np
 
 from pstray.arrays import Floats
@@ -32,6 +34,11 @@ def synthetic_load(hours: int = HOURS_IN_YEAR) -> Floats:
     for centre, width, change in _SPELLS:
         load *= 1 + change * np.exp(-(((hour % HOURS_IN_YEAR - centre) / width) ** 2))
     return load
+
+
+def date_of(hour: int) -> str:
+    """The date on which an hour of the curve falls."""
+    return (date(2020, 9, 28) + timedelta(days=hour // 24)).isoformat()
 
 
 def _harmonics(coefficients: tuple[int, ...], turns: Floats) -> Floats:

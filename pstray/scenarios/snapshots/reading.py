@@ -15,6 +15,7 @@ from pstray.grid.readers import read_grid
 from pstray.grid.readers.link_ranges import UnknownLink
 from pstray.scenarios.checks import ROUND_OFF_MW
 from pstray.scenarios.memory import require_memory
+from pstray.scenarios.selection import first_hours_notes
 from pstray.scenarios.snapshots.ac import ac_model_for_all_hours
 from pstray.scenarios.snapshots.balance import Balance, balance_notes, balanced
 from pstray.scenarios.snapshots.file_notes import FileNotes
@@ -62,7 +63,8 @@ def read_snapshots(
     other_topology: Literal["refuse", "reference"] = "refuse",
 ) -> Snapshots:
     """Where a PST or a link is steered, the files may differ in its setting."""
-    paths = dict(list(snapshot_paths(pattern).items())[:hours])
+    found = snapshot_paths(pattern)
+    paths = dict(list(found.items())[:hours])
     require_memory(len(paths), 4 * grid.n_buses + 8 * len(grid.generators.number))
     network = CommonNetwork(grid, np.isin(grid.branches.number, steered_psts), steered_links)
     read, file_notes, other_networks = [], FileNotes(grid), {}
@@ -76,6 +78,7 @@ def read_snapshots(
             hour = on_network_of(replace(grid, generators=network.grid.generators), hour, steered_links)
         read.append(_added(network, matched(grid, hour)))
     notes = [
+        *first_hours_notes(len(paths), len(found), tuple(paths)),
         *other_network_notes(grid, other_networks),
         *balance_notes([hour.balance for hour in read]),
         *network.notes(),

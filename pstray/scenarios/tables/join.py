@@ -9,6 +9,7 @@ import numpy as np
 from pstray.arrays import Floats, Ints
 from pstray.errors import InputError
 from pstray.scenarios.options import TableOptions
+from pstray.scenarios.selection import first_hours_notes
 from pstray.scenarios.tables import gaps
 from pstray.scenarios.tables.series import Selection, Series, read_series
 from pstray.scenarios.tables.stamps import HOUR
@@ -68,9 +69,11 @@ def join(selections: Sequence[Selection], options: TableOptions, hours: int | No
         notes.append(f"{weighing[0].path.name}: the rows are weighted by the column '{weighing[0].names[0]}'.")
     fill = options.gaps == "interpolate"
     values = tuple(reduce(np.add, (gaps.values_at(one, ticks, fill, notes) for one in part)) for part in parts)
-    return Joined(
-        values, _labels(series[0], ticks), tuple(part[0] for part in parts), ticks, tuple(dict.fromkeys(notes)), weights
-    )
+    time = _labels(series[0], ticks)
+    if hours is not None:
+        later = np.count_nonzero((series[0].ticks > ticks[-1]) & (series[0].ticks <= last))
+        notes += first_hours_notes(hours, hours + int(later), time)
+    return Joined(values, time, tuple(part[0] for part in parts), ticks, tuple(dict.fromkeys(notes)), weights)
 
 
 def _labels(series: Series, ticks: Ints) -> tuple[str, ...]:
