@@ -12,12 +12,12 @@ from pstray.arrays import Ints
 from pstray.deadline import Deadline
 from pstray.execution.tasks import Executor, values
 from pstray.problem.problem import Problem
+from pstray.scenarios.selection import one_of_each_run
 from pstray.verification.claim import Claim
 
 # The arrays of a block have about this many entries, but with outages a block takes many times as long.
 _ENTRIES_IN_BLOCK = 300_000
 _LEAST_HOURS, _MOST_HOURS, _MOST_WITH_OUTAGES = 32, 512, 64
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +51,8 @@ def hours_in_ac(
 
 
 def spread_over(scenarios: Ints, count: int | None) -> Ints:
-    """One from each of so many equal runs. Its place in the run varies, or a sample could hit one time of day only."""
+    """One from each of so many equal runs."""
     if count is None or count >= len(scenarios):
         return scenarios
     starts = np.arange(count + 1) * len(scenarios) // count
-    places = (0.5 + np.arange(count) * _GOLDEN_RATIO) % 1 * np.diff(starts)
-    return np.asarray(scenarios[starts[:-1] + places.astype(int)])
+    return np.asarray(scenarios[one_of_each_run(np.ones(len(scenarios)), starts)])

@@ -30,7 +30,7 @@ def sampled(scenarios: Scenarios, count: int | None) -> Scenarios:
         return scenarios
     hours = np.ones(len(scenarios)) if scenarios.weights is None else scenarios.weights
     starts = np.arange(count + 1) * len(scenarios) // count
-    chosen, weights = _one_of_each_run(hours, starts), np.add.reduceat(hours, starts[:-1])
+    chosen, weights = one_of_each_run(hours, starts), np.add.reduceat(hours, starts[:-1])
     note = (
         f"scenarios.sample takes {count:,} of the {len(scenarios):,} scenarios, spread over the series, the hours of "
         f"the day and the weekdays. They stand for {weights.sum():,.6g} hours. Means are estimates, and the worst "
@@ -46,7 +46,7 @@ def sampled(scenarios: Scenarios, count: int | None) -> Scenarios:
     )
 
 
-def _one_of_each_run(hours: Floats, starts: Ints) -> Ints:
+def one_of_each_run(hours: Floats, starts: Ints) -> Ints:
     """Of some random moments in each run, the one whose hour of the day and weekday have the least weight so far.
 
     Any fixed stride, and the golden ratio too, keeps to a few hours of the day at some sizes of the sample.

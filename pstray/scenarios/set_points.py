@@ -20,9 +20,10 @@ class Scenarios:
     notes: tuple[str, ...] = ()
     available_mw: Floats | None = None  # (S, K) for the units in `units.limited`
     weights: Floats | None = None  # (S,) how many hours each stands for; None where all count alike
+    notes_on_ties: tuple[str, ...] = ()  # those of the notes that say where the merit order had no rule
 
     def __post_init__(self) -> None:
-        keep_on_one_line(self, "time", "notes")
+        keep_on_one_line(self, "time", "notes", "notes_on_ties")
 
     @property
     def states(self) -> Floats:

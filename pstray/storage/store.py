@@ -23,7 +23,7 @@ from filelock import FileLock, Timeout
 from pstray.errors import InputError, StorageError
 from pstray.storage.columns import SCHEMAS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "pstray.json"
 TABLES = tuple(SCHEMAS)
 PUBLISHED = (*(f"{name}.parquet" for name in TABLES), "report.html")

@@ -147,19 +147,19 @@ def test_an_hour_in_which_one_year_alone_neglects_a_limit_is_not_compared(study)
 
 
 def test_a_sample_carries_its_standard_error_and_a_stored_point_resumes(study, tmp_path):
-    first = study.solve(KEYS | {"ac.hours": 6, "ac.sites": 0}, out=tmp_path)
+    first = study.solve(KEYS | {"ac.hours": 5, "ac.sites": 0}, out=tmp_path)
     (benefits,), hours = first.table("benefits").to_pylist(), first.table("ac")
-    assert (benefits["ac_hours"], len(hours)) == (6, 6) and benefits["ac_saving_error"] > 0
+    assert (benefits["ac_hours"], len(hours)) == (5, 5) and benefits["ac_saving_error"] > 0
     shutil.rmtree(tmp_path / "solutions")
-    assert study.solve(KEYS | {"ac.hours": 6, "ac.sites": 0}, out=tmp_path).table("ac").equals(hours)
+    assert study.solve(KEYS | {"ac.hours": 5, "ac.sites": 0}, out=tmp_path).table("ac").equals(hours)
 
 
-@pytest.mark.parametrize("hours", [3, 4], ids=["it misses every hour that saves", "its error is wide"])
+@pytest.mark.parametrize("hours", [4, 3], ids=["it misses every hour that saves", "its error is wide"])
 def test_the_luck_of_a_sample_decides_nothing(study, tmp_path, hours):
     results = study.solve(KEYS | {"ac.hours": hours, "ac.sites": 0}, out=tmp_path, report=True)
     (benefits,), text = results.table("benefits").to_pylist(), Page(tmp_path / "report.html").text
     assert results.runs[0]["psts"] and benefits["pays_in_ac"] is None
-    assert (benefits["ac_saving_after_losses"] == 0) == (hours == 3)
+    assert (benefits["ac_saving_after_losses"] == 0) == (hours == 4)
     assert "Do not build yet" not in text and "The sample is too small to tell" in text
     assert f"By the same hours, the DC model saves {large(benefits['dc_saving_in_ac_hours'])}" in text
 
@@ -226,7 +226,7 @@ def test_where_costs_are_not_money_the_losses_have_no_price(study, tmp_path):
         "pst.max_count": 1,
         "solve.mu": 0.01,
         "policy.kind": "hourly",
-        "ac.hours": 4,
+        "ac.hours": 5,
     }
     results = study.solve(keys, out=tmp_path, report=True)
     (benefits,) = results.table("benefits").to_pylist()

@@ -40,8 +40,9 @@ def test_a_stored_year_opens_with_its_business_case(tmp_path, monkeypatch):
     assert "pays back" in pstray.write_report(results).read_text(encoding="utf-8")
 
 
-def test_a_stored_year_opens_with_its_rivals_curative_moves_and_ac(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / "3", tmp_path / "copy"))
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
+def test_a_stored_year_opens_with_its_rivals_curative_moves_and_ac(tmp_path, monkeypatch, version):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / str(version), tmp_path / "copy"))
     results = pstray.load_results("planned")
     assert all(len(results.table(name)) for name in ("rivals", "curative", "ac", "ac_sites"))
     assert pstray.verify(results, ac=True, workers=1).runs[0]["ac_verified"]

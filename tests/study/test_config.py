@@ -120,10 +120,17 @@ def test_a_fault_against_the_grid_leaves_no_folder(tmp_path, command, overrides,
 def test_no_key_takes_a_number_that_overflows(kind, value):
     types = {key: str(field.annotation) for key, field in schema_keys().items()}
     keys = [key for key, text in types.items() if re.search(rf"\b{kind}\b", text) and not text.startswith("dict")]
+    keys = [key for key in keys if key not in ("scenarios.seed", "solve.time_limit_s", "policy.budget_s")]
     assert len(keys) > 15
     for key in keys:
         with pytest.raises(pstray.InputError, match=f"{key} = .* is not allowed"):
             next(load_study(None, {key: [value] if "list" in types[key] else value}).points())
+
+
+def test_a_seed_and_a_time_limit_may_have_any_size():
+    keys = {"sweep": {"scenarios.seed": [1, 2**127]}, "solve.time_limit_s": 1e99}
+    runs = pstray.solve("three-bus", overrides=keys, workers=1).runs
+    assert [(run["scenarios.seed"], run["status"]) for run in runs] == [("1", "optimal"), (str(2**127), "optimal")]
 
 
 @pytest.mark.parametrize(
@@ -140,7 +147,7 @@ def test_no_key_takes_a_number_that_overflows(kind, value):
         ("units.a.min_redispatch.slope", -1e6, -2e6),
         ("units.a.min_redispatch.constant", -1e12, -2e12),
         ("units.a.max_redispatch.constant", 1e30, 2e30),
-        ("scenarios.seed", 2**63 - 1, 2**63),
+        ("ac.hours", 2**63 - 1, 2**63),
     ],
 )
 def test_the_ends_of_a_keys_range(key, allowed, refused):

@@ -10,8 +10,6 @@ from pstray.notes import warning
 from pstray.scenarios.checks import ROUND_OFF_MW, Availability, Place, unit_label
 from pstray.scenarios.memory import row_blocks
 
-ROW_ORDER_DECIDES = "the order of the rows decides which of several equally cheap plants runs"
-
 
 def dispatch(
     grid: Grid, units: Units, set_points: Floats, available: Availability, tolerance_mw: float, place: Place
@@ -68,8 +66,9 @@ class _Ties:
         if not self._hours:
             return []
         note = (
-            f"In {self._hours:,} of the scenarios, {ROW_ORDER_DECIDES}: "
-            f"{listing(unit_label(units, plant) for plant in sorted(self._tied))}. The MW of redispatch depend on that."
+            f"In {self._hours:,} of the scenarios, the order of the rows decides which of several equally cheap plants "
+            f"runs: {listing(unit_label(units, plant) for plant in sorted(self._tied))}. "
+            "The MW of redispatch depend on that."
         )
         return [warning(note) if units.renewable[list(self._tied)].any() else note]
 

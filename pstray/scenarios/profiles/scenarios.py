@@ -55,13 +55,15 @@ def scenarios_from_profiles(grid: Grid, units: Units, profiles: Profiles, option
     available = checked_availability(units, profiled.tolist(), mw, options.tolerance_mw, places, notes)
     if not units.priced:
         notes.append("Costs are missing, so the merit order goes by 1/Pmax: the largest generator runs first.")
-    notes += dispatch(grid, units, set_points, available, options.tolerance_mw, profiles.place)
+    ties = dispatch(grid, units, set_points, available, options.tolerance_mw, profiles.place)
+    notes += ties
     notes += settle(grid, units, set_points, options.tolerance_mw, profiles.place, available)
     unprofiled = np.setdiff1d(np.flatnonzero(units.wind_and_solar), profiled)
     available = available.with_columns(unprofiled, np.tile(units.max_mw[unprofiled], (profiles.hours, 1)))
     units = with_idle_wind(units, available.idle(set_points))
     notes += _generator_notes(grid, units, profiled, unprofiled)
-    return Scenarios(units, set_points, profiles.time, tuple(notes), available.of_limited(units), profiles.weights)
+    available_mw = available.of_limited(units)
+    return Scenarios(units, set_points, profiles.time, tuple(notes), available_mw, profiles.weights, tuple(ties))
 
 
 def _fill_loads(

@@ -43,7 +43,6 @@ from pstray.robust.evaluation import Evaluation, WarmStart
 from pstray.robust.milp.solve import MilpOutcome
 from pstray.scenarios.build import build_scenarios
 from pstray.scenarios.options import ScenarioOptions, TableOptions
-from pstray.scenarios.profiles.merit_order import ROW_ORDER_DECIDES
 from pstray.scenarios.profiles.scenarios import Profiles
 from pstray.scenarios.profiles.sources import read_profiles
 from pstray.scenarios.snapshots.reading import read_snapshots
@@ -94,7 +93,7 @@ class LastRead:
         self._profiles = lru_cache(1)(lambda grid, text: read_profiles(grid, ScenarioOptions.model_validate_json(text)))
 
     def profiles(self, grid: Grid, options: ScenarioOptions) -> Profiles:
-        return self._profiles(grid, options.model_dump_json(exclude={"noise", "seed"}))
+        return self._profiles(grid, options.model_dump_json(exclude={"noise", "seed", "sample"}))
 
 
 def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = None) -> Case:
@@ -144,7 +143,7 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
         cost_scale=cost_scale(scenarios.units, rules, states, security.overload_price),
     )
     _require_weight(case, "uncertainty.holdout" if held_out.any() else "scenarios.weights")
-    return replace(case, notes=(*_weighed_notes(case), *_redispatch_notes(case, settings)))
+    return replace(case, notes=(*_weighed_notes(case, scenarios.notes_on_ties), *_redispatch_notes(case, settings)))
 
 
 def _network(in_file: Grid, settings: Settings) -> tuple[Grid, Sites, Security]:
@@ -165,10 +164,10 @@ def _require_weight(case: Case, key: str) -> None:
         )
 
 
-def _weighed_notes(case: Case) -> Iterator[str]:
+def _weighed_notes(case: Case, on_ties: tuple[str, ...]) -> Iterator[str]:
     """Where each MW moved has a price, it changes the cost which of several equally cheap plants runs."""
     moves_cost = np.diff(case.prices[case.units.movable]).any()
-    return (warning(note) if moves_cost and ROW_ORDER_DECIDES in note else note for note in case.notes)
+    return (warning(note) if moves_cost and note in on_ties else note for note in case.notes)
 
 
 def _redispatch_notes(case: Case, settings: Settings) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -134,10 +134,11 @@ def _unbounded(row: Record) -> Record:
 
 
 def _swept_column(all_settings: list[Any], key: str) -> pa.Array:
-    """Values of mixed types, such as 10 and "all", become text."""
+    """Values of mixed types, such as 10 and "all", become text, and so do seeds beyond 64 bits."""
     values = [value_at(settings.model_dump(include={key.split(".")[0]}), key) for settings in all_settings]
     if len({type(value) for value in values}) == 1 and not isinstance(values[0], dict) and any(v != [] for v in values):
-        return pa.array(values)
+        with suppress(OverflowError):
+            return pa.array(values)
     return pa.array([value if isinstance(value, str) else json.dumps(value) for value in values], pa.string())
 
 

@@ -83,7 +83,7 @@ def suggestions(case: Case, settings: Settings) -> list[str]:
 def require_fit(needed: int, available: int, case: Case, settings: Settings) -> None:
     if needed > available:
         smaller = [] if settings.policy.kind == "hourly" else suggestions(case, settings)
-        changes = smaller or [f"scenarios.hours={max(1, len(case.scenarios) // 4)}"]
+        changes = smaller or [f"scenarios.sample={max(1, len(case.scenarios) // 4)}"]
         raise InputError(
             f"{case.grid.name}: one task needs about {needed / 2**30:,.1f} GB, of {available / 2**30:,.1f} GB at hand. "
             f"Try {' '.join(f'--set {change}' for change in changes)}, or rank the sites with `pstray screen`."

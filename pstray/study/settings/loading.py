@@ -105,7 +105,7 @@ def parse_override(text: str) -> tuple[str, Any]:
     key = key.replace('"', "")
     try:
         value = tomllib.loads(f"value = {written}")["value"]
-    except tomllib.TOMLDecodeError:
+    except ValueError:
         value = written
     field = schema_keys().get(key)
     wants_text = field is not None and field.annotation is str and not isinstance(value, str)
@@ -145,7 +145,7 @@ def _read(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:
         fix = "Put text in double quotes, and Windows paths in single quotes."
         if path.suffix != ".toml":
             fix = "If this is a grid, `pstray init` writes a study for it."

@@ -11,6 +11,8 @@ from pstray.errors import InputError, suggestion
 from pstray.study.settings.point import Settings
 
 ANY_NAME = "NAME"
+# Nothing is computed from these. NumPy itself advises seeds of 128 bits, and a huge time stands for no limit.
+_ANY_SIZE = ("scenarios.seed", "solve.time_limit_s", "policy.budget_s")
 
 
 def schema_keys(model: type[BaseModel] = Settings, prefix: str = "") -> dict[str, Any]:
@@ -53,7 +55,7 @@ def _require_usable_numbers(value: Any, key: str = "") -> None:
         wanted = "have at most 18 digits"
     elif isinstance(value, float) and value and not MIN_MAGNITUDE <= abs(value) <= MAX_MAGNITUDE:
         wanted = f"be a number from {MIN_MAGNITUDE:g} to {MAX_MAGNITUDE:g} in size"
-    if wanted:
+    if wanted and key not in _ANY_SIZE:
         raise InputError(_refusal(key, value, wanted))
 
 
