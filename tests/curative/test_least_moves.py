@@ -8,7 +8,8 @@ import pytest
 import pstray
 from pstray.grid.network import Taps
 from pstray.hourly.curative.gains import curative_gains
-from pstray.hourly.curative.orders import _on_taps_within_reach
+from pstray.hourly.curative.movers import Movers
+from pstray.hourly.curative.orders import _on_taps_within_reach, _up_to_taps
 from pstray.hourly.policy import HourlyPolicy
 from pstray.problem.limits import AFTER_MOVES, BEFORE_MOVES, Limit, Limits
 from pstray.problem.names import Wiring
@@ -32,14 +33,45 @@ def _moves(grid, loads, keys):
 def test_a_move_ends_on_the_first_tap_that_will_do():
     moves = _moves(THREE_LINES, [199, 210, 217, 218], {"pst.tap_step_deg": 1, "solve.placement": [1, 2]})
     assert moves == [(1, "pst_1", 1), (2, "pst_1", 1), (3, "pst_1", 2)]
+    moves = _moves(THREE_LINES, [208, 209, 226], {"pst.tap_step_deg": 0.5, "solve.placement": [1, 2]})
+    assert moves == [(0, "pst_1", 0.5), (1, "pst_1", 1), (2, "pst_1", 1.5)]
+
+
+def _with_uneven_taps():
+    grid, angles = pstray.load_grid(THREE_LINES), np.array([-3, 0.3, 0.7, 1.2, 2.4, 4])
+    branches = replace(grid.branches, pst_range_deg=np.array([[-3, 4], [0, 0], [0, 0]]))
+    return replace(grid, branches=branches, taps=(Taps(1, 0, angles),))
 
 
 def test_so_it_does_on_the_uneven_taps_of_a_file():
-    grid, angles = pstray.load_grid(THREE_LINES), np.array([-3, 0.3, 0.7, 1.2, 2.4, 4])
-    branches = replace(grid.branches, pst_range_deg=np.array([[-3, 4], [0, 0], [0, 0]]))
-    grid = replace(grid, branches=branches, taps=(Taps(1, 0, angles),))
-    moves = _moves(grid, [204, 210, 220], {"pst.existing": [1], "security.curative": {"brief_rating": 1.5}})
+    moves = _moves(
+        _with_uneven_taps(), [204, 210, 220], {"pst.existing": [1], "security.curative": {"brief_rating": 1.5}}
+    )
     assert moves == [(0, "pst_1", 0.3), (1, "pst_1", 0.7), (2, "pst_1", 1.2)]
+
+
+@pytest.mark.parametrize(
+    ("start", "move", "on_tap"), [(0.3, 0.5, 0.9), (0.3, 0.4, 0.4), (1.2, -0.6, -0.9), (1.2, -1, -1.2), (0.3, 0, 0)]
+)
+def test_a_move_is_lengthened_from_any_tap_either_way(start, move, on_tap):
+    grid = _with_uneven_taps()
+    study = Example(THREE_LINES, grid, pstray.make_scenarios(grid, set_points=[[230, 0, 230]]))
+    wiring = Wiring.of(study.inputs({"pst.existing": [1]}).case, ["pst_1"])
+    assert _up_to_taps(wiring, np.array([[start]]), 0, np.arange(1), np.array([move])) == pytest.approx([on_tap])
+
+
+def test_a_device_reaches_as_far_as_its_range_and_its_longest_move_allow():
+    """Each turns from −2° to 3°, and moves 1° at most. The second is a pair in series, and the third rests."""
+    ones, in_use = np.ones(3), np.array([1, 2, 0])
+    movers = Movers(np.eye(3), np.arange(3), -2 * ones, 3 * ones, ones, ones, np.zeros((0, 3)))
+    down, up = movers.reach(np.array([[-1.5, 5, 0], [3, -4.5, 0]]), in_use)
+    assert (down.tolist(), up.tolist()) == ([[-0.5, -2, 0], [-1, 0, 0]], [[1, 1, 0], [0, 2, 0]])
+    assert movers.stopped_by_range(up, in_use).tolist() == [[False, True, True], [True, False, True]]
+
+
+def test_a_pst_moves_however_short_its_longest_move():
+    moves = _moves(THREE_LINES, [204], {"solve.placement": [1], "security.curative": {"max_move_deg": 0.5}})
+    assert moves == [(0, "pst_1", pytest.approx(2 / 8.72665, abs=1e-3))]
 
 
 @pytest.mark.parametrize(
@@ -95,12 +127,13 @@ def test_angles_that_are_rounded_apart_stay_within_the_longest_move(way):
 
 
 @pytest.mark.parametrize("most", [[np.inf] * 3, [0.5, 2.0, 9.0], [np.inf, 1.0, 0.0]])
-def test_a_device_earns_what_a_plain_lp_says(most):
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_device_earns_what_a_plain_lp_says(most, sign):
     """One limit holds before any move, and two after each of three outages."""
     draw, outages = np.random.default_rng(0), np.array([0, 1, 1, 2, 2, 3, 3])
     instants = np.where(outages > 0, AFTER_MOVES, BEFORE_MOVES)
     limits = Limits.of([Limit(4 + row, 1, outages[row], 0.5, instants[row]) for row in range(7)])
-    prices, effects = draw.uniform(0, 3, (12, 7)) * (draw.random((12, 7)) < 0.6), draw.normal(size=(7, 3))
+    prices, effects = draw.uniform(0, 3, (12, 7)) * (draw.random((12, 7)) < 0.6), sign * draw.normal(size=(7, 3))
     low, high = np.array([-2.0, -1.0, 0.5]), np.array([3.0, 4.0, 2.5])
     gains = curative_gains(limits, prices, effects, low, high, np.array(most))
     moves = np.column_stack([-np.ones(3), np.eye(3)])

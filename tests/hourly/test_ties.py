@@ -5,6 +5,8 @@ import pytest
 
 import pstray
 from pstray.hourly.policy import HourlyPolicy
+from pstray.hourly.ties import price_unit, with_ties_broken
+from pstray.problem.equipment import controls_for
 from tests.plain_cases import case_of, studied, two_lines
 from tests.random_grids import Example
 from tests.tiers import quick
@@ -57,3 +59,26 @@ def test_of_plants_that_act_alike_the_first_moves_first():
     orders = pstray.apply(studied(case, states, {"objective.cost": "mean", "pst.max_count": 0}), states).table
     found = np.array([orders[f"gen_{number}"] for number in range(1, 6)]).T
     assert found == pytest.approx(np.array([[-100, 0, 60, 40, 0], [-30, 0, 30, 0, 0]]))
+
+
+def _four_plants(tmp_path, keys=()):
+    (tmp_path / "plants.csv").write_text("name,co2\ngen_1,400\ngen_2,1000\ngen_3,\ngen_4,400")
+    case = two_lines([(1, 500, 20)] * 4)
+    grid, units = pstray.load_grid(case), {"grid.unit_table": tmp_path / "plants.csv"}
+    scenarios = pstray.make_scenarios(grid, set_points=[[75] * 4 + [300]], overrides=units)
+    return Example(case, grid, scenarios).inputs(keys).problem
+
+
+def test_the_prices_are_those_of_the_manual_in_any_unit_of_co2(tmp_path):
+    problem = _four_plants(tmp_path)
+    up, down = (with_ties_broken(problem, controls_for(problem)).price.reshape(2, 4) / 20 - 1) * [[1], [-1]]
+    assert up == pytest.approx(1e-7 + 5e-8 * np.array([0.4, 1, 1.2, 0.4]) + 1e-11 * np.array([0, 2, 3, 1]), abs=1e-14)
+    assert down == pytest.approx(
+        1e-7 - 5e-8 * np.array([0.4, 1, -1.2, 0.4]) + 1e-11 * np.array([1, 0, 3, 2]), abs=1e-14
+    )
+
+
+@pytest.mark.parametrize(("overload_price", "unit"), [(None, 0.02), (1e5, 0.1), (1e8, 20)])
+def test_prices_are_counted_as_finely_as_the_dearest_allows(tmp_path, overload_price, unit):
+    problem = _four_plants(tmp_path, {"security.overload_price": overload_price})
+    assert price_unit(problem, controls_for(problem)) == pytest.approx(unit)
