@@ -4,6 +4,7 @@ import math
 import random
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from pstray.advice.decision import Action, Doubt, advise, best_opening, pays_in_ac, share_of
@@ -156,6 +157,7 @@ def test_a_share_needs_a_saving_of_the_psts():
 def test_one_rule_says_when_a_saving_is_none(before, after, saved):
     assert saving(before, after, dust=0.5) == saved
     assert [saving(*pair, 0.5) for pair in ((INF, after), (before, INF), (INF, INF))] == [INF, -INF, 0]
+    assert saving(np.float64(INF), np.float64(INF), 0.5) == 0
 
 
 def _seeded(seed):

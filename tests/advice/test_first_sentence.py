@@ -208,3 +208,25 @@ def test_screening_says_why_it_left_rounds_out(keys, cause):
     keys = keys | {"objective.cost": "mean", "screen.rounds": 3, "pst.max_angle_deg": 1}
     lines = list(summaries.of_results(studied(two_lines(), [HEAVY], keys, pstray.screen)))
     assert f"screen.rounds = 3 ends after {cause}" in lines[1]
+
+
+def test_a_points_row_in_ac_is_that_of_its_hours():
+    case = _for_ac(two_lines())
+    results = studied(case, [HEAVY, [250, 0, 250]], MEAN | {"solve.mu": 100, "ac": {}})
+    (run,), hours = results.runs, results.table("ac").to_pydict()
+    assert (run["ac_verified"], run["ac_max_loading"]) == (True, max(hours["max_loading"]))
+    assert [run["ac_mean_cost"], run["ac_no_pst_mean_cost"]] == pytest.approx([0, np.mean(hours["no_pst_cost"])])
+    assert results.table("ac_sites")["pays_in_ac"].to_pylist() == [True] and "keep the file's Q/P" in run["notes"][-1]
+    unsafe = studied(
+        _for_ac(two_lines([(1, 500, 20), (2, 20, 50)])), [LIGHT, [219.9, 0, 219.9]], {"solve.mu": 1e4, "ac": {}}
+    )
+    assert unsafe.runs[0]["ac_verified"] is False
+
+
+def test_the_mean_picks_its_own_opening_among_the_candidates():
+    keys = MEAN | {"rivals": {"kinds": ["open", "reactor"], "top": 1, "candidates": [3, 1]}}
+    hours = [[320, 0, 0, 220, 100], [400, 0, 0, 100, 300]]
+    _, text, year = _advised(_two_corridors(), hours, keys, weights=[8000, 760])
+    assert year["best_opening"] == 1 and "it tried 2 of 2 openings, 6 of 6 series reactors" in text
+    with pytest.raises(pstray.InputError, match=r"^rivals\.candidates: branch 1 is listed twice"):
+        studied(two_lines(), [HEAVY], MEAN | {"rivals.candidates": [1, 1]})

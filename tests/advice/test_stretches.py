@@ -50,6 +50,13 @@ def test_a_point_that_missed_the_best_placement_claims_only_its_own_price():
     assert _found({35: PAYS, 40: PAYS}, [*KNOWN, Offer(1, 39)]) == [(35, 60, [0, 1])]
 
 
+def test_no_stretch_reaches_past_a_point_that_advises_otherwise():
+    # The search at 45 ran out of time, and found no PST.
+    cut_short = replace(NO_PST, timed_out=True)
+    assert _found({35: PAYS, 45: cut_short}) == [(35, 45, [0]), (45, 45, [1])]
+    assert _found({35: PAYS, 45: cut_short, 50: PAYS})[2] == (45, 60, [2])
+
+
 def test_a_point_with_no_policy_claims_nothing():
     failed = PricedPoint(5, replace(PAYS, mu=5, has_policy=False), None)
     first, second = stretches([failed, PricedPoint(45, replace(PAYS, mu=45), KNOWN[1])], KNOWN, float)

@@ -5,7 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pstray.study.running.benefits import appraisal, stated_saving, year_note
+from pstray.hourly.operation import Operation
+from pstray.problem.curative_orders import CurativeOrders
+from pstray.study.running.benefits import appraisal, stated_saving, with_curative_moves, year_note, yearly_benefits
 from pstray.study.settings.economics import EconomicsOptions
 
 
@@ -53,3 +55,34 @@ def test_a_saving_needs_two_finite_costs():
 def test_a_year_of_fewer_hours_says_so(hours, start):
     notes = year_note(SimpleNamespace(hours=np.array([hours, 5000]), in_set=np.array([True, False])))
     assert notes[0].startswith(start) if start else notes == []
+
+
+CASE = SimpleNamespace(
+    security=SimpleNamespace(overload_price=None),
+    grid=SimpleNamespace(branches=SimpleNamespace(number=np.array([1, 2]))),
+    shares=np.array([0.25, 0.75]),
+    hours=np.array([1.0, 3]),
+    in_set=np.array([True, True]),
+    dust=0.01,
+)
+
+
+def _year(*costs):
+    """Of two placed PSTs, only the first moves any flow."""
+    blank = dict.fromkeys(Operation.__dataclass_fields__, np.ones(2))
+    angles = np.array([[-1.0], [2.0]])
+    return Operation(**blank | {"cost": np.array(costs), "psts": np.array([0]), "angle_deg": angles, "flow_mw": angles})
+
+
+def test_a_year_counts_its_unsafe_hours_and_has_no_angle_for_an_idle_pst():
+    row = yearly_benefits(CASE, (0, 1), _year(np.inf, 8), _year(4, 0), [])
+    assert (row["infeasible_hours_without"], row["worst_cost_without"], row["overload_cost_with"]) == (2190, None, 0)
+    assert (row["min_angle_deg"], row["lost_without_each"]) == ([-1, None], [None, None])
+
+
+def test_curative_moves_widen_the_angles_and_have_a_saving_of_their_own():
+    built = _year(4, 0)
+    moves = CurativeOrders(("pst_1",), *np.zeros((3, 2), dtype=int), np.array([-3.0, 5]), np.zeros(2))
+    row = with_curative_moves(yearly_benefits(CASE, (0, 1), built, built, []), CASE, (0, 1), built, _year(12, 0), moves)
+    assert (row["min_angle_deg"], row["max_angle_deg"]) == ([-3, None], [5, None])
+    assert (row["preventive_cost"], row["curative_saving"]) == (3 * 8760, 2 * 8760)

@@ -89,7 +89,7 @@ class _Comparison:
             "mean_cost": finite(rival.cost.mean),
             "worst_case_cost": finite(rival.cost.worst),
             "saving": saving,
-            "share_of_saving": saving / of_psts if saving is not None and of_psts and of_psts > 0 else None,
+            "share_of_saving": saving / of_psts if saving is not None and of_psts is not None and of_psts > 0 else None,
         }
         # A real PST's figures are for one of them, as in benefits.parquet.
         devices = self._weight if remedy.kind == "pst" else 1.0
