@@ -174,10 +174,11 @@ def test_the_reference_values_on_118_buses(danish_load):
 
 def test_an_uprating_raises_the_brief_rating_too():
     # After the loss of line 3, line 1 takes half of the 300 MW. That is within 1.5 times its brief rating of 110.
+    # A brief rating counts only where something can move, if ever so little.
     case = two_lines()
     case["branch"] += [[1, 2, 0, 0.1, 0, 400, 0, 0, 0, 0, 1]]
     keys = {"security.outages": [3], "security.curative.brief_rating": 1.1, "pst.max_count": 0}
-    keys |= {"rivals": {"kinds": ["uprate"], "candidates": [1]}}
+    keys |= {"rivals": {"kinds": ["uprate"], "candidates": [1]}, "pst.existing": [2], "pst.max_angle_deg": 1e-6}
     results = studied(case, [[300, 0, 300]], MEAN | keys)
     assert (results.runs[0]["mean_cost"], _rivals(results)[0]["mean_cost"]) == (pytest.approx(3000), 0)
 
