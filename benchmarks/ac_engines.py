@@ -15,8 +15,9 @@ from threadpoolctl import threadpool_limits
 
 import pstray
 from benchmarks.measuring import same, timed
-from pstray.ac.flow import AcFlow, Dispatch
-from pstray.ac.network import ac_model_of
+from pstray.ac.dispatch import Dispatch
+from pstray.ac.flow import AcFlow
+from pstray.ac.model import ac_model_of
 from pstray.arrays import Floats
 
 _HOURS, _HOURS_ONE_BY_ONE = 128, 16

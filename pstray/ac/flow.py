@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pstray.ac.dispatch import Dispatch
 from pstray.ac.network import AcNetwork
 from pstray.ac.newton import Newton, State
 from pstray.arrays import Bools, Complexes, Floats, Ints
@@ -14,18 +15,6 @@ from pstray.grid.network import Grid
 from pstray.verification.power_flow import PowerFlow
 
 _BEYOND_LIMIT_MVAR = 1e-3
-
-
-class Dispatch(NamedTuple):
-    """Of n hours. It balances without the losses, as in DC."""
-
-    injections_mw: Floats  # (n, N) without the grid's fixed loads
-    demand_mw: Floats  # (n, N) the part of them that loads draw
-    generation_mw: Floats  # (n, N) and that generators feed in, which share the losses by it
-    angles_deg: Floats  # (n, k) of the PSTs
-
-    def part(self, hours: Ints) -> "Dispatch":
-        return Dispatch(*(column[hours] for column in self))
 
 
 class Start(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 
 from pstray.ac.flow import AcFlow, Start
 from pstray.ac.hours import NO_BRANCH, AcHours, Failure
-from pstray.ac.network import ac_model_of
+from pstray.ac.model import ac_model_of
 from pstray.ac.outages import worst_of_full_lines
 from pstray.ac.trial import Trial
 from pstray.arrays import Bools, Floats, Ints

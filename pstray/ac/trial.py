@@ -4,30 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
-from pstray.ac.flow import AcFlow, AcFlows, Dispatch, Start
+from pstray.ac.dispatch import dispatch_of
+from pstray.ac.flow import AcFlow, AcFlows, Start
 from pstray.arrays import Bools, Floats, Ints
 from pstray.hourly.deratings import Deratings
 from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.limits import INTACT
 from pstray.problem.names import Wiring
-from pstray.verification.power_flow import injections
 
 # Mended orders aim just below a rating, as they change the voltages and the Mvar a little.
 _AIM = 0.999
 # A line that carries less than this says little of how it would fill up, and keeps its DC rating.
 _TELLING_LOADING = 0.5
-
-
-def dispatch_of(wiring: Wiring, orders: Floats, states: Floats) -> Dispatch:
-    """For orders (n, names) that are on their taps, at states (n, D)."""
-    case, link_changes = wiring.case, wiring.link_changes(orders)
-    outputs, is_load = states[:, : len(case.units)] + wiring.redispatch(orders), case.units.sign < 0
-    return Dispatch(
-        injections_mw=injections(case, outputs, link_changes).T,
-        demand_mw=-injections(case, outputs * is_load, 0 * link_changes).T,
-        generation_mw=injections(case, np.maximum(outputs, 0) * ~is_load, 0 * link_changes).T,
-        angles_deg=orders[:, wiring.psts.columns],
-    )
 
 
 class Trial:

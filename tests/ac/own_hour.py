@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pstray.ac.flow import AcFlow, Dispatch
-from pstray.ac.network import ac_model_of
+from pstray.ac.dispatch import Dispatch
+from pstray.ac.flow import AcFlow
+from pstray.ac.model import ac_model_of
 
 
 def own_flow(grid, slack_bus, angles=(), lost=None, reactive_limits=False):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import pstray
+from pstray.ac.dispatch import dispatch_of
 from pstray.ac.flow import AcFlow, Dispatch, Start
-from pstray.ac.network import ac_model_of
-from pstray.ac.trial import dispatch_of
+from pstray.ac.model import ac_model_of
 from pstray.problem.names import Wiring
 from tests.ac.own_hour import own_flow
 from tests.ac.peers import ac_case, ac_study, pypower_flow, read_m_text

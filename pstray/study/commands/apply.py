@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from pstray.ac.dispatch import dispatch_of
 from pstray.ac.export import ac_case_text
 from pstray.ac.flow import AcFlow
 from pstray.ac.hours import AcHours, Failure
 from pstray.ac.mending import AcOrders, InAc
 from pstray.ac.options import AcOptions
 from pstray.ac.tasks import blocks_of
-from pstray.ac.trial import dispatch_of
 from pstray.arrays import Floats
 from pstray.errors import InputError, listing
 from pstray.grid.matpower_writer import matpower_text

@@ -9,7 +9,7 @@ from itertools import chain, groupby
 from pathlib import Path
 from weakref import WeakValueDictionary
 
-from pstray.ac.network import ac_model_of
+from pstray.ac.model import ac_model_of
 from pstray.errors import InputError, StorageError
 from pstray.execution.backends import Shared
 from pstray.execution.budget import Budget

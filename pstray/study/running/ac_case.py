@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pstray.ac.hours import AcHours, Failure
-from pstray.ac.network import ac_model_of
+from pstray.ac.model import ac_model_of
 from pstray.ac.options import AcOptions
 from pstray.ac.outages import NEARLY_FULL
 from pstray.ac.savings import SameHours, cost_after_losses

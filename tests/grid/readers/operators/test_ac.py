@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pstray.ac.network import ac_model_of
+from pstray.ac.model import ac_model_of
 from pstray.errors import InputError
 from pstray.grid.options import GridOptions
 from pstray.grid.readers.powsybl import network as reader
