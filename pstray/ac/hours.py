@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.grid.network import Grid
@@ -52,7 +53,7 @@ class AcHours:
     cost: Floats  # of the redispatch, with the price of any overload that orders could relieve
     dc_cost: Floats  # of the DC model's orders in that model; inf where none are safe
     merit_order_price: Floats  # of one more MW; nan where costs are not money
-    outages_run: Ints  # (pairs, 2) a scenario, and an outage with which it was run
+    outages_run: NDArray[np.int32]  # (pairs, 2) a scenario, and an outage with which it was run
     # Of `overload_mw`, what Mvar add on the lines that they fill. `cost` leaves it out. Format 3 lacks it.
     uncharged_mw: Floats = field(default_factory=lambda: np.zeros(0))
 
@@ -78,7 +79,7 @@ class AcHours:
 
     def at(self, scenarios: Ints) -> "AcHours":
         """The same hours, where each scenario i goes by the number `scenarios[i]`."""
-        pairs = np.column_stack([scenarios[self.outages_run[:, 0]], self.outages_run[:, 1]])
+        pairs = np.column_stack([scenarios[self.outages_run[:, 0]], self.outages_run[:, 1]]).astype(np.int32)
         return replace(self, scenario=scenarios[self.scenario], outages_run=pairs)
 
     def failures(self) -> dict[Failure, Ints]:
@@ -89,7 +90,7 @@ class AcHours:
     def columns(self, grid: Grid) -> dict[str, Any]:
         """As `ac.parquet` has them."""
 
-        def numbers(branches: Ints) -> pa.Array:
+        def numbers(branches: Ints | NDArray[np.int32]) -> pa.Array:
             return pa.array(grid.branches.number[branches], pa.int64(), mask=branches == NO_BRANCH)
 
         starts = np.append(np.searchsorted(self.outages_run[:, 0], self.scenario), len(self.outages_run))

@@ -5,14 +5,15 @@ then feasible, but not proved the cheapest.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pstray.ac.flow import AcFlow, Start
+from pstray.ac.flow import AcFlow
 from pstray.ac.hours import NO_BRANCH, AcHours, Failure
 from pstray.ac.model import ac_model_of
-from pstray.ac.outages import worst_of_full_lines
+from pstray.ac.outages import OutageRuns
 from pstray.ac.trial import Trial
 from pstray.arrays import Bools, Floats, Ints
 from pstray.deadline import NEVER, Deadline
@@ -54,7 +55,6 @@ class _Proposal(NamedTuple):
 class _Round:
     proposal: _Proposal
     trial: Trial
-    outages_run: Bools  # (n, L)
 
     def overloads_to_mend(self) -> Floats:
         """(n, L) MW that are neither paid for nor beyond any orders."""
@@ -79,15 +79,17 @@ class InAc:
         """At states (n, D). Similar ones next to each other are solved fastest."""
         pending, deratings, start = np.arange(len(states)), AS_RATED, None
         orders, moves, hours = np.empty((len(states), len(self.wiring.names))), [], []
+        outages = OutageRuns(self.flow, self._problem.security, len(states))
         for count in range(1, self._most_rounds + 1):
-            latest = self._round(states[pending], deratings, start)
+            self._deadline.check()
+            proposal = self._proposal(states[pending], deratings)
+            latest = _Round(proposal, Trial(self.flow, self.wiring, proposal.orders, states[pending], start))
+            outages.run(latest.trial, pending, proposal.binding, proposal.curative, partial(self._ends, latest, count))
             if count == 1:
-                dc_cost, first_loading = latest.proposal.dc_cost, _max_loading(latest.trial)
-            again = latest.trial.intact.converged & (latest.overloads_to_mend() > OVERLOAD_MW).any(axis=1)
-            # Once ratings only fall, an hour with no safe orders will not get any.
-            again &= (count < self._most_rounds) & (np.isfinite(latest.proposal.dc_cost) | (count <= _FREE_ROUNDS))
-            orders[pending] = latest.proposal.orders
-            moves.append(latest.proposal.curative.part(~again[latest.proposal.curative.scenario]).at(pending))
+                dc_cost, first_loading = proposal.dc_cost, _max_loading(latest.trial)
+            again = ~self._ends(latest, count)
+            orders[pending] = proposal.orders
+            moves.append(proposal.curative.part(~again[proposal.curative.scenario]).at(pending))
             hours.append(self._hours(latest, states[pending], pending, count).part(~again))
             if not again.any():
                 break
@@ -97,14 +99,12 @@ class InAc:
         failure = np.maximum(found.failure, Failure.ORDERS_OUT_OF_RANGE * ~self._in_range(states, orders, curative))
         return AcOrders(orders, curative, replace(found, failure=failure, dc_cost=dc_cost, first_loading=first_loading))
 
-    def _round(self, states: Floats, deratings: Deratings, start: Start | None) -> _Round:
-        self._deadline.check()
-        proposal = self._proposal(states, deratings)
-        trial, outages = Trial(self.flow, self.wiring, proposal.orders, states, start), proposal.binding
-        if len(self._problem.security.outages):
-            outages = (outages | worst_of_full_lines(self._problem, trial.intact)) & trial.intact.converged[:, None]
-            trial.run_outages(outages, proposal.curative)
-        return _Round(proposal, trial, outages)
+    def _ends(self, latest: _Round, count: int) -> Bools:
+        """(n,) the hours whose orders are final, by the outages that have been run so far."""
+        to_mend = latest.trial.intact.converged & (latest.overloads_to_mend() > OVERLOAD_MW).any(axis=1)
+        # Once ratings only fall, an hour with no safe orders will not get any.
+        hopeless = np.isinf(latest.proposal.dc_cost) & (count > _FREE_ROUNDS)
+        return np.asarray(~to_mend | hopeless | (count == self._most_rounds))
 
     def _proposal(self, states: Floats, deratings: Deratings) -> _Proposal:
         case, wiring = self._problem.case, self.wiring
@@ -141,7 +141,7 @@ class InAc:
         overloads = np.where(by_line > TOLERANCE_MW, by_line, 0.0)
         # Mending is blind to a line that Mvar fill. Were its AC overload charged, a PST could seem to cost more.
         charged = np.where(trial.filled_by_mvar.any(axis=1), latest.proposal.paid_mw, overloads)
-        (least, most), (hour, outage) = self.flow.model.buses.voltage_range_pu.T, np.nonzero(latest.outages_run)
+        (least, most), (hour, outage) = self.flow.model.buses.voltage_range_pu.T, np.nonzero(trial.was_run)
         return AcHours(
             scenario=scenarios,
             failure=failure,
@@ -160,7 +160,7 @@ class InAc:
             cost=self._cost(latest.proposal.orders, charged.sum(axis=1) + unknown),
             dc_cost=latest.proposal.dc_cost,
             merit_order_price=merit_order_prices(self._problem.case, states),
-            outages_run=np.column_stack([scenarios[hour], outage]),
+            outages_run=np.column_stack([scenarios[hour], outage]).astype(np.int32),
             uncharged_mw=(overloads - charged).sum(axis=1) + unknown,
         )
 
@@ -186,7 +186,7 @@ def _failures(latest: _Round) -> tuple[Ints, Ints]:
     causes = {
         Failure.PRICED_OVERLOAD: worst_line(overloads.max(axis=1)),
         Failure.REACTIVE_POWER: worst_line((overloads * trial.filled_by_mvar).max(axis=1)),
-        Failure.NO_CONVERGENCE_AFTER_AN_OUTAGE: trial.diverged,
+        Failure.NO_CONVERGENCE_AFTER_AN_OUTAGE: worst_line(1.0 * trial.diverged),
         Failure.OVERLOAD: unmended,
         Failure.NO_SAFE_ORDERS: np.where(np.isinf(latest.proposal.dc_cost), unmended, NO_BRANCH),
     }

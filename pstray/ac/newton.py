@@ -7,6 +7,7 @@ The unknowns are the buses' angles, the voltages that nobody holds, and the loss
 the losses take its place.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -18,11 +19,16 @@ from pstray.arrays import Bools, Complexes, Floats, Ints
 
 _TOLERANCE_PU = 1e-6
 _MOST_STEPS = 25
+# Near a solution, every step lowers the mismatch. Where there is none, Newton's method wanders.
+_MOST_STEPS_IN_VAIN = 3
 # An hour's own Jacobian is kept while each step leaves less than this share of the mismatch, and another's up to this.
 _KEEP_OWN, _KEEP_ANOTHER = 0.1, 0.7
 _HOPELESS_PU = 1e6
 # The equations have solutions at collapsed voltages too, at which no grid runs.
 _COLLAPSED_PU = 0.5
+
+Step = Callable[[Floats, Ints], Floats]
+"""From the mismatches of some flows, and the branches that they have lost, to the change of their unknowns."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,7 @@ class State:
     wanted: Complexes  # (n, N) what each bus is given, before any share of the losses
     shares: Floats  # (n, N) of the losses
     turn: Complexes  # (n, k) exp(j · angle) of each PST
+    lost: Ints  # (n,) a branch, or INTACT
     magnitude: Floats  # (n, N)
     angle: Floats  # (n, N)
     losses: Floats  # (n,)
@@ -53,15 +60,20 @@ class Newton:
     """`is_free` (N,) marks the buses whose reactive power is given, and whose voltage is free."""
 
     def __init__(self, network: AcNetwork, is_free: Bools) -> None:
-        self._network, self._is_free, self._free = network, is_free, np.flatnonzero(is_free)
+        self.network, self.is_free, self._free = network, is_free, np.flatnonzero(is_free)
+        self.reactive_place: Ints = network.n_buses + np.cumsum(is_free) - 1
+        """(N,) of a free bus's reactive power among the equations, and of its voltage among the unknowns."""
 
     @np.errstate(all="ignore")
-    def solve(self, state: State, *, share_start: bool) -> Bools:
+    def solve(self, state: State, *, share_start: bool, first_try: Step | None = None) -> Bools:
         """Changes the state, and says which hours converged. Neighbouring hours should be similar.
 
         With `share_start`, what the first solved hour adds to its starting point is added to all the others'.
+        Only the hours that the steps of `first_try` do not solve get Jacobians, one for each branch that is lost.
         """
-        converged, waiting = np.zeros(len(state.losses), dtype=bool), [np.arange(len(state.losses))]
+        every = np.arange(len(state.losses))
+        converged = self._with_given_steps(first_try, state, every) if first_try else every < 0
+        waiting = [every[~converged & (state.lost == lost)] for lost in np.unique(state.lost[~converged])]
         while waiting:
             hours = waiting.pop()
             middle, others = hours[[len(hours) // 2]], np.delete(hours, len(hours) // 2)
@@ -73,30 +85,31 @@ class Newton:
                     state.losses[others], share_start = own.losses, False
                 state.take_over(middle, own)
                 converged[middle] = True
-                converged[others] = self._with_another_jacobian(jacobian, state, others)
+                converged[others] = self._with_given_steps(_steps_of(jacobian), state, others)
             waiting += [half for half in np.array_split(others[~converged[others]], 2) if len(half)]
         return np.asarray(converged & (state.magnitude.min(axis=1) > _COLLAPSED_PU))
 
     def _with_own_jacobian(self, one: State) -> SuperLU | None:
         """Solves one hour. Returns its last Jacobian, or None if it does not converge."""
-        jacobian, before = None, 0.0
+        jacobian, before, least, in_vain = None, 0.0, np.inf, 0
         for _ in range(_MOST_STEPS):
             mismatch = self._mismatch(one)
             size = np.abs(mismatch).max()
-            if not size < _HOPELESS_PU:
+            least, in_vain = min(least, size), 0 if size < least else in_vain + 1
+            if not size < _HOPELESS_PU or in_vain > _MOST_STEPS_IN_VAIN:
                 return None
             if jacobian is None or size > max(_KEEP_OWN * before, _TOLERANCE_PU):
                 try:
-                    jacobian = self._jacobian(one)
+                    jacobian = self.jacobian(one)
                 except RuntimeError:
                     return None
             if size <= _TOLERANCE_PU:
                 return jacobian
-            self._step(one, jacobian, mismatch)
+            self._move(one, jacobian.solve(mismatch.T).T)
             before = size
         return None
 
-    def _with_another_jacobian(self, jacobian: SuperLU, state: State, hours: Ints) -> Bools:
+    def _with_given_steps(self, step: Step, state: State, hours: Ints) -> Bools:
         """Says which of the hours converged. The others stay where they were."""
         converged, places, moving = np.zeros(len(hours), dtype=bool), np.arange(len(hours)), state.part(hours)
         before = np.full(len(hours), np.inf)
@@ -111,31 +124,31 @@ class Newton:
                 break
             if not going.all():
                 places, moving, mismatch = places[going], moving.part(going), mismatch[going]
-            self._step(moving, jacobian, mismatch)
+            self._move(moving, step(mismatch, moving.lost))
             before = size[going]
         return converged
 
     def _mismatch(self, state: State) -> Floats:
         """(n, N + free buses) the active power that each bus lacks, and then the reactive power."""
-        lacking = self._network.fed_in(state.voltages, state.turn)
+        lacking = self.network.fed_in(state.voltages, state.turn, state.lost)
         lacking -= state.wanted
         return np.hstack([lacking.real - state.shares * state.losses[:, None], lacking.imag.take(self._free, axis=1)])
 
-    def _step(self, state: State, jacobian: SuperLU, mismatch: Floats) -> None:
-        change, n_buses = jacobian.solve(mismatch.T).T, self._network.n_buses
+    def _move(self, state: State, change: Floats) -> None:
+        n_buses = self.network.n_buses
         state.losses[:] -= change[:, 0]
         state.angle[:, 1:] -= change[:, 1:n_buses]
         state.magnitude[:, self._free] -= change[:, n_buses:]
 
-    def _jacobian(self, one: State) -> SuperLU:
-        network, voltages, magnitude, is_free = self._network, one.voltages, one.magnitude[0], self._is_free
+    def jacobian(self, one: State) -> SuperLU:
+        network, voltages, magnitude, is_free = self.network, one.voltages, one.magnitude[0], self.is_free
         rows, columns, n_buses = network.rows, network.columns, network.n_buses
         # Bus i is given the sum over j of these terms, V[i] · conj(Y[i, j] · V[j]).
-        terms = voltages[0, rows] * (network.admittances(one.turn[0]) * voltages[0, columns]).conj()
-        by_angle, by_magnitude, sums = -1j * terms, terms / magnitude[columns], network.fed_in(voltages, one.turn)[0]
+        terms = voltages[0, rows] * (network.admittances(one.turn[0], one.lost[0]) * voltages[0, columns]).conj()
+        by_angle, by_magnitude = -1j * terms, terms / magnitude[columns]
+        sums, second = network.fed_in(voltages, one.turn, one.lost)[0], self.reactive_place
         by_angle[:n_buses] += 1j * sums
         by_magnitude[:n_buses] += sums / magnitude
-        second = n_buses + np.cumsum(is_free) - 1  # the place of a free bus's reactive power, and of its magnitude
         blocks = (
             (by_angle.real, rows, columns, columns > 0),
             (by_angle.imag, second[rows], columns, is_free[rows] & (columns > 0)),
@@ -146,3 +159,7 @@ class Newton:
         entries, row, column = (np.concatenate([block[part][block[3]] for block in blocks]) for part in range(3))
         matrix = sparse.csc_array((entries, (row, column)), shape=(n_buses + len(self._free),) * 2)
         return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, relax=1, panel_size=1)
+
+
+def _steps_of(jacobian: SuperLU) -> Step:
+    return lambda mismatch, _: np.asarray(jacobian.solve(mismatch.T).T)

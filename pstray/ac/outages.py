@@ -1,39 +1,47 @@
-"""Which outages an hour is run with in AC. Running all would take hundreds of flows for each hour."""
+"""Which outages an hour is run with: a few while its orders are mended, and all that matter for the final ones."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from pstray.ac.flow import AcFlows
-from pstray.arrays import Bools
+from pstray.ac.flow import AcFlow
+from pstray.ac.screen import Screen
+from pstray.ac.trial import Trial
+from pstray.arrays import Bools, Ints
+from pstray.grid.security import Security
+from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.limits import INTACT
-from pstray.problem.problem import Problem
-from pstray.problem.tolerances import TOLERANCE_MW
 
-NEARLY_FULL = 0.95
+MOST_RUN_IN_FULL = 200
+"""With no more outages than this, the final orders are run with every one."""
 
 
-def worst_of_full_lines(problem: Problem, intact: AcFlows) -> Bools:
-    """(n, L) for each line that some outage nearly fills, the outage that does so most.
+class OutageRuns:
+    """For n similar hours, round after round."""
 
-    That is judged by the DC flow after the outage, plus what AC adds to the line's load in the intact grid.
-    """
-    chosen, hours = np.zeros(intact.dc_mw.shape, dtype=bool), np.flatnonzero(intact.converged)
-    if not len(hours):
-        return chosen
-    flows, ratings = intact.dc_mw[hours].T, problem.security.after_outage_mw
-    # The DC flow at which a line is nearly full, as a reduction of its rating.
-    near = (
-        intact.load_mw[hours].T - np.abs(flows) + np.where(np.isinf(ratings), 0, (1 - NEARLY_FULL) * ratings)[:, None]
-    )
-    low, high = flows.min(axis=1), flows.max(axis=1)
-    net = (flows - near).min(axis=1), (flows + near).max(axis=1)
-    suspects = problem.limits.suspects(low, high, 0.0, net, problem.limits.last_instant)
-    suspects = suspects.part(np.flatnonzero(suspects.outage != INTACT)).undominated(low, high, np.zeros(len(low)))
-    worst_flow, worst_outage = np.abs(flows) + TOLERANCE_MW, np.full(flows.shape, INTACT)
-    for line in np.unique(suspects.line):
-        own = suspects.part(np.flatnonzero(suspects.line == line))
-        after = own.apply(flows)
-        counts = after.max(axis=0) > np.maximum(worst_flow[line], ratings[line] - near[line])
-        worst_outage[line, counts] = own.outage[after.argmax(axis=0)[counts]]
-    lines, columns = np.nonzero(worst_outage != INTACT)
-    chosen[hours[columns], worst_outage[lines, columns]] = True
-    return chosen
+    def __init__(self, flow: AcFlow, security: Security, n_hours: int) -> None:
+        self._flow, self._security = flow, security
+        self._screen: Screen | None = None
+        # (n, L) outages that have overloaded a line in an earlier round, and those that had no solution.
+        self._overloaded, self._diverged = np.zeros((2, n_hours, flow.grid.n_branches), dtype=bool)
+
+    def run(
+        self, trial: Trial, hours: Ints, binding: Bools, curative: CurativeOrders, are_final: Callable[[], Bools]
+    ) -> None:
+        """The trial is for some of the `hours`. `are_final` says which of its orders need no more mending."""
+        if not len(self._security.outages) or not trial.intact.converged.any():
+            return
+        self._screen = self._screen or Screen(self._flow, trial.linearised(), self._security)
+        moved = np.zeros(binding.shape, dtype=bool)
+        moved[curative.scenario, curative.outage] = True
+        worst, possible = self._screen.near(trial.intact, moved)
+        for_mending = binding | worst | self._overloaded[hours]
+        # A flow with no solution takes a hundred times as long, and tells mending nothing.
+        trial.run_outages(for_mending & ~self._diverged[hours], curative, self._screen.linearised)
+        if len(self._security.outages) <= MOST_RUN_IN_FULL:
+            possible[:, self._security.outages] = True
+        for_the_verdict = (for_mending | possible | self._diverged[hours]) & are_final()[:, None]
+        trial.run_outages(for_the_verdict, curative, self._screen.linearised)
+        hour, rating, line = np.nonzero((trial.loading > 1) & (trial.outage != INTACT))
+        self._overloaded[hours[hour], trial.outage[hour, rating, line]] = True
+        self._diverged[hours] |= trial.diverged

@@ -1,11 +1,10 @@
 """Runs some hours' orders through the AC flow, intact and after their outages, and keeps the worst of each line."""
 
-from functools import cached_property
-
 import numpy as np
 
-from pstray.ac.dispatch import dispatch_of
+from pstray.ac.dispatch import Dispatch, dispatch_of
 from pstray.ac.flow import AcFlow, AcFlows, Start
+from pstray.ac.linearised import Linearised
 from pstray.arrays import Bools, Floats, Ints
 from pstray.hourly.deratings import Deratings
 from pstray.problem.curative_orders import CurativeOrders
@@ -16,6 +15,8 @@ from pstray.problem.names import Wiring
 _AIM = 0.999
 # A line that carries less than this says little of how it would fill up, and keeps its DC rating.
 _TELLING_LOADING = 0.5
+# Flows are solved together while their arrays stay in the cache.
+_ENTRIES_IN_BATCH, _LEAST_IN_BATCH = 100_000, 16
 
 
 class Trial:
@@ -33,49 +34,71 @@ class Trial:
         """(n, R, L) that network."""
         self.filled_by_mvar: Bools = np.zeros(shape, dtype=bool)
         """(n, R, L) reactive power alone fills the line there, so that no orders can relieve it."""
-        self.diverged: Ints = np.full(len(orders), INTACT)
-        """(n,) an outage whose flow did not converge, if any."""
+        self.was_run, self.diverged = np.zeros((2, len(orders), shape[-1]), dtype=bool)
+        """(n, L) the outages that were run, and those of them whose flow did not converge."""
         self._deratings = np.zeros((len(orders), count, 2, shape[-1]))
-        self.intact = flow.solve(dispatch_of(wiring, orders, states), start)
-        every = np.arange(len(orders))
+        self._dispatch = dispatch_of(wiring, orders, states)
+        self.intact, every = flow.solve(self._dispatch, start), np.arange(len(orders))
         for rating in range(count):
-            self._keep_worst(self.intact, every, every, rating, INTACT)
+            self._keep_worst(self.intact, self.intact.converged, every, rating, np.full(len(orders), INTACT))
 
     @property
     def deratings(self) -> Deratings:
         """Those with which each line's worst case would just keep its rating."""
         return Deratings(self._deratings)
 
-    @cached_property
+    @property
     def overloads_mw(self) -> Floats:
-        """(n, R, L) once the outages have been run. They are MVA, at 1 per unit where the rating is a current."""
+        """(n, R, L) in the networks that have been run. They are MVA, at 1 per unit where the rating is a current."""
         return np.asarray(np.maximum(self.loading - 1, 0) * np.where(np.isinf(self._ratings), 0, self._ratings))
 
-    def run_outages(self, chosen: Bools, curative: CurativeOrders) -> None:
-        """Each hour's `chosen` (n, L). One with a curative move is run twice: before the move, and after it."""
-        for lost in np.flatnonzero(chosen.any(axis=0)).tolist():
-            hours = np.flatnonzero(chosen[:, lost])
-            moves = curative.part((curative.outage == lost) & chosen[curative.scenario, lost])
-            moving, place = np.unique(moves.scenario, return_inverse=True)
-            moved = self._orders[moving]
-            moved[place, moves.control] = moves.order
-            both, orders = np.append(hours, moving), np.vstack([self._orders[hours], moved])
-            dispatch = dispatch_of(self._wiring, orders, self._states[both])
-            flows = self._flow.solve(dispatch, self.intact.start.part(both), lost)
-            self.diverged[both[~flows.converged]] = lost
-            rows = np.arange(len(hours))
-            self._keep_worst(flows, rows, hours, 1, lost)
-            if self._wiring.case.security.curative:
-                rows[np.searchsorted(hours, moving)] = len(hours) + np.arange(len(moving))
-                self._keep_worst(flows, rows, hours, 2, lost)
+    def linearised(self) -> Linearised:
+        """At the middle one of the hours that converged, of which there must be some."""
+        solved = np.flatnonzero(self.intact.converged)
+        middle = solved[[len(solved) // 2]]
+        return self._flow.linearised(self._dispatch.part(middle), self.intact.start.part(middle))
 
-    def _keep_worst(self, flows: AcFlows, rows: Ints, hours: Ints, rating: int, lost: int) -> None:
-        """These `rows` of the flows are for these hours."""
-        rows, hours = rows[flows.converged[rows]], hours[flows.converged[rows]]
-        loading, before = flows.load_mw[rows] / self._ratings[rating], self.loading[hours, rating]
-        self.loading[hours, rating] = np.maximum(loading, before)
-        self.outage[hours, rating] = np.where(loading > before, lost, self.outage[hours, rating])
-        place, line = np.nonzero(loading > np.maximum(before, _TELLING_LOADING))
+    def run_outages(self, chosen: Bools, curative: CurativeOrders, near: Linearised) -> None:
+        """Each hour's `chosen` (n, L) that have not been run. One with a curative move is run before it, and after."""
+        new = chosen & ~self.was_run & self.intact.converged[:, None]
+        self.was_run |= new
+        moves = curative.part(new[curative.scenario, curative.outage])
+        pairs, place = np.unique([moves.scenario, moves.outage], axis=1, return_inverse=True)
+        moved = self._orders[pairs[0]]
+        moved[place, moves.control] = moves.order
+        has_move = np.zeros(new.shape, dtype=bool)
+        has_move[*pairs] = True
+        for hours, lost in (part.T for part in self._batches(np.argwhere(new))):
+            flows = self._after(self._dispatch.part(hours), hours, lost, near)
+            self._keep_worst(flows, flows.converged, hours, 1, lost)
+            if self._wiring.case.security.curative:
+                self._keep_worst(flows, flows.converged & ~has_move[hours, lost], hours, 2, lost)
+        for rows in self._batches(np.arange(len(moved))):
+            hours, lost = pairs[:, rows]
+            flows = self._after(dispatch_of(self._wiring, moved[rows], self._states[hours]), hours, lost, near)
+            self._keep_worst(flows, flows.converged, hours, 2, lost)
+
+    def _batches(self, rows: Ints) -> list[Ints]:
+        size = max(_ENTRIES_IN_BATCH // self._flow.grid.n_branches, _LEAST_IN_BATCH)
+        return [rows[start : start + size] for start in range(0, len(rows), size)]
+
+    def _after(self, dispatch: Dispatch, hours: Ints, lost: Ints, near: Linearised) -> AcFlows:
+        flows = self._flow.solve(dispatch, self.intact.start.part(hours), lost, near)
+        self.diverged[hours[~flows.converged], lost[~flows.converged]] = True
+        return flows
+
+    def _keep_worst(self, flows: AcFlows, counts: Bools, hours: Ints, rating: int, lost: Ints) -> None:
+        """The flows are for these hours, in ascending order, and these outages. Only some `count`."""
+        if not len(rows := np.flatnonzero(counts)):
+            return
+        hours, loading = hours[rows], flows.load_mw[rows] / self._ratings[rating]
+        distinct, starts = np.unique(hours, return_index=True)
+        before = self.loading[hours, rating]
+        self.loading[distinct, rating] = np.maximum(before[starts], np.maximum.reduceat(loading, starts))
+        place, line = np.nonzero((loading > before) & (loading == self.loading[hours, rating]))
+        self.outage[hours[place], rating, line] = lost[rows[place]]
+        tells = loading[place, line] > _TELLING_LOADING
+        place, line = place[tells], line[tells]
         deratings, filled = _deratings(flows, rows[place], line, self._ratings[rating, line])
         self._deratings[hours[place], rating, :, line] = deratings
         self.filled_by_mvar[hours[place], rating, line] = filled

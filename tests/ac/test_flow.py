@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import pstray
-from pstray.ac.dispatch import dispatch_of
-from pstray.ac.flow import AcFlow, Dispatch, Start
+from pstray.ac.dispatch import Dispatch, dispatch_of
+from pstray.ac.flow import AcFlow, Start
 from pstray.ac.model import ac_model_of
 from pstray.problem.names import Wiring
 from tests.ac.own_hour import own_flow

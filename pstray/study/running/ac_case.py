@@ -8,7 +8,7 @@ import numpy as np
 from pstray.ac.hours import AcHours, Failure
 from pstray.ac.model import ac_model_of
 from pstray.ac.options import AcOptions
-from pstray.ac.outages import NEARLY_FULL
+from pstray.ac.outages import MOST_RUN_IN_FULL
 from pstray.ac.savings import SameHours, cost_after_losses
 from pstray.ac.tasks import hours_in_ac, spread_over
 from pstray.arrays import Floats
@@ -35,11 +35,12 @@ _TIE = 1e-3
 
 def ac_notes(case: Case, options: AcOptions) -> list[str]:
     notes = [options.conventions, *ac_model_of(case.grid).notes]
-    if len(case.security.outages):
-        moves = ", those that need a curative move (before it and after)" if case.security.curative else ""
+    if len(case.security.outages) > MOST_RUN_IN_FULL:
+        limits = " It does not foresee which generators reach a reactive limit." * options.reactive_limits
         notes.append(
-            f"In AC, each hour is run with the outages that bind in it{moves}, and with the worst outage of each line "
-            f"that one loads above about {100 * NEARLY_FULL:g} %. For the study's hours, ac.parquet lists them."
+            "In AC, every outage is screened by one Newton step from the intact flow, with MW, Mvar and voltages."
+            f"{limits} An hour is run with those that bind, need a curative move, come near a rating, or move voltages "
+            "or angles far. For the study's hours, ac.parquet lists them."
         )
     return notes
 

@@ -1,0 +1,129 @@
+"""Screens every outage by one Newton step from the intact flow, which moves the MW, the Mvar and the voltages.
+
+The estimate is wrong by a part of the change that it shows, and an outage is run if that could matter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pstray.ac.flow import AcFlow, AcFlows
+from pstray.ac.linearised import Linearised
+from pstray.arrays import Bools, Floats, Ints
+from pstray.grid.security import Security
+
+_NEARLY_FULL = 0.95
+# Of the change in a line's load. Generators that reach their reactive limits are beyond the estimate.
+_ERROR, _ERROR_WITH_LIMITS = 0.25, 0.5
+# Of a line's rating.
+_NEGLIGIBLE = 5e-4
+# An outage that moves a voltage or an angle this far is beyond a linear estimate, and may have no solution.
+_FAR_PU, _FAR_RADIANS = 0.05, np.radians(15)
+_ENTRIES_AT_ONCE = 200_000
+_MOST_KEPT_BYTES = 2**27
+# From P, P, Q and Q at a branch's ends to what it carries across, and what it takes up. The first are far larger.
+_CARRIED = np.array([[0.5, -0.5, 0, 0], [1, 1, 0, 0], [0, 0, 0.5, -0.5], [0, 0, 1, 1]])
+
+
+class Near(NamedTuple):
+    """(n, L) outages."""
+
+    worst: Bools  # for some line that it nearly fills, by the estimate
+    possible: Bools  # it could be the worst for a line that it overloads, or is beyond the estimate
+
+
+class _Reach(NamedTuple):
+    """The most that c outages change, for each unit of the four things that they carried."""
+
+    loadings: Floats  # (c, 4, L)
+    voltage: Floats  # (c, 4) at any bus
+    angle: Floats  # (c, 4) across any branch
+
+
+class _Estimates(NamedTuple):
+    """Loadings that some outages leave on some lines, in some hours."""
+
+    hour: Ints
+    outage: Ints
+    line: Ints
+    loading: Floats
+    error: Floats
+
+    def part(self, chosen: Bools) -> "_Estimates":
+        return _Estimates._make(column[chosen] for column in self)
+
+
+class Screen:
+    """For hours like the one at which the equations are linearised."""
+
+    def __init__(self, flow: AcFlow, linearised: Linearised, security: Security) -> None:
+        self.linearised, self._base_mva = linearised, flow.grid.base_mva
+        self._ratings, self._error = security.after_outage_mw, _ERROR_WITH_LIMITS if flow.reactive_limits else _ERROR
+        self._branches, self._ends = flow.model.branches, flow.network.ends
+        count = -(-len(security.outages) * len(self._ratings) // _ENTRIES_AT_ONCE)
+        self._chunks = np.array_split(security.outages, min(count, len(security.outages)))
+        self._kept: dict[int, _Reach] = {}
+
+    def near(self, intact: AcFlows, moved: Bools) -> Near:
+        """`moved` (n, L) are the outages that a curative move follows. They are run anyway, and hide no other."""
+        worst, possible = np.zeros((2, *moved.shape), dtype=bool)
+        hours = np.flatnonzero(intact.converged)
+        power = intact.power[:, hours].transpose(2, 0, 1) / self._base_mva
+        carried, loading = np.concatenate([power.real, power.imag], axis=1), intact.load_mw[hours] / self._ratings
+        parts = []
+        for number, outages in enumerate(self._chunks):
+            reach, sizes = self._reach(number), np.abs(_CARRIED @ carried[outages])
+            far = (reach.voltage[:, None] @ sizes > _FAR_PU) | (reach.angle[:, None] @ sizes > _FAR_RADIANS)
+            possible[np.ix_(hours, outages)] = far[:, 0].T
+            most = (1 + self._error) * (sizes.max(axis=2)[:, None].astype(np.float32) @ reach.loadings)[:, 0]
+            pairs = np.nonzero(most > np.maximum(_NEARLY_FULL - loading.max(axis=0), _NEGLIGIBLE))
+            parts.append(self._estimates(intact, hours, carried, loading, outages, *pairs))
+        found = _Estimates(*map(np.concatenate, zip(*parts, strict=True)))
+        hour, outage, line, after, error = found.part(~moved[found.hour, found.outage])
+        greatest, surely = np.full(moved.shape, _NEARLY_FULL), np.ones(moved.shape)
+        np.maximum.at(greatest, (hour, line), after)
+        np.maximum.at(surely, (hour, line), after - error)
+        for chosen, is_near in ((worst, after == greatest[hour, line]), (possible, after + error > surely[hour, line])):
+            chosen[hour[is_near], outage[is_near]] = True
+        return Near(worst, possible)
+
+    def _reach(self, chunk: int) -> _Reach:
+        if chunk in self._kept:
+            return self._kept[chunk]
+        outages, unknowns = self._chunks[chunk], self.linearised.unknowns
+        responses = np.linalg.inv(_CARRIED).T @ self.linearised.responses(outages)
+        start, end, at_start, at_end = (responses.take(places, axis=2) for places in unknowns.T)
+        angles, slopes = np.abs(start - end), self.linearised.slopes
+        # In MVA, at the end where it is more: for an angle, a difference of the voltages, and a rise of both.
+        by_angle, by_drop, by_rise = (
+            np.hypot(each[:, :2], each[:, 2:]).max(axis=1)
+            for each in (slopes[..., 0], slopes[..., 3], slopes[..., 2] + slopes[..., 3])
+        )
+        voltages, least = np.abs(at_start), self._ratings * self._branches.end_ratings.min(axis=1) / self._base_mva
+        loadings = (by_angle * angles + by_drop * np.abs(at_start - at_end) + by_rise * voltages) / least
+        loadings += self._branches.rates_current * voltages
+        loadings[np.arange(len(outages)), :, outages] = 0
+        reach = _Reach(
+            loadings.astype(np.float32), np.maximum(voltages, np.abs(at_end)).max(axis=2), angles.max(axis=2)
+        )
+        if reach.loadings.nbytes * len(self._kept) < _MOST_KEPT_BYTES:
+            self._kept[chunk] = reach
+        return reach
+
+    def _estimates(
+        self, intact: AcFlows, hours: Ints, carried: Floats, loading: Floats, outages: Ints, place: Ints, line: Ints
+    ) -> _Estimates:
+        """For p pairs of an outage and a line, in the hours in which the line could come near its rating."""
+        responses, outage = self.linearised.responses(outages), outages[place]
+        at_ends = responses[place[:, None], :, self.linearised.unknowns[line]]  # (p, angles and voltages, carried)
+        change = self.linearised.slopes[line] @ at_ends @ carried[outage]
+        active, reactive = np.split(carried[line] + change, 2, axis=1)
+        most = (self._ratings[line, None] * self._branches.end_ratings[line] / self._base_mva)[:, :, None]
+        if (by_current := np.flatnonzero(self._branches.rates_current[line])).size:
+            voltages = intact.magnitude[hours].T[self._ends[:, line[by_current]].T]
+            most = most.repeat(len(hours), axis=2)
+            most[by_current] *= np.maximum(voltages + at_ends[by_current, 2:] @ carried[outage[by_current]], 0.5)
+        after = np.sqrt(((active**2 + reactive**2) / most**2).max(axis=1))
+        error = self._error * np.sqrt(((change[:, :2] ** 2 + change[:, 2:] ** 2) / most**2).max(axis=1))
+        pair, hour = np.nonzero(after + error > np.maximum(loading.T[line] + _NEGLIGIBLE, _NEARLY_FULL))
+        return _Estimates(hours[hour], outage[pair], line[pair], after[pair, hour], error[pair, hour])
