@@ -19,7 +19,10 @@ from benchmarks.measuring import (
 
 
 def tables() -> Iterator[tuple[str, str]]:
-    yield "ac-flow", _flows()
+    header = ["ms for each flow", "pstray, 128 hours at once", "pstray, one", "lightsim2grid", "pandapower"]
+    yield "ac-flow", _engines("flows", header)
+    yield "ac-outages", _engines("outages", ["ms for each outage", "pstray", "lightsim2grid", "No solution"])
+    yield "ac-screen", _screen()
     yield from _years()
 
 
@@ -46,11 +49,16 @@ def _years() -> Iterator[tuple[str, str]]:
     )
 
 
-def _flows() -> str:
+def _rows_of(module: str, *arguments: str) -> list[list[str]]:
     with one_core():
-        command_line = [PANDAPOWER_PYTHON, "-m", "benchmarks.ac_engines"]
-        rows = json.loads(subprocess.run(command_line, cwd=CHECKOUT, check=True, stdout=subprocess.PIPE).stdout)
-    cells = [[name, *(f"{1000 * seconds:.3g}" for seconds in times)] for name, times in rows.items()]
-    return markdown(
-        ["ms for each flow", "pstray, 128 hours at once", "pstray, one", "lightsim2grid", "pandapower"], cells
-    )
+        command_line = [PANDAPOWER_PYTHON, "-m", f"benchmarks.{module}", *arguments]
+        return json.loads(subprocess.run(command_line, cwd=CHECKOUT, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def _engines(what: str, header: list[str]) -> str:
+    return markdown(header, _rows_of("ac_engines", what))
+
+
+def _screen() -> str:
+    header = ["Grid", "Hours", "Hold", "Outages", "Run", "Worst in an hour that holds", "Most understated"]
+    return markdown([*header, "No solution: found", "CPU for each hour"], _rows_of("ac_screen"))

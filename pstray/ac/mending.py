@@ -130,7 +130,8 @@ class InAc:
     def _in_range(self, states: Floats, orders: Floats, curative: CurativeOrders) -> Bools:
         """(n,) by the DC verification, with no regard to the lines."""
         any_overload = Claim(None, self._claim.placement, np.inf, np.full(self._problem.grid.n_branches, np.inf))
-        return check_orders(any_overload, self.wiring, orders, states, curative).within_limits
+        wiring = replace(self.wiring, case=self._problem.cached(_without_outages))
+        return check_orders(any_overload, wiring, orders, states, curative).within_limits
 
     def _hours(self, latest: _Round, states: Floats, scenarios: Ints, count: int) -> AcHours:
         """As if this round were the first and the last."""
@@ -163,6 +164,10 @@ class InAc:
             outages_run=np.column_stack([scenarios[hour], outage]).astype(np.int32),
             uncharged_mw=(overloads - charged).sum(axis=1) + unknown,
         )
+
+
+def _without_outages(problem: Problem) -> Case:
+    return replace(problem.case, security=replace(problem.security, outages=problem.security.outages[:0]))
 
 
 def _max_loading(trial: Trial) -> Floats:

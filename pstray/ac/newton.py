@@ -16,8 +16,10 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from pstray.ac.network import AcNetwork
 from pstray.arrays import Bools, Complexes, Floats, Ints
+from pstray.problem.limits import INTACT
 
-_TOLERANCE_PU = 1e-6
+# A flow after an outage gives only loadings, and no losses or costs.
+_TOLERANCE_PU, _TOLERANCE_AFTER_OUTAGE_PU = 1e-6, 1e-5
 _MOST_STEPS = 25
 # Near a solution, every step lowers the mismatch. Where there is none, Newton's method wanders.
 _MOST_STEPS_IN_VAIN = 3
@@ -116,7 +118,7 @@ class Newton:
         for _ in range(_MOST_STEPS):
             mismatch = self._mismatch(moving)
             size = np.abs(mismatch).max(axis=1)
-            done = size <= _TOLERANCE_PU
+            done = size <= np.where(moving.lost == INTACT, _TOLERANCE_PU, _TOLERANCE_AFTER_OUTAGE_PU)
             converged[places[done]] = True
             state.take_over(hours[places[done]], moving.part(done))
             going = ~done & (size < _KEEP_ANOTHER * before)

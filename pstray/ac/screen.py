@@ -13,16 +13,25 @@ from pstray.arrays import Bools, Floats, Ints
 from pstray.grid.security import Security
 
 _NEARLY_FULL = 0.95
-# Of the change in a line's load. Generators that reach their reactive limits are beyond the estimate.
-_ERROR, _ERROR_WITH_LIMITS = 0.25, 0.5
 # Of a line's rating.
 _NEGLIGIBLE = 5e-4
-# An outage that moves a voltage or an angle this far is beyond a linear estimate, and may have no solution.
-_FAR_PU, _FAR_RADIANS = 0.05, np.radians(15)
 _ENTRIES_AT_ONCE = 200_000
 _MOST_KEPT_BYTES = 2**27
 # From P, P, Q and Q at a branch's ends to what it carries across, and what it takes up. The first are far larger.
 _CARRIED = np.array([[0.5, -0.5, 0, 0], [1, 1, 0, 0], [0, 0, 0.5, -0.5], [0, 0, 1, 1]])
+
+
+class _Trust(NamedTuple):
+    """How far the estimate is believed."""
+
+    error: float  # as a share of the change in a line's load
+    # An outage that moves a voltage or an angle further than this is not linear, and may have no solution.
+    voltage_pu: float
+    angle_deg: float
+
+
+# Generators that reach their reactive limits are beyond the estimate.
+_TRUST, _TRUST_WITH_LIMITS = _Trust(0.25, 0.05, 15), _Trust(1.0, 0.02, 8)
 
 
 class Near(NamedTuple):
@@ -58,7 +67,7 @@ class Screen:
 
     def __init__(self, flow: AcFlow, linearised: Linearised, security: Security) -> None:
         self.linearised, self._base_mva = linearised, flow.grid.base_mva
-        self._ratings, self._error = security.after_outage_mw, _ERROR_WITH_LIMITS if flow.reactive_limits else _ERROR
+        self._ratings, self._trust = security.after_outage_mw, _TRUST_WITH_LIMITS if flow.reactive_limits else _TRUST
         self._branches, self._ends = flow.model.branches, flow.network.ends
         count = -(-len(security.outages) * len(self._ratings) // _ENTRIES_AT_ONCE)
         self._chunks = np.array_split(security.outages, min(count, len(security.outages)))
@@ -73,9 +82,10 @@ class Screen:
         parts = []
         for number, outages in enumerate(self._chunks):
             reach, sizes = self._reach(number), np.abs(_CARRIED @ carried[outages])
-            far = (reach.voltage[:, None] @ sizes > _FAR_PU) | (reach.angle[:, None] @ sizes > _FAR_RADIANS)
+            far = reach.voltage[:, None] @ sizes > self._trust.voltage_pu
+            far |= np.degrees(reach.angle[:, None] @ sizes) > self._trust.angle_deg
             possible[np.ix_(hours, outages)] = far[:, 0].T
-            most = (1 + self._error) * (sizes.max(axis=2)[:, None].astype(np.float32) @ reach.loadings)[:, 0]
+            most = (1 + self._trust.error) * (sizes.max(axis=2)[:, None].astype(np.float32) @ reach.loadings)[:, 0]
             pairs = np.nonzero(most > np.maximum(_NEARLY_FULL - loading.max(axis=0), _NEGLIGIBLE))
             parts.append(self._estimates(intact, hours, carried, loading, outages, *pairs))
         found = _Estimates(*map(np.concatenate, zip(*parts, strict=True)))
@@ -124,6 +134,6 @@ class Screen:
             most = most.repeat(len(hours), axis=2)
             most[by_current] *= np.maximum(voltages + at_ends[by_current, 2:] @ carried[outage[by_current]], 0.5)
         after = np.sqrt(((active**2 + reactive**2) / most**2).max(axis=1))
-        error = self._error * np.sqrt(((change[:, :2] ** 2 + change[:, 2:] ** 2) / most**2).max(axis=1))
+        error = self._trust.error * np.sqrt(((change[:, :2] ** 2 + change[:, 2:] ** 2) / most**2).max(axis=1))
         pair, hour = np.nonzero(after + error > np.maximum(loading.T[line] + _NEGLIGIBLE, _NEARLY_FULL))
         return _Estimates(hours[hour], outage[pair], line[pair], after[pair, hour], error[pair, hour])

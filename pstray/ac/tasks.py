@@ -1,8 +1,9 @@
 """Hours in AC as tasks, in blocks of similar hours."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from pstray.ac.hours import AcHours
 from pstray.ac.mending import InAc
 from pstray.arrays import Ints
 from pstray.deadline import Deadline
-from pstray.execution.tasks import Executor, values
+from pstray.execution.scheduler import JobExecutor
 from pstray.problem.problem import Problem
 from pstray.scenarios.selection import one_of_each_run
 from pstray.verification.claim import Claim
@@ -40,13 +41,25 @@ def blocks_of(problem: Problem, scenarios: Ints) -> list[Ints]:
 
 
 def hours_in_ac(
-    problem: Problem, executor: Executor, claims: Sequence[Claim], scenarios: Ints, *, reactive_limits: bool, mend: bool
+    problem: Problem,
+    executor: JobExecutor[Any],
+    claims: Sequence[Claim],
+    scenarios: Ints,
+    tell: Callable[[str], None],
+    *,
+    reactive_limits: bool,
+    mend: bool,
 ) -> list[AcHours]:
     """For each claim's policy. Similar scenarios should stand next to each other."""
     blocks = blocks_of(problem, scenarios)
-    found = iter(
-        values(executor, [RunInAc(claim, block, reactive_limits, mend) for claim in claims for block in blocks])
-    )
+    tasks = [RunInAc(claim, block, reactive_limits, mend) for claim in claims for block in blocks]
+    hours_done = np.cumsum([0, *(len(task.scenarios) for task in tasks)])
+
+    def tell_hours(tasks_done: int) -> None:
+        tell(f"in AC, {hours_done[tasks_done]:,} of {hours_done[-1]:,} hours")
+
+    tell_hours(0)
+    found = (done.value for done in executor.map(tasks, on_done=tell_hours) if done.value)
     return [AcHours.joined([next(found) for _ in blocks]) for _ in claims]
 
 

@@ -63,18 +63,19 @@ class Trial:
         new = chosen & ~self.was_run & self.intact.converged[:, None]
         self.was_run |= new
         moves = curative.part(new[curative.scenario, curative.outage])
-        pairs, place = np.unique([moves.scenario, moves.outage], axis=1, return_inverse=True)
-        moved = self._orders[pairs[0]]
+        pairs, place = np.unique([moves.outage, moves.scenario], axis=1, return_inverse=True)
+        moved = self._orders[pairs[1]]
         moved[place, moves.control] = moves.order
         has_move = np.zeros(new.shape, dtype=bool)
-        has_move[*pairs] = True
-        for hours, lost in (part.T for part in self._batches(np.argwhere(new))):
+        has_move[moves.scenario, moves.outage] = True
+        # Outage by outage, so that hours can share the Jacobian of one that needs its own.
+        for lost, hours in (part.T for part in self._batches(np.argwhere(new.T))):
             flows = self._after(self._dispatch.part(hours), hours, lost, near)
             self._keep_worst(flows, flows.converged, hours, 1, lost)
             if self._wiring.case.security.curative:
                 self._keep_worst(flows, flows.converged & ~has_move[hours, lost], hours, 2, lost)
         for rows in self._batches(np.arange(len(moved))):
-            hours, lost = pairs[:, rows]
+            lost, hours = pairs[:, rows]
             flows = self._after(dispatch_of(self._wiring, moved[rows], self._states[hours]), hours, lost, near)
             self._keep_worst(flows, flows.converged, hours, 2, lost)
 
@@ -88,9 +89,10 @@ class Trial:
         return flows
 
     def _keep_worst(self, flows: AcFlows, counts: Bools, hours: Ints, rating: int, lost: Ints) -> None:
-        """The flows are for these hours, in ascending order, and these outages. Only some `count`."""
+        """The flows are for these hours and these outages. Only some `count`."""
         if not len(rows := np.flatnonzero(counts)):
             return
+        rows = rows[np.argsort(hours[rows], kind="stable")]
         hours, loading = hours[rows], flows.load_mw[rows] / self._ratings[rating]
         distinct, starts = np.unique(hours, return_index=True)
         before = self.loading[hours, rating]

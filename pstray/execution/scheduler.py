@@ -101,13 +101,19 @@ class JobExecutor(Generic[Held]):
     def width(self) -> int:
         return self.scheduler.backend.width
 
-    def map(self, tasks: Sequence[Task[Value]], seconds: float = math.inf) -> list[Done[Value]]:
+    def map(
+        self, tasks: Sequence[Task[Value]], seconds: float = math.inf, on_done: Callable[[int], None] = lambda _: None
+    ) -> list[Done[Value]]:
+        """`on_done` is told how many tasks from the front have finished."""
         keys = [digest(self.shared.key, task) for task in tasks]
         futures = [
             self.scheduler.submit(self.shared, key, task, seconds, self._memory(task))
             for key, task in zip(keys, tasks, strict=True)
         ]
-        finished = [future.result() for future in futures]
+        finished = list[Finished]()
+        for future in futures:
+            finished.append(future.result())
+            on_done(len(finished))
         if finished:
             self.stages.append([(key, done.seconds) for key, done in zip(keys, finished, strict=True)])
             self.peak_bytes = max(self.peak_bytes, *(done.peak_bytes for done in finished))

@@ -15,6 +15,6 @@ def own_flow(grid, slack_bus, angles=(), lost=None, reactive_limits=False):
     fed -= slack * (fed.sum() - grid.buses.fixed_load_mw.sum())
     dispatch = Dispatch(fed[None], grid.buses.demand_mw[None], slack[None], np.array([list(angles.values())], float))
     flow = AcFlow(grid, ac_model_of(grid), grid.branch_indices(list(angles)), reactive_limits)
-    found = flow.solve(dispatch, lost=None if lost is None else int(grid.branch_indices([lost])[0]))
+    found = flow.solve(dispatch) if lost is None else flow.solve(dispatch, lost=grid.branch_indices([lost]))
     assert found.converged.all()
     return found

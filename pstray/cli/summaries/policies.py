@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from pstray.cli.summaries.parts import MOST_ROWS, notes, table, warnings, yes
 from pstray.errors import listing
+from pstray.report.wording.ac import how_many_outages
 from pstray.report.wording.labels import Row
 from pstray.report.wording.numbers import counted, figure, percent
 from pstray.study.commands.apply import Orders
@@ -75,6 +76,9 @@ def of_ac_verification(found: Verification) -> Iterator[str]:
     yield from warnings(found.notes)
     yield from table([*header, "voltages, pu"], rows, "with --json")
     for run in found.runs[:MOST_ROWS]:
+        if total := run["outages_run"] + run["outages_screened"]:
+            covered = how_many_outages(run["outages_run"], total, run["converged"])
+            yield f"{run['run_id']}: {counted(run['converged'], 'scenario')} converged. {covered}"
         for cause, scenarios in run["failures"].items():
             yield f"{run['run_id']}: {cause} in {counted(len(scenarios), 'scenario')} ({listing(scenarios)})."
         if count := run["outside_voltage_range"]:

@@ -127,17 +127,26 @@ def verdict(year: Year) -> str | None:
         return None
     hours = year.ac.built
     run = _were_run(len(hours.scenario))
+    solved, outages = int(hours.converged.sum()), len(year.case.security.outages)
+    covered = f" {how_many_outages(len(hours.outages_run), solved * outages, solved)}" if solved and outages else ""
     if year.run["ac_verified"]:
-        outages = " and in the outages chosen for them" * bool(len(year.case.security.outages))
         return (
-            f"Verified in AC: the mended orders keep every rating in the {run}{outages}. That is no "
+            f"Verified in AC: the mended orders keep every rating in the {run}.{covered} That is no "
             "proof of the least cost, nor of the states between."
         )
     failures = []
     for failure, scenarios in hours.failures().items():
         branches = causes(year, hours, failure)
         failures.append(f"{failure.text} in {len(scenarios):,}" + (f" (branch {branches})" if branches else ""))
-    return f"Not verified in AC. Of the {run}: {'; '.join(failures)}."
+    return f"Not verified in AC. Of the {run}: {'; '.join(failures)}.{covered}"
+
+
+def how_many_outages(run: int, total: int, hours: int) -> str:
+    """`run` and `total` are summed over the hours."""
+    if run == total:
+        return f"Each was run with {'the one outage' if total == hours else f'all {total // hours:,} outages'}."
+    outages, each = total // hours, min(round(run / hours), total // hours - 1)
+    return f"Of {outages:,} outages, an average hour was run with {each:,}, and {outages - each:,} were only screened."
 
 
 def winner_changes(year: Year | None) -> bool:

@@ -142,7 +142,7 @@ class Runner:
                 require_solvable(case, point.settings)
                 require_fit(policy_bytes(case, point.settings), self.workshop.task_bytes, case, point.settings)
             hourly = any(point.settings.policy.kind == "hourly" or point.settings.rivals for point in points)
-            in_ac = any(point.settings.ac and is_slow_in_ac(case, point.settings.ac.hours) for point in points)
+            in_ac = any(point.settings.ac and is_slow_in_ac(case, point.settings.ac) for point in points)
             if is_slow_to_verify(case) or (hourly and is_slow_by_the_hour(case)) or in_ac:
                 self.workshop.want_workers()
             # Of the sets, only a given polytope can be at fault. The first problem is needed next anyway.
@@ -195,7 +195,7 @@ class Runner:
             found = answers(problem, budget, settings.policy, settings.solve, mus, by_mean=by_mean, top_sites=sites)
             proved = cache(lambda evaluation, placement: prove(self.store, executor, evaluation, placement, by_mean))
             rivalry = Rivalry(problem, budget.aside(), _good_sites(case, settings, found[0]))
-            in_ac = AcCases(problem, executor, self.store)
+            in_ac = AcCases(problem, executor, self.store, self.workshop.tell)
             for point, answer in zip(job, found, strict=True):
                 if point.run_id in waiting:
                     proof = proved(answer.evaluation, answer.placement) if answer.evaluation else None

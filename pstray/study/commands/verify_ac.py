@@ -38,7 +38,7 @@ def verify_in_ac(
             shared, own = to_verify.problem(run["inputs_id"]), folder.ac_options(run)
             problem, case, options = shared.inputs.problem, shared.inputs.case, _options(own, of_ac)
             to_verify.add_notes(ac_notes(case, options))
-            if is_slow_in_ac(case, options.hours):
+            if is_slow_in_ac(case, options):
                 workshop.want_workers()
             scenarios = spread_over(np.arange(len(case.scenarios)), options.hours)
             (hours,) = hours_in_ac(
@@ -46,6 +46,7 @@ def verify_in_ac(
                 JobExecutor(workshop.scheduler, shared, hourly_bytes(case), hourly_bytes(case)),
                 [folder.claim(run)],
                 scenarios[by_demand(problem, case.scenarios[scenarios])],
+                workshop.tell,
                 reactive_limits=options.reactive_limits,
                 mend=own is not None,
             )
@@ -81,5 +82,7 @@ def _summary(case: Case, hours: AcHours) -> Record:
         "min_voltage_pu": finite(np.fmin.reduce(hours.min_voltage_pu)),
         "max_voltage_pu": finite(np.fmax.reduce(hours.max_voltage_pu)),
         "outside_voltage_range": int(np.count_nonzero(solved.buses_off_voltage)),
+        "outages_run": len(hours.outages_run),
+        "outages_screened": len(solved.scenario) * len(case.security.outages) - len(hours.outages_run),
         "failures": {failure.text: scenarios.tolist() for failure, scenarios in hours.failures().items()},
     }

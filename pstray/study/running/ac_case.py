@@ -1,7 +1,9 @@
 """Makes a point's business case again, with orders that hold in AC."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +14,10 @@ from pstray.ac.outages import MOST_RUN_IN_FULL
 from pstray.ac.savings import SameHours, cost_after_losses
 from pstray.ac.tasks import hours_in_ac, spread_over
 from pstray.arrays import Floats
-from pstray.execution.tasks import Executor
+from pstray.execution.scheduler import JobExecutor
 from pstray.grid.sites import Placement
 from pstray.hourly.groups import group_hours
+from pstray.notes import warning
 from pstray.placement.answer import Answer
 from pstray.placement.screening import SiteRank
 from pstray.problem.case import Case
@@ -31,17 +34,21 @@ from pstray.verification.claim import Claim
 
 # Mending stops this near to a rating, so it cannot show a smaller lead over the DC model's first site.
 _TIE = 1e-3
+_SCREEN_IS_BLIND = warning(
+    "The screen of outages in AC does not foresee which generators reach a reactive limit. "
+    "An outage that was only screened may have no solution within those limits."
+)
 
 
 def ac_notes(case: Case, options: AcOptions) -> list[str]:
     notes = [options.conventions, *ac_model_of(case.grid).notes]
     if len(case.security.outages) > MOST_RUN_IN_FULL:
-        limits = " It does not foresee which generators reach a reactive limit." * options.reactive_limits
         notes.append(
-            "In AC, every outage is screened by one Newton step from the intact flow, with MW, Mvar and voltages."
-            f"{limits} An hour is run with those that bind, need a curative move, come near a rating, or move voltages "
-            "or angles far. For the study's hours, ac.parquet lists them."
+            "In AC, every outage is screened by one Newton step from the intact flow, with MW, Mvar and voltages. An "
+            "hour is run with those that bind, need a curative move, come near a rating, or move voltages or angles "
+            "far. For the study's hours, ac.parquet lists them."
         )
+        notes += [_SCREEN_IS_BLIND] * options.reactive_limits
     return notes
 
 
@@ -50,8 +57,9 @@ class AcCases:
     """For the points of one job, which share the years that they have in common."""
 
     problem: Problem
-    executor: Executor
+    executor: JobExecutor[Any]
     store: Store
+    tell: Callable[[str], None]
     _years: dict[tuple[Placement, int | None, bool], AcHours] = field(default_factory=dict)
 
     def added_to(self, record: Record, settings: Settings, answer: Answer) -> Record:
@@ -87,7 +95,7 @@ class AcCases:
         scenarios = similar_together[np.isin(similar_together, spread_over(inside, options.hours))]
         claims = [Claim(None, placement, np.inf, hourly_allowance(problem.case)) for placement, *_ in missing]
         years = hours_in_ac(
-            problem, self.executor, claims, scenarios, reactive_limits=options.reactive_limits, mend=True
+            problem, self.executor, claims, scenarios, self.tell, reactive_limits=options.reactive_limits, mend=True
         )
         self._years |= dict(zip(missing, years, strict=True))
         return [self._years[key] for key in keys]

@@ -1,6 +1,9 @@
 """Estimates the memory of a job before it starts, and suggests settings that need less."""
 
+from pstray.ac.options import AcOptions
+from pstray.ac.outages import MOST_RUN_IN_FULL
 from pstray.errors import InputError
+from pstray.notes import warning
 from pstray.problem.case import Case
 from pstray.robust.search import SMALL_PROGRAM
 from pstray.study.settings.point import Settings
@@ -13,7 +16,9 @@ _PYOMO_BYTES_FOR_EACH_ENTRY = 400
 _SLOW_GAINS = 4000
 _AUTO_FEATURES = 20
 _WORTH_WORKERS = 10_000_000
-_WORTH_WORKERS_IN_AC = 1_500_000
+_WORTH_WORKERS_SECONDS, _LONG_SECONDS = 4, 600
+# Of one AC flow among many, and how much longer it takes with reactive limits, which each flow meets on its own.
+_SECONDS_FOR_EACH_BUS, _SLOWER_WITH_LIMITS = 8e-7, 15
 
 
 def is_slow_by_the_hour(case: Case) -> bool:
@@ -22,9 +27,33 @@ def is_slow_by_the_hour(case: Case) -> bool:
     return len(case.scenarios) * entries > _WORTH_WORKERS
 
 
-def is_slow_in_ac(case: Case, hours: int | None) -> bool:
-    flows = min(hours or len(case.scenarios), len(case.scenarios)) * (20 if len(case.security.outages) else 1)
-    return flows * case.grid.n_buses > _WORTH_WORKERS_IN_AC
+def seconds_in_ac(case: Case, options: AcOptions, placements: int = 1) -> float:
+    """A rough guess at the CPU time. Each hour takes some rounds of flows, and then its outages."""
+    hours, outages = min(options.hours or len(case.scenarios), len(case.scenarios)), len(case.security.outages)
+    flows = 3 + min(outages, 20) + (outages if outages <= MOST_RUN_IN_FULL else 60 + outages // 20)
+    with_limits = _SLOWER_WITH_LIMITS if options.reactive_limits else 1
+    return placements * hours * flows * with_limits * _SECONDS_FOR_EACH_BUS * (case.grid.n_buses + 30)
+
+
+def is_slow_in_ac(case: Case, options: AcOptions) -> bool:
+    return seconds_in_ac(case, options) > _WORTH_WORKERS_SECONDS
+
+
+def long_in_ac(case: Case, settings: Settings) -> list[str]:
+    """A warning, with a sample that would be quick."""
+    if (options := settings.ac) is None:
+        return []
+    placements = 2 if settings.solve.method == "fixed" else 1 + max(options.sites, 1)
+    if (seconds := seconds_in_ac(case, options, placements)) < _LONG_SECONDS:
+        return []
+    hours = min(options.hours or len(case.scenarios), len(case.scenarios))
+    fewer = max(int(float(f"{hours * _LONG_SECONDS / seconds / 2:.1g}")), 2)
+    return [
+        warning(
+            f"[ac] mends {hours:,} hours for each of {placements} placements, which may take some {seconds / 60:,.0f} "
+            f"minutes of CPU time. For a sample, --set ac.hours={fewer}"
+        )
+    ]
 
 
 def hourly_bytes(case: Case) -> int:
