@@ -1,4 +1,4 @@
-"""Times AC flows and outages beside other engines, on pandapower's nets. It needs pandapower's environment, and prints JSON."""
+"""Times AC flows and outages beside other engines. It needs pandapower's environment, and prints JSON."""
 
 import json
 import logging

@@ -109,11 +109,14 @@ class Trial:
 def _deratings(flows: AcFlows, row: Ints, line: Ints, rating_mw: Floats) -> tuple[Floats, Bools]:
     """For E flows on lines: (E, 2) the deratings backwards and forwards, and (E,) whether Mvar alone fill the line.
 
-    They leave the range of DC flow that keeps both ends within their ratings, if the Mvar, the voltages and the
+    They leave the range of DC flow that keeps both ends within their ratings, if the other Mvar, the voltages and the
     difference between AC and DC flow stay as they are.
     """
     power, most_mva = flows.power[:, row, line], _AIM * rating_mw * flows.rating_factors[:, row, line]
-    most_mw = np.sqrt(np.maximum(most_mva**2 - power.imag**2, 0))
+    # A line that is relieved takes up fewer Mvar itself, which spares the end that feeds them in.
+    reactance = np.maximum(flows.model.branches.impedance.imag[line], 0) / flows.grid.base_mva
+    spared = reactance * np.maximum(np.abs(power) ** 2 - most_mva**2, 0)
+    most_mw = np.sqrt(np.maximum(most_mva**2 - (power.imag - np.clip(power.imag, 0, spared)) ** 2, 0))
     beyond_dc = power.real * [[1], [-1]] - flows.dc_mw[row, line]
     backwards, forwards = (most_mw + beyond_dc).min(axis=0), (most_mw - beyond_dc).min(axis=0)
     filled = (most_mw == 0).any(axis=0)
