@@ -6,6 +6,8 @@ import pytest
 from pstray.grid.readers.powsybl.model import distinct_names
 from pstray.notes import warnings_and_others
 
+# Where pypowsybl is the peer, it is called with the names that 1.16 knows too.
+IGNORE_OLD_COLUMNS = pytest.mark.filterwarnings("ignore:Column .* is deprecated:DeprecationWarning")
 NODES = {"DNORTH1 ": (0, 900), "DMIDDL1 ": (200, 0), "DSOUTH1 ": (700, 100)}  # load, generation
 LINES = (("DNORTH1 ", "DMIDDL1 ", 1000), ("DMIDDL1 ", "DSOUTH1 ", 1000), ("DSOUTH1 ", "XBORDE1 ", 500))
 

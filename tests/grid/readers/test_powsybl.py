@@ -10,9 +10,10 @@ from pstray.errors import InputError
 from pstray.grid.pst_angles import declared_psts
 from pstray.grid.readers import grid_files
 from tests.grid.readers.helpers import assert_same_grid, dc_flows, noted, read
-from tests.grid.readers.operator_files import powsybl_flows, ucte_text
+from tests.grid.readers.operator_files import IGNORE_OLD_COLUMNS, powsybl_flows, ucte_text
 
 networks = pytest.importorskip("pypowsybl").network
+pytestmark = IGNORE_OLD_COLUMNS
 
 OPERATOR_FILES = {
     "IEEE300Bus.raw": None,

@@ -12,6 +12,7 @@ import numpy as np
 from pstray.arrays import Bools, Floats, Ints
 from pstray.grid.readers.frames import Frame, texts
 from pstray.grid.readers.powsybl.supplement import Supplement
+from pstray.grid.readers.powsybl.versions import whole_table
 
 NO_BUS = -1
 UNLIMITED = 1e30  # no limit is written as the largest float, of single or double precision
@@ -31,7 +32,7 @@ class Imported:
 
     def table(self, kind: str) -> Frame:
         if kind not in self._tables:
-            self._tables[kind] = self._ordered(kind, getattr(self.network, f"get_{kind}")(all_attributes=True))
+            self._tables[kind] = self._ordered(kind, whole_table(self.network, kind))
         return self._tables[kind]
 
     def _ordered(self, kind: str, table: Frame) -> Frame:

@@ -12,10 +12,11 @@ from pstray.grid.readers.powsybl.files import contents
 from pstray.scenarios.snapshots.reading import read_snapshots
 from tests.ac.own_hour import own_flow
 from tests.grid.readers.helpers import read
-from tests.grid.readers.operator_files import coupled_ucte_text, xiidm_text
+from tests.grid.readers.operator_files import IGNORE_OLD_COLUMNS, coupled_ucte_text, xiidm_text
 from tests.grid.readers.operators.psse_files import pst, raw_text
 
 pypowsybl = pytest.importorskip("pypowsybl")
+pytestmark = IGNORE_OLD_COLUMNS
 
 
 def solved_by_powsybl(path, grid, remote_control=False):

@@ -104,8 +104,6 @@ class ReactivePower:
             off = model.switched_off(converters.set_index("hvdc_line_id"))
             kinds.append(_with_capability(converters, np.where(off, NO_BUS, model.bus(converters))))
         if len(batteries := model.table("batteries")):
-            regulation = model.network.get_extensions("voltageRegulation").reindex(batteries.index)
-            batteries = batteries.join(regulation[["voltage_regulator_on", "target_v"]])
             kinds.append(_with_capability(batteries, model.bus(batteries)))
         if len(compensators := model.table("static_var_compensators")):
             kinds.append(self._compensators(compensators))
@@ -118,7 +116,7 @@ class ReactivePower:
 
     def _compensators(self, table: Frame) -> _Sources:
         bus, running = self.model.bus(table), flags(table, "regulating", False)
-        of_voltage = table["regulation_mode"].to_numpy() == "VOLTAGE"
+        of_voltage = table["regulation_mode"].to_numpy() != "REACTIVE_POWER"
         siemens = np.column_stack([numbers(table, "b_min"), numbers(table, "b_max")])
         mvar_range = _unless_unlimited(siemens) * self.model.kilovolts(table)[:, None] ** 2
         text = (
