@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pstray.errors import InputError
+from pstray.arrays import Bools, Floats
+from pstray.errors import InputError, listing
 from pstray.grid.ac_model import AcModel, part_of
 from pstray.grid.network import Grid
+from pstray.grid.readers.islands import connected_groups
 from pstray.notes import warning
 
 _NO_IMPEDANCE = 1e-12
+_COUPLER = 1.001e-4 / 100  # for each MVA of the base. PSS/E's own bound for no impedance is 0.0001 on 100 MVA
 
 
 def ac_model_of(grid: Grid) -> AcModel:
@@ -31,4 +34,19 @@ def ac_model_of(grid: Grid) -> AcModel:
     notes = (
         [] if impedance.real.any() else [warning("No branch has a resistance, so the AC flow shows no line losses.")]
     )
-    return AcModel(buses, replace(branches, impedance=impedance), (*notes, *grid.ac.notes))
+    held_pu = _shared_set_points(
+        grid, buses.held_pu, (abs(impedance) <= _COUPLER * grid.base_mva) & (branches.ratio == 1)
+    )
+    if moved := listing(buses.number[abs(held_pu - buses.held_pu) > 0]):
+        notes.append(f"Buses that a coupler joins share the first one's voltage set point. It changes at bus {moved}.")
+    buses, branches = replace(buses, held_pu=held_pu), replace(branches, impedance=impedance)
+    return AcModel(buses, branches, (*notes, *grid.ac.notes), grid.ac.varying_psts)
+
+
+def _shared_set_points(grid: Grid, held_pu: Floats, is_coupler: Bools) -> Floats:
+    """Two voltages across next to no impedance would drive any number of Mvar through it."""
+    group = connected_groups(grid.n_buses, grid.branches.from_bus[is_coupler], grid.branches.to_bus[is_coupler])
+    holding, shared = np.flatnonzero(~np.isnan(held_pu)), held_pu.copy()
+    _, first, of_group = np.unique(group[holding], return_index=True, return_inverse=True)
+    shared[holding] = held_pu[holding[first]][of_group]
+    return shared

@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from pstray.arrays import Bools, Complexes, Floats, Ints
+from pstray.errors import listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,21 @@ class AcModel:
     buses: AcBuses
     branches: AcBranches
     notes: tuple[str, ...] = ()  # what it approximates; they are shown only where AC is asked for
+    varying_psts: tuple[int, ...] = ()  # the branches whose taps change the ratio or the impedance with the angle
+    solved: Complexes | None = None  # the voltages that the file holds for `buses`, solved or not; nan where none
+
+    def with_constant_mvar(self, numbers: Ints, demand_mw: Floats, why: str) -> "AcModel":
+        """The loads at these buses keep the Mvar that they have at this demand. `why` starts the note."""
+        buses, rows = self.buses, rows_of(self.buses, numbers)
+        mvar_per_mw, fixed_mvar = buses.mvar_per_mw.copy(), buses.fixed_mvar.copy()
+        if not (named := listing(numbers[mvar_per_mw[rows] != 0])):
+            return self
+        fixed_mvar[rows] += mvar_per_mw[rows] * demand_mw
+        mvar_per_mw[rows] = 0.0
+        note = f"{why} at bus {named}, so its Mvar stay those of the grid file."
+        return replace(
+            self, buses=replace(buses, mvar_per_mw=mvar_per_mw, fixed_mvar=fixed_mvar), notes=(*self.notes, note)
+        )
 
     def with_reactance(self, numbers: Ints, added_pu: Floats) -> "AcModel":
         """In series with these branches, and seen from their buses."""
@@ -66,6 +82,12 @@ def reactive_loads(demand_mw: Floats, demand_mvar: Floats) -> tuple[Floats, Floa
     """(N,) each: `mvar_per_mw`, and the Mvar of loads that draw no MW, which are part of `fixed_mvar`."""
     draws = demand_mw != 0
     return np.divide(demand_mvar, demand_mw, out=np.zeros(len(draws)), where=draws), np.where(draws, 0.0, demand_mvar)
+
+
+def phasors(magnitude_pu: Floats, angle_deg: Floats) -> Complexes:
+    """nan where either is missing, or the bus is dead."""
+    known = np.isfinite(magnitude_pu) & np.isfinite(angle_deg) & (magnitude_pu > 0)
+    return np.where(known, magnitude_pu, np.nan) * np.exp(1j * np.radians(np.where(known, angle_deg, 0.0)))
 
 
 def held_voltages(n_buses: int, bus: Ints, target_pu: Floats, mvar_range: Floats) -> tuple[Floats, Floats]:

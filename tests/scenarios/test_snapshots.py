@@ -7,7 +7,7 @@ from pstray.errors import InputError
 from pstray.study.running.inputs import read_case
 from pstray.study.running.plan import Planner, Supplied
 from tests.grid.readers.helpers import IGNORE_PYPOWER_MATRIX, noted, pypower_flows
-from tests.grid.readers.operator_files import LINES, NODES, powsybl_flows, ucte_text
+from tests.grid.readers.operator_files import IGNORE_OLD_COLUMNS, LINES, NODES, powsybl_flows, ucte_text
 from tests.scenarios.snapshot_files import LINK, case_of, flows, hour, scenarios_of, study, write
 
 pytestmark = IGNORE_PYPOWER_MATRIX
@@ -131,6 +131,7 @@ def test_a_run_id_follows_the_files_and_not_their_folder(tmp_path):
     assert run_id("here") != run_id("there [2]")
 
 
+@IGNORE_OLD_COLUMNS
 def test_ucte_files_are_matched_by_name_and_need_no_costs(tmp_path):
     networks = pytest.importorskip("pypowsybl").network
     night = {"DSOUTH1 ": (500, 0), "DMIDDL1 ": (0, 300), "DNORTH1 ": (50, 220)}

@@ -7,6 +7,7 @@ import numpy as np
 from pstray.arrays import Bools, Floats
 from pstray.ceilings import MAX_BUSES
 from pstray.errors import InputError, listing
+from pstray.grid.ac_model import part_of
 from pstray.grid.network import Grid
 from pstray.grid.options import GridOptions
 from pstray.grid.readers.islands import keep_one_island
@@ -58,6 +59,15 @@ def pmin_notes(grid: Grid, options: GridOptions) -> list[str]:
     if options.honour_pmin or not len(rows):
         return []
     return [f"Without grid.honour_pmin, zero stands in for the Pmin of generator row {listing(rows)}."]
+
+
+def with_steady_mvar(grid: Grid) -> Grid:
+    """A load of more Mvar than MW, as where solar lies behind it, says nothing of its Mvar at another size."""
+    if grid.ac is None or grid.series is not None:
+        return grid
+    steady = abs(part_of(grid.ac.buses, grid.buses.number).mvar_per_mw) > 1
+    why = "The load has more Mvar than MW"
+    return replace(grid, ac=grid.ac.with_constant_mvar(grid.buses.number[steady], grid.buses.demand_mw[steady], why))
 
 
 def _require_numbers(grid: Grid) -> None:

@@ -7,6 +7,7 @@ from pstray.ceilings import MAX_GRID_FILE_BYTES, require_file
 from pstray.errors import InputError
 from pstray.grid.network import Grid
 from pstray.grid.options import GridOptions
+from pstray.grid.readers.assembly import with_steady_mvar
 from pstray.grid.readers.matpower.m_file import read_matpower_m
 from pstray.grid.readers.matpower.mat_file import read_matpower_mat
 from pstray.grid.readers.matpower.pglib import PREFIX, pglib_path
@@ -41,7 +42,7 @@ def read_grid(options: GridOptions) -> Grid:
         reader = _reader(path)
         if options.limit_set and reader is not read_powsybl:
             raise unknown_set(options.limit_set, [], path.name)
-        return reader(path, options)
+        return with_steady_mvar(reader(path, options))
     except OSError as error:
         raise _unreadable(options.file, error) from None
 

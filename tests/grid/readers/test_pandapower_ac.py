@@ -167,10 +167,32 @@ def test_what_is_approximated_is_named_in_ac_alone(net, grid_of):
     pp.create_gens(net, [2, 6], 1, vm_pu=1.0, in_service=[True, False])
     pp.set_user_pf_options(net, trafo_loading="power")
     grid = grid_of(net)
-    for text in ("constant power", "rft_pu", "PST is steered", "capability", "differ at bus 2", "trafo_loading"):
+    for text in ("constant power", "rft_pu", "capability", "differ at bus 2", "trafo_loading"):
         assert noted(grid, text)
         assert not any(text in note for note in grid.notes)
     assert noted(grid, "holding no voltage")
+    assert grid.ac.varying_psts == (PST - 1,)
+
+
+@pytest.mark.parametrize(("ratios", "varying"), [([1, 1], ()), ([1, 1.02], (PST,))])
+def test_a_table_of_taps_says_whether_they_change_more_than_the_angle(net, grid_of, ratios, varying):
+    steps = {"step": [-2, -1], "voltage_ratio": ratios, "angle_deg": [0.0, 1.0], "vk_percent": 12.0, "vkr_percent": 0.3}
+    net["trafo_characteristic_table"] = type(net.bus)({"id_characteristic": 0, **steps})
+    net.trafo["id_characteristic_table"], net.trafo["tap_dependency_table"] = 0, net.trafo.index == 1
+    assert grid_of(net).ac.varying_psts == varying
+
+
+def test_the_results_of_a_net_are_its_solved_state(net, tmp_path):
+    pp.runpp(net, numba=False)
+    pp.to_json(net, str(tmp_path / "same.json"))
+    net.res_bus.loc[9, "vm_pu"] += 0.02
+    pp.to_json(net, str(tmp_path / "other.json"))
+    keys = {"ac": {}, "redispatch.minimise": "volume"}
+    same, other = (
+        " ".join(pstray.check(overrides=keys | dict.fromkeys(("grid.file", "scenarios.snapshots"), str(path))).notes)
+        for path in (tmp_path / "same.json", tmp_path / "other.json")
+    )
+    assert "solved state" not in same and "0.01 per unit at bus 9 (" in other
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import InputError
-from pstray.grid.ac_model import AcBranches, AcBuses, AcModel, held_voltages, reactive_loads
+from pstray.grid.ac_model import AcBranches, AcBuses, AcModel, held_voltages, phasors, reactive_loads
 from pstray.grid.network import Grid
 from pstray.grid.readers.matpower.tables import Table
 
@@ -16,7 +16,8 @@ _HOLD_A_VOLTAGE = (2, 3)  # the bus types PV and reference
 def with_ac_model(grid: Grid, bus: Table, gen: Table, branch: Table, dcline: Table) -> Grid:
     """For the grid that was assembled from these tables. A fault in their AC columns only matters once AC is used."""
     try:
-        return replace(grid, ac=AcModel(_buses(grid, bus, gen, dcline), _branches(grid, branch)))
+        solved = phasors(bus.raw("Vm"), bus.raw("Va"))
+        return replace(grid, ac=AcModel(_buses(grid, bus, gen, dcline), _branches(grid, branch), solved=solved))
     except InputError as lack:
         return replace(grid, lacks_for_ac=str(lack))
 

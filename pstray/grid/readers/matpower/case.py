@@ -11,7 +11,7 @@ from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import InputError, listing
 from pstray.grid.network import Branches, Buses, Generators, Grid, Links
 from pstray.grid.options import GridOptions
-from pstray.grid.readers.assembly import assemble, pmin_notes, require_bus_count, susceptance_of
+from pstray.grid.readers.assembly import assemble, pmin_notes, require_bus_count, susceptance_of, with_steady_mvar
 from pstray.grid.readers.matpower.ac import with_ac_model
 from pstray.grid.readers.matpower.costs import curve_notes, mean_slopes
 from pstray.grid.readers.matpower.labels import COORDINATE_FIELDS, Labels
@@ -64,7 +64,7 @@ def grid_from_matpower(case: Mapping[str, Any], options: GridOptions, name: str 
         Grid(name, base_mva, buses, branches, generators, notes, links=links), options, tap, switched_off=~finder.alive
     )
     passed_over = (*curve_notes(gencost, grid.generators), *pmin_notes(grid, options), *_reference_notes(bus, grid))
-    return with_ac_model(replace(grid, notes=(*grid.notes, *passed_over)), bus, gen, branch, dcline)
+    return with_steady_mvar(with_ac_model(replace(grid, notes=(*grid.notes, *passed_over)), bus, gen, branch, dcline))
 
 
 def _has(case: Mapping[str, Any], field: str) -> bool:

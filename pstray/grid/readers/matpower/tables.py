@@ -19,7 +19,7 @@ COLUMNS = {
 }
 # Those that only an AC model needs. A table may be too narrow for them.
 _AC_COLUMNS = {
-    "bus": {"Qd": 3, "Bs": 5, "baseKV": 9, "Vmax": 11, "Vmin": 12},
+    "bus": {"Qd": 3, "Bs": 5, "Vm": 7, "Va": 8, "baseKV": 9, "Vmax": 11, "Vmin": 12},
     "gen": {"Qg": 2, "Qmax": 3, "Qmin": 4, "Vg": 5},
     "branch": {"r": 2, "b": 4},
     "dcline": {"Vf": 7, "Vt": 8, "QminF": 11, "QmaxF": 12, "QminT": 13, "QmaxT": 14},

@@ -7,12 +7,12 @@ import numpy as np
 
 from pstray.arrays import Bools, Complexes, Floats, Ints
 from pstray.errors import InputError, listing
-from pstray.grid.ac_model import AcBranches, AcBuses, AcModel, held_voltages, part_of, reactive_loads
+from pstray.grid.ac_model import AcBranches, AcBuses, AcModel, held_voltages, part_of, phasors, reactive_loads
 from pstray.grid.network import Buses, Grid
 from pstray.grid.readers.frames import flags, numbers
 from pstray.grid.readers.pandapower.ac_branches import Stubs, ac_branches
 from pstray.grid.readers.pandapower.model import Equivalents
-from pstray.grid.readers.pandapower.phase_shifters import changes_more_than_the_angle
+from pstray.grid.readers.pandapower.phase_shifters import varying_psts
 from pstray.grid.readers.pandapower.topology import Topology, element_names
 from pstray.notes import warning
 
@@ -103,12 +103,19 @@ def with_ac_model(grid: Grid, topology: Topology, model: Equivalents, buses: Bus
         _require_branch_data(grid, branches)
         ac_buses = _buses(island, model, buses.demand_mw, stubs)
         _note_approximations(island)
+        solved = _solved(topology)
     except InputError as lack:
         return replace(grid, lacks_for_ac=str(lack))
     except (KeyError, TypeError, ValueError) as fault:
         lack_of_numbers = f"{grid.name}: its AC data cannot be read ({fault}). Check that pandapower.runpp solves it."
         return replace(grid, lacks_for_ac=lack_of_numbers)
-    return replace(grid, ac=AcModel(ac_buses, branches, tuple(island.notes)))
+    return replace(grid, ac=AcModel(ac_buses, branches, tuple(island.notes), varying_psts(topology.net), solved))
+
+
+def _solved(topology: Topology) -> Complexes:
+    results = topology.net.res_bus.reindex(topology.net.bus.index[topology.first_rows])
+    at_stars = np.full(len(topology.star_points), np.nan)
+    return np.append(phasors(numbers(results, "vm_pu"), numbers(results, "va_degree")), at_stars)
 
 
 def _require_branch_data(grid: Grid, branches: AcBranches) -> None:
@@ -274,9 +281,6 @@ def _note_approximations(island: _Island) -> None:
     impedances.note(np.any(one_way, axis=0), warning("rft_pu and xft_pu hold in both directions"))
     compensators = island.elements("ssc")
     compensators.note(compensators.flag("controllable") & (compensators.column("r_ohm") > 0), "Losses are left out")
-    for kind in ("trafo", "trafo3w"):
-        remark = "When the PST is steered, its ratio and impedance stay those of tap_pos"
-        island.elements(kind, "hv_bus").note(changes_more_than_the_angle(net[kind]), remark)
     given = net.get("user_pf_options") or {}
     if others := listing(f"{key} = {given[key]}" for key, used in _OPTIONS.items() if given.get(key, used) != used):
         island.notes.append(f"These user_pf_options are not used in AC: {others}.")

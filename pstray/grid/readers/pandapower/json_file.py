@@ -12,8 +12,13 @@ from pstray.errors import InputError
 
 _TABLE_KEYS = ("orient", "dtype")
 # Tables of objects, and results. A power flow reads none of them.
-LEFT_OUT = ("controller", "characteristic", "output_writer", "protection", "group", "res_", "_")
+_LEFT_OUT = ("controller", "characteristic", "output_writer", "protection", "group", "res_", "_")
 CONTROLLERS_NOTE = "Controllers are not run: taps and set points stay as the tables give them."
+
+
+def is_read(table: str) -> bool:
+    """Of the results, only the buses' voltages are of use."""
+    return table == "res_bus" or not table.startswith(_LEFT_OUT)
 
 
 def load_net(path: Path) -> tuple[Any, list[str]]:
@@ -21,7 +26,7 @@ def load_net(path: Path) -> tuple[Any, list[str]]:
     import pandapower
 
     entries = _entries(path)
-    kept = {key: harmless(value) for key, value in entries.items() if not key.startswith(LEFT_OUT)}
+    kept = {key: harmless(value) for key, value in entries.items() if is_read(key)}
     lost = [key for key, value in kept.items() if value is None and entries[key] is not None]
     # An empty network takes half a second to make.
     if lost and (broken := sorted(set(lost).intersection(pandapower.create_empty_network()))):

@@ -80,12 +80,22 @@ def _changers(model: Equivalents, kind: str, prefix: str) -> Iterator[_Changer]:
                 yield _Changer(names[row], branch, own_positions, angles)
 
 
-def changes_more_than_the_angle(table: Frame) -> Bools:
-    """The transformers with a tap changer that shifts the phase, and moves the ratio or the impedance with it."""
-    found = flags(table, "tap_dependency_table", False)
-    for prefix in ("tap", "tap2"):
-        found |= _may_shift(table, prefix) & ~np.isin(texts(table, f"{prefix}_changer_type"), ["Ideal", ""])
-    return found
+def varying_psts(net: Any) -> tuple[int, ...]:
+    """The branches of the transformers whose taps shift the phase, and move the ratio or the impedance with it."""
+    two, three = (_changes_more_than_the_angle(net, net[kind]) for kind in ("trafo", "trafo3w"))
+    return tuple((len(net.line) + 1 + np.flatnonzero(np.concatenate([two, three, three, three]))).tolist())
+
+
+def _changes_more_than_the_angle(net: Any, table: Frame) -> Bools:
+    first, second = (
+        _may_shift(table, prefix) & ~np.isin(texts(table, f"{prefix}_changer_type"), ["Ideal", ""])
+        for prefix in ("tap", "tap2")
+    )
+    if (by_table := flags(table, "tap_dependency_table", False)).any():
+        steps = net.trafo_characteristic_table.set_index("id_characteristic").filter(regex="^(voltage_ratio|vk)")
+        varying = (steps.groupby(level=0).nunique() > 1).any(axis=1)
+        first = np.where(by_table, table["id_characteristic_table"].isin(varying.index[varying]), first)
+    return first | second
 
 
 def _may_shift(table: Frame, prefix: str) -> Bools:

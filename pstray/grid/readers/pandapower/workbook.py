@@ -11,7 +11,7 @@ from zipfile import ZipFile
 
 from pstray.ceilings import MAX_GRID_FILE_BYTES
 from pstray.errors import InputError
-from pstray.grid.readers.pandapower.json_file import CONTROLLERS_NOTE, LEFT_OUT, harmless
+from pstray.grid.readers.pandapower.json_file import CONTROLLERS_NOTE, harmless, is_read
 
 _OBJECT_COLUMNS = ["object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo"]
 
@@ -33,7 +33,7 @@ def load_workbook(path: Path) -> tuple[Any, list[str]]:
                 f"{path.name}: this workbook is no pandapower network. Write one with pandapower.to_excel."
             )
         controlled = "controller" in book.sheet_names and len(book.parse("controller", nrows=1))
-        wanted = [name for name in book.sheet_names if not name.startswith(LEFT_OUT) and not name.endswith("_profiles")]
+        wanted = [name for name in book.sheet_names if is_read(name) and not name.endswith("_profiles")]
         # A name such as NA or 007 must stay as it is written.
         sheets = book.parse(wanted, index_col=0, keep_default_na=False, na_values=[""], dtype={"name": object})
     net = from_dict_of_dfs(

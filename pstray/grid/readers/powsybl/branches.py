@@ -88,10 +88,7 @@ def powsybl_branches(model: Imported, rows: BranchRows) -> tuple[Branches, tuple
         "Couplers, switching devices and series FACTS devices are numbered last",
         (f"{row + 1} ({names[row]})" for row in added),
     )
-    taps = _taps(model, rows)
-    pst_range = np.zeros((len(names), 2))
-    for pst in taps:
-        pst_range[pst.branch_number - 1] = pst.angle_deg.min(initial=0), pst.angle_deg.max(initial=0)
+    pst_range, taps = _ranges_and_taps(model, rows)
     branches = Branches(
         number=np.flatnonzero(live) + 1,
         name=tuple(compress(names, live)),
@@ -115,13 +112,16 @@ def _in_order(kinds: list[BranchRows], last: list[str]) -> BranchRows:
     return BranchRows(**ordered)
 
 
-def _taps(model: Imported, rows: BranchRows) -> tuple[Taps, ...]:
-    tables, taps = tap_tables(model), []
+def _ranges_and_taps(model: Imported, rows: BranchRows) -> tuple[Floats, tuple[Taps, ...]]:
+    tables, ranges, taps = tap_tables(model), np.zeros((len(rows.key), 2)), []
     for row, end in enumerate(zip(rows.key, rows.side, strict=True)):
         if table := tables.get(end):
             angles = table.shift_deg - rows.shift_deg[row]
-            taps.append(Taps(row + 1, table.first_tap, np.where(abs(angles) < _ROUND_OFF_DEG, 0.0, angles)))
-    return tuple(taps)
+            angles[abs(angles) < _ROUND_OFF_DEG] = 0.0
+            ranges[row] = angles.min(initial=0), angles.max(initial=0)
+            if table.first_tap is not None:
+                taps.append(Taps(row + 1, table.first_tap, angles))
+    return ranges, tuple(taps)
 
 
 def _per_unit(ohms: Floats, from_kv: Floats, to_kv: Floats) -> Floats:

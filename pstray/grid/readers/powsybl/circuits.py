@@ -19,8 +19,19 @@ class Circuits(NamedTuple):
 
 
 def line_circuits(table: Frame, kilovolts: Floats) -> Circuits:
+    """PSS/E's lines are per unit of each end's own base. pypowsybl keeps that with shunts that undo the ratio.
+
+    Those are no real shunts, and hold only for this impedance. So the line gets no ratio, wherever it then has less.
+    """
     siemens = [_complex(table, f"g{side}", f"b{side}") for side in "12"]
-    return _per_unit(_complex(table, "r", "x"), siemens, kilovolts)
+    impedance, ratio, shunts = _per_unit(_complex(table, "r", "x"), siemens, kilovolts)
+    undoing = np.divide(1 - ratio, impedance * ratio, out=np.zeros_like(impedance), where=impedance != 0)
+    direct = np.column_stack([shunts[:, 0] / ratio**2 + undoing / ratio, shunts[:, 1] - undoing])
+    undone = abs(direct).sum(axis=1) < abs(shunts).sum(axis=1) / 2
+    direct[abs(direct) < 1e-12 * abs(undoing[:, None])] = 0
+    return Circuits(
+        impedance * np.where(undone, ratio, 1), np.where(undone, 1, ratio), np.where(undone[:, None], direct, shunts)
+    )
 
 
 def winding_circuits(table: Frame, side: str, kilovolts: Floats) -> Circuits:

@@ -37,6 +37,7 @@ def powsybl_generators(model: Imported, total_load_mw: float) -> tuple[Generator
     _note(model, table, running & ~kept & ~could_move & (output != 0), held)
     most = np.fmax(np.where(unlimited, total_load_mw, most), output * running)
     fuels = ["" if source == "OTHER" else source.lower() for source in texts(table, "energy_source")]
+    fuels = ["wind" if key in model.supplement.wind else fuel for key, fuel in zip(table.index, fuels, strict=True)]
     generators = Generators(
         number=np.flatnonzero(kept) + 1,
         name=tuple(compress(names_of(table), kept)),

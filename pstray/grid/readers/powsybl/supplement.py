@@ -32,7 +32,7 @@ class LoadingLimit:
 
 @dataclass(frozen=True, eq=False)
 class TapTable:
-    first_tap: int
+    first_tap: int | None  # None where the angle is continuous between the two shifts
     shift_deg: Floats  # (T,) the branch's whole shift at each tap
 
 
@@ -43,6 +43,7 @@ class Supplement:
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)  # x and y of substations
     switched_off: set[End] = field(default_factory=set)
     held_mw: list[tuple[str, float]] = field(default_factory=list)  # drawn at a bus of the bus view
+    wind: set[str] = field(default_factory=set)  # generators
 
     # What is added to pypowsybl's own reading of the file is numbered last, so that it moves no other number.
     added_branches: list[str] = field(default_factory=list)
@@ -61,8 +62,9 @@ class Supplement:
     ac_notes: list[str] = field(default_factory=list)
     ac_faults: list[str] = field(default_factory=list)  # each names the file and the fix
     held_mvar: list[tuple[str, float]] = field(default_factory=list)  # drawn at a bus of the bus view
-    drawn_mvar: dict[str, float] = field(default_factory=dict)  # by loads and generators, in place of pypowsybl's
+    drawn_mvar: dict[str, float] = field(default_factory=dict)  # in place of pypowsybl's; by a shunt at 1 per unit
     voltage_ranges_pu: dict[str, tuple[float, float]] = field(default_factory=dict)  # by the file's own bus
+    varying_psts: set[str] = field(default_factory=set)  # by the file, their taps change more than the angle
     rated_as_current: set[str] = field(default_factory=set)  # of the elements in `ratings_mw`
 
     def switch_off(self, element: str) -> None:

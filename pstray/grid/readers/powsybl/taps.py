@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pstray.grid.readers.frames import numbers
+from pstray.grid.readers.frames import Frame, numbers
 from pstray.grid.readers.powsybl.model import Imported
 from pstray.grid.readers.powsybl.supplement import SIDES, End, TapTable
 
@@ -22,11 +22,17 @@ def tap_tables(model: Imported) -> dict[End, TapTable]:
             fixed.append(element)
             continue
         tables[element, SIDES.get(side, "")] = TapTable(int(steps["position"].iloc[0]), shifts)
-        if max(np.ptp(numbers(steps, "x")), np.ptp(numbers(steps, "rho"))) > 1e-9:
+        if _differ(steps, "x", "rho"):
             varying.append(element)
+        if _differ(steps, "x", "rho", "r", "g", "b"):
+            model.supplement.varying_psts.add(element)
     model.supplement.note("These PSTs cannot move on load, so they have no range", model.names(fixed))
     model.supplement.note(
         "These PSTs keep the reactance and ratio of the present tap, though the file has them vary by tap",
         model.names(varying),
     )
     return tables
+
+
+def _differ(steps: Frame, *columns: str) -> bool:
+    return any(np.ptp(numbers(steps, column)) > 1e-9 for column in columns)

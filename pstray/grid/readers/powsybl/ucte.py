@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from math import isfinite, isnan, nan
 from typing import Any
 
+import numpy as np
+
 from pstray.errors import InputError
 from pstray.grid.readers.assembly import COMMON_BASE_MVA
 from pstray.grid.readers.frames import texts
+from pstray.grid.readers.islands import connected_groups
 from pstray.grid.readers.powsybl.importer import ImportFailed, imported, refusal
 from pstray.grid.readers.powsybl.model import Imported
 from pstray.grid.readers.powsybl.supplement import PERMANENT, SHORT_PER_UNIT, LoadingLimit, Supplement
@@ -57,6 +60,7 @@ _COLUMNS = {
 }
 _IN_SERVICE, _CLOSED_COUPLER = (0, 1), 2
 _LEAST_OHMS = 0.05
+_LOWEST_VOLTAGE_CODE, _LOWEST_CODE_KV = "7", 27.0  # the code is the seventh character of a node's
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,7 @@ def ucte_model(data: bytes, source: str) -> Imported:
     except ImportFailed as failure:
         raise refusal(source, failure, data) from None
     _apply_tap_tables(network, [record for record in records if record.block == "TT"], blocks, supplement)
+    _lower_base_voltages(network, blocks, supplement)
     _split_at_couplers(network, blocks, supplement)
     _note_branches(blocks, supplement)
     _note_regulations(blocks, supplement)
@@ -172,8 +177,30 @@ def _apply_tap_tables(network: Any, rows: list[_Record], blocks: _Blocks, supple
         with supplement.for_ac(row.source):
             if isfinite(resistance := row.number("resistance")):
                 network.update_2_windings_transformers(id=row.key, r=resistance)
+    supplement.varying_psts |= {key for key, by_tap in ohms.items() if len(set(by_tap.values())) > 1}
     supplement.warn("##TT gives the reactance at the present tap, but angles and ratios follow ##R", sorted(applied))
     supplement.warn("The table in ##TT is not used", (key for key in ohms if key not in applied))
+
+
+def _lower_base_voltages(network: Any, blocks: _Blocks, supplement: Supplement) -> None:
+    """The lowest code must serve for every lower voltage too, so the transformers' windings say which it is."""
+    nodes = network.get_bus_breaker_view_buses()["voltage_level_id"]
+    nodes = nodes[[node[6:7] == _LOWEST_VOLTAGE_CODE for node in nodes.index]]
+    levels, rows = np.unique(nodes.to_numpy(dtype=str), return_inverse=True)
+    row_of = dict(zip(nodes.index, rows, strict=True))
+    joined = [(row_of[key[:8]], row_of[key[9:17]]) for key in blocks["L"] if key[:8] in row_of and key[9:17] in row_of]
+    group = connected_groups(len(levels), *np.array(joined, dtype=np.int64).reshape(-1, 2).T)
+    least_kv = np.full(len(levels), np.inf)
+    for key, transformer in blocks["T"].items():
+        for node, winding in ((key[:8], "first voltage"), (key[9:17], "second voltage")):
+            if node in row_of and 0 < transformer.number(winding) < least_kv[group[row_of[node]]]:
+                least_kv[group[row_of[node]]] = transformer.number(winding)
+    if lowered := {str(level): kv for level, kv in zip(levels, least_kv[group], strict=True) if kv < _LOWEST_CODE_KV}:
+        network.update_voltage_levels(id=list(lowered), nominal_v=list(lowered.values()))
+    supplement.note(
+        f"The base voltage is that of the transformer's winding, and not {_LOWEST_CODE_KV:g} kV",
+        (f"{level} ({kv:g} kV)" for level, kv in lowered.items()),
+    )
 
 
 def _split_at_couplers(network: Any, blocks: _Blocks, supplement: Supplement) -> None:

@@ -60,6 +60,21 @@ class Cgmes:
         self.equipment("SynchronousMachine", key, "North", RotatingMachine_GeneratingUnit="#Unit", **kind)
         self.state("SynchronousMachine", key, RotatingMachine_p=-output, RotatingMachine_q=0)
 
+    def hold_voltage(self):
+        """The plant holds 400 kV."""
+        mode = "cim:RegulatingControlModeKind.voltage"
+        self.add("RegulatingControl", "Control", RegulatingControl_mode=mode, RegulatingControl_Terminal="#Plant1")
+        target = {"enabled": "true", "discrete": "false", "targetValue": 400, "targetDeadband": 0}
+        target["targetValueUnitMultiplier"] = "cim:UnitMultiplier.k"
+        self.state("RegulatingControl", "Control", **{f"RegulatingControl_{key}": own for key, own in target.items()})
+        self.state("SynchronousMachine", "Plant", "EQ", RegulatingCondEq_RegulatingControl="#Control")
+        running = {
+            "RegulatingCondEq_controlEnabled": "true",
+            "SynchronousMachine_referencePriority": 0,
+            "SynchronousMachine_operatingMode": "cim:SynchronousMachineOperatingMode.generator",
+        }
+        self.state("SynchronousMachine", "Plant", **running)
+
     def line(self, key, *buses):
         self.equipment("ACLineSegment", key, *buses, ACLineSegment_r=0, ACLineSegment_x=16, ACLineSegment_bch=0)
 

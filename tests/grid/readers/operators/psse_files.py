@@ -21,7 +21,7 @@ def generator(bus, output, version=33):
 
 
 def pst(version=33, angle=-10, control=3, taps=7, table=0, ratio=1.0):
-    """From bus 1 to bus 3, with taps from −30° to 30°."""
+    """From bus 1 to bus 3, from −30° to 30°."""
     rates, node = "240,250,260" + ",0" * 9 * (version >= 34), "0," * (version == 35)
     winding = f"{ratio},0,{angle},{rates},{control},0,{node}30,-30,100,-100,{taps},{table},0,0,0"
     return f"1,3,0,'1',1,1,1,0,0,2,'PST',1\n0,0.1,100\n{winding}\n1.0,0"

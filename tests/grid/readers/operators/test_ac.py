@@ -20,16 +20,21 @@ pytestmark = IGNORE_OLD_COLUMNS
 
 
 def solved_by_powsybl(path, grid, remote_control=False):
-    """Its solved model, and the number of its slack bus. Generators hold the voltages that they hold here."""
+    """Its solved model, and the number of its slack bus. Generators and LCC converters do what they do here."""
     model = reader._model(contents(path), path.name, GridOptions(file=str(path)))
     network, buses, ac = model.network, model.table("buses"), grid.ac.buses
     for kind in () if remote_control else ("generators", "static_var_compensators"):
         table = model.table(kind)
         for key, bus in zip(table.index, model.bus(table), strict=True):
             if table.regulated_bus_id[key] != table.bus_id[key] and ac.held_pu[bus] > 0:
-                getattr(network, f"update_{kind}")(
-                    id=key, regulated_element_id=key, target_v=ac.held_pu[bus] * ac.base_kv[bus]
-                )
+                update, kilovolts = getattr(network, f"update_{kind}"), ac.held_pu[bus] * ac.base_kv[bus]
+                update(id=key, **{"local_target_v" if "local_target_v" in table else "target_v": kilovolts})
+                update(id=key, regulated_element_id=key)
+    for link, drawn_mw in model.supplement.link_draws_mw.items():
+        for side, mw in zip("12", drawn_mw, strict=True):
+            if (key := model.table("hvdc_lines").at[link, f"converter_station{side}_id"]).startswith("Lcc"):
+                factor = abs(mw) / np.hypot(mw, model.supplement.drawn_mvar[key])
+                network.update_lcc_converter_stations(id=key, power_factor=factor)
     generators = grid.generators
     slack = grid.buses.number[generators.bus[np.argmax(generators.output_mw * generators.in_service)]]
     options = {
@@ -100,6 +105,14 @@ def differences(path, remote_control=False, **options):
 def test_real_files_have_the_flows_of_pypowsybl(real_data, name):
     mva, loading, voltage, losses = differences(real_data / "operator-formats" / name)
     assert max(mva, losses) < 1e-3 and max(loading, voltage) < 1e-6
+
+
+@pytest.mark.parametrize("name", ["IEEE300Bus.raw", "twoTerminalDc.raw", "IEEE_14_bus_rev35.raw"])
+def test_real_files_have_their_own_solved_voltages(real_data, name):
+    grid = read(real_data / "operator-formats" / name)
+    slack = grid.buses.number[grid.generators.bus[grid.generators.output_mw.argmax()]]
+    found, in_file = own_flow(grid, slack, reactive_limits=True).magnitude[0], abs(grid.ac.solved)
+    assert found == approx(in_file[np.isin(grid.ac.buses.number, grid.buses.number)], abs=0.006)
 
 
 def small_xiidm():
@@ -187,4 +200,4 @@ def test_mvar_do_not_follow_the_held_power_that_snapshots_count_as_load(tmp_path
     )
     assert (own.buses.mvar_per_mw[1], common.buses.mvar_per_mw[1]) == (approx(0.2), 0)
     assert common.buses.fixed_mvar - own.buses.fixed_mvar == approx([0, 180, 0])
-    assert any("own voltage set points, Mvar, shunts and ratios are not read" in note for note in common.notes)
+    assert any("own voltage set points, Mvar, shunts and ratios are not used" in note for note in common.notes)

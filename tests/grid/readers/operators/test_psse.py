@@ -45,7 +45,10 @@ def test_version_34_gives_the_grid_of_33_and_35(raw):
     for grid in grids:
         assert_same_grid(replace(grid, branches=replace(grid.branches, name=grids[0].branches.name)), grids[0])
     assert (grids[1].generators.min_mw[0], grids[1].generators.max_mw[0]) == (20, 400)
-    assert (grids[1].branches.rating_mw[3].tolist(), len(grids[1].taps[0].angle_deg)) == ([240, 250, 260], 7)
+    assert (grids[1].branches.rating_mw[3].tolist(), grids[1].branches.pst_range_deg[3]) == (
+        [240, 250, 260],
+        approx([-20, 40]),
+    )
 
 
 def test_blanks_double_quotes_and_comments_change_nothing(raw, read_text):
@@ -100,12 +103,22 @@ def test_rates_b_and_c_fall_back_on_a_and_a_on_them(raw):
         raw(options={"limit_set": "WINTER"})
 
 
-@pytest.mark.parametrize("control", [3, -3, 5, -5])
-def test_a_pst_has_its_taps_from_1(raw, control):
-    grid = raw(transformer=[pst(control=control, angle=-1)])
-    (taps,) = grid.taps
-    assert (taps.branch_number, taps.first_tap, taps.angle_deg) == (4, 1, approx([-29, -19, -9, 1, 11, 21, 31]))
-    assert grid.branches.pst_range_deg[3] == approx([-29, 31])
+@pytest.mark.parametrize(("control", "taps"), [(3, 2), (-3, 0), (5, 33), (-5, 7)])
+def test_a_pst_turns_freely_within_its_range_whatever_ntp_says(raw, control, taps):
+    grid = raw(transformer=[pst(control=control, angle=-1, taps=taps)])
+    assert (grid.taps, grid.branches.pst_range_deg[3]) == ((), approx([-29, 31]))
+    assert noted(grid, "turn freely")
+
+
+@pytest.mark.parametrize(("mode", "is_wind"), [(0, False), (1, True), (2, True), (3, True), (4, False)])
+def test_wmod_marks_wind(raw, mode, is_wind):
+    grid = raw(generator=[generator(1, 300), f"{generator(2, 0)},0,1,0,1,0,1,{mode},1"])
+    assert (grid.generators.renewable.tolist(), noted(grid, "count as wind")) == ([False, is_wind], is_wind)
+
+
+@pytest.mark.parametrize("status", [0, 1])
+def test_a_shunt_of_zero_changes_nothing(raw, status):
+    assert_same_grid(raw(shunt=[f"3,'1',{status},0,0"]), raw())
 
 
 @pytest.mark.parametrize(

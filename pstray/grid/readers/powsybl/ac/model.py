@@ -8,7 +8,7 @@ import numpy as np
 
 from pstray.arrays import Bools, Complexes, Floats, Ints
 from pstray.errors import InputError, listing
-from pstray.grid.ac_model import AcBranches, AcBuses, AcModel, reactive_loads
+from pstray.grid.ac_model import AcBranches, AcBuses, AcModel, phasors, reactive_loads
 from pstray.grid.network import Buses, Grid
 from pstray.grid.readers.assembly import COMMON_BASE_MVA
 from pstray.grid.readers.frames import flags, numbers
@@ -26,7 +26,16 @@ def with_ac_model(grid: Grid, all_buses: Buses, model: Imported, rows: BranchRow
         _note_regulation(model, {rows.key[number - 1] for number in grid.branches.number}, studied)
     if supplement.ac_faults:
         return replace(grid, lacks_for_ac=supplement.ac_faults[0])
-    return replace(grid, ac=AcModel(buses, branches, tuple(supplement.ac_notes)))
+    varying = tuple(int(number) for number in branches.number if rows.key[number - 1] in supplement.varying_psts)
+    return replace(
+        grid, ac=AcModel(buses, branches, tuple(supplement.ac_notes), varying, _solved(model, buses.base_kv))
+    )
+
+
+def _solved(model: Imported, base_kv: Floats) -> Complexes:
+    table, voltages = model.table("buses"), np.full(len(base_kv), np.nan, dtype=complex)
+    voltages[: len(table)] = phasors(numbers(table, "v_mag") / base_kv[: len(table)], numbers(table, "v_angle"))
+    return voltages
 
 
 def _buses(source: str, all_buses: Buses, studied: Bools, model: Imported, rows: BranchRows) -> AcBuses:
@@ -113,8 +122,3 @@ def _note_regulation(model: Imported, branches: set[str], studied: Bools) -> Non
     regulating = flags(shunts, "voltage_regulation_on", False) & np.isin(model.bus(shunts), np.flatnonzero(studied))
     text = warning("These shunts regulate a voltage in the file, but keep their step here")
     model.supplement.note_ac(text, compress(names_of(shunts), regulating))
-    steps = model.table("phase_tap_changer_steps")
-    if len(steps):
-        varying = (steps.groupby(["id", "side"])[["rho", "r", "x", "g", "b"]].nunique() > 1).any(axis=1)
-        text = "These PSTs keep the impedance and ratio of the present tap at every angle"
-        note(text, (key for key, _ in varying.index[varying]))

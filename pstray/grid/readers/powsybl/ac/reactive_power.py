@@ -46,8 +46,9 @@ class ReactivePower:
         """(N,) as `AcBuses.shunt`."""
         shunts = self.model.table("shunt_compensators")
         bus, squared = self.model.bus(shunts), self.model.kilovolts(shunts) ** 2
-        drawn_mw, fed_mvar = (self._summed(shunts, bus, numbers(shunts, part, 0) * squared) for part in "gb")
-        return np.asarray(drawn_mw + 1j * fed_mvar)
+        drawn_mw, fed_mvar = (numbers(shunts, part, 0) * squared for part in "gb")
+        drawn_mvar = self._drawn_mvar(shunts, -fed_mvar)
+        return np.asarray(self._summed(shunts, bus, drawn_mw) - 1j * self._summed(shunts, bus, drawn_mvar))
 
     def of_held_loads(self) -> Floats:
         """(N,) Mvar drawn by open boundaries, LCC converters, fictitious loads and the devices that pypowsybl lacks."""
@@ -64,8 +65,9 @@ class ReactivePower:
         for sources in (self._generators(), *self._other_sources()):
             target_pu = self._targets_pu(sources)
             holding = ~np.isnan(target_pu)
+            mvar = -self._drawn_mvar(sources.table, -sources.fed_mvar)
             # One that is meant to hold a voltage need not have Mvar to fall back on.
-            mvar = np.where(sources.regulating, np.nan_to_num(sources.fed_mvar), sources.fed_mvar)
+            mvar = np.where(sources.regulating, np.nan_to_num(mvar), mvar)
             fed += self._summed(sources.table, sources.bus, np.where(holding, 0.0, mvar))
             holders.append((sources.bus[holding], target_pu[holding], sources.mvar_range[holding]))
         # Reversed, because in pypowsybl the first target at a bus counts.
@@ -88,14 +90,14 @@ class ReactivePower:
         bus, mvar = self.model.bus(converters), abs(power_mw * np.tan(np.arccos(numbers(converters, "power_factor"))))
         text = "These LCC converters draw the Mvar of the file's set point, whatever their flow"
         self._note(text, converters, self._in_grid(bus) & (power_mw != 0))
-        return self._summed(converters, bus, np.where(power_mw != 0, mvar, 0.0))
+        return self._summed(converters, bus, np.where(power_mw != 0, self._drawn_mvar(converters, mvar), 0.0))
 
     def _generators(self) -> _Sources:
         table = self.model.table("generators")
         sources = _with_capability(table, self.model.bus(table))
         curved = self._in_grid(sources.bus) & sources.regulating & (table["reactive_limits_kind"].to_numpy() == "CURVE")
         self._note("The limits of Mvar are those at the file's MW, though they follow a curve", table, curved)
-        return sources._replace(fed_mvar=-self._drawn_mvar(table, -sources.fed_mvar))
+        return sources
 
     def _other_sources(self) -> list[_Sources]:
         """Those of the kinds that the file has."""

@@ -11,6 +11,7 @@ from pstray.grid.readers.powsybl.files import plain_xml
 from pstray.grid.readers.powsybl.importer import ImportFailed, archived, imported, refusal
 from pstray.grid.readers.powsybl.model import Imported
 from pstray.grid.readers.powsybl.supplement import AT_BOUNDARY, SIDES, End, Supplement
+from pstray.notes import warning
 
 _BRANCHES = ("ACLineSegment", "SeriesCompensator", "EquivalentBranch", "PowerTransformer")
 _SWITCHES = ("Switch", "Breaker", "Disconnector", "LoadBreakSwitch", "Jumper", "Fuse", "DisconnectingCircuitBreaker")
@@ -18,7 +19,13 @@ _CONVERTERS = ("VsConverter", "CsConverter")
 _EQUIVALENTS = ("EquivalentInjection", "ExternalNetworkInjection")
 _LOADS = ("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply", "EnergySource", "AsynchronousMachine")
 _INJECTIONS = (*_LOADS, *_EQUIVALENTS, "SynchronousMachine", "PowerElectronicsConnection")
+_SHUNTS = ("LinearShuntCompensator", "NonlinearShuntCompensator", "EquivalentShunt", "StaticVarCompensator")
 _REACTIVE_SET_POINTS = tuple(name.replace(".p", ".q").replace(".activePower", ".reactivePower") for name in SET_POINTS)
+_BY_VOLTAGE = [
+    f"LoadResponseCharacteristic.{power}{part}"
+    for power in "pq"
+    for part in ("ConstantCurrent", "ConstantImpedance", "VoltageExponent")
+]
 _PSTS = tuple(f"PhaseTapChanger{kind}" for kind in ("Linear", "Symmetrical", "Asymmetrical", "Tabular"))
 _Held = list[tuple[CimObject, str]]  # the devices that pypowsybl lacks, with their buses
 
@@ -38,6 +45,7 @@ def cgmes_model(files: list[tuple[Path, bytes]], source: str) -> Imported:
     held = _account_for_equipment(profiles, network, ends, supplement)
     with supplement.for_ac(source):
         _read_reactive_set_points(profiles, network, held, supplement)
+        _note_for_ac(profiles, network, supplement)
     _note_shorted_branches(profiles, network, supplement)
     _note_psts(profiles, network, supplement)
     _note_generators(profiles, network, supplement)
@@ -66,6 +74,35 @@ def _read_reactive_set_points(profiles: Profiles, network: Any, held: _Held, sup
         if not isnan(drawn := profiles[key].number(*_REACTIVE_SET_POINTS)):
             supplement.drawn_mvar[key] = drawn
     supplement.held_mvar = [(bus, found.number(*_REACTIVE_SET_POINTS)) for found, bus in held]
+    for key, regulating in network.get_static_var_compensators(attributes=["regulating"])["regulating"].items():
+        if not regulating and not isnan(drawn := profiles[key].number("StaticVarCompensator.q")):
+            supplement.drawn_mvar[key] = drawn
+
+
+def _note_for_ac(profiles: Profiles, network: Any, supplement: Supplement) -> None:
+    taps, sections = (
+        network.get_ratio_tap_changers(attributes=["tap"]),
+        network.get_shunt_compensators(attributes=["section_count"]),
+    )
+    read, given = set(taps["tap"].items()) | set(sections["section_count"].items()), []
+    for changer in profiles.of_kind("RatioTapChanger"):
+        end = profiles.linked(changer, "RatioTapChanger.TransformerEnd")
+        given.append((profiles.linked(end, "PowerTransformerEnd.PowerTransformer"), changer.number("TapChanger.step")))
+    given += [(shunt, shunt.number("ShuntCompensator.sections")) for shunt in profiles.of_kind(*_SHUNTS)]
+    known = {key for key, _ in read}
+    missed = (
+        found for found, step in given if found.key in known and not isnan(step) and (found.key, step) not in read
+    )
+    supplement.note_ac(warning("The step is not the SSH profile's, which is incomplete or no whole step"), missed)
+    unset = (
+        found
+        for found in filter(_in_service, profiles.of_kind("CsConverter"))
+        if not abs(found.number("ACDCConverter.q")) > 0
+    )
+    supplement.note_ac(warning("The Mvar are a guess, as the SSH profile gives none"), unset)
+    responses = ((load, profiles.linked(load, "EnergyConsumer.LoadResponse")) for load in profiles.of_kind(*_LOADS))
+    varying = (load for load, own in responses if any(abs(own.number(name)) > 0 for name in _BY_VOLTAGE))
+    supplement.note_ac("Loads that follow the voltage draw their set points at any", varying)
 
 
 def _in_service(found: CimObject) -> bool:
@@ -74,7 +111,7 @@ def _in_service(found: CimObject) -> bool:
 
 def _switch_off(profiles: Profiles, network: Any, supplement: Supplement) -> None:
     """CGMES 3 can take equipment out of service while its terminals stay connected."""
-    for found in profiles.of_kind(*_BRANCHES, *_SWITCHES, *_CONVERTERS, *_INJECTIONS):
+    for found in profiles.of_kind(*_BRANCHES, *_SWITCHES, *_CONVERTERS, *_INJECTIONS, *_SHUNTS):
         if not _in_service(found):
             supplement.switch_off(found.key)
     if switches := [key for key in network.get_switches().index if not _in_service(profiles[key])]:
@@ -96,7 +133,7 @@ def _account_for_equipment(profiles: Profiles, network: Any, ends: dict[str, End
     switches = [
         found for found in live(*_SWITCHES) if not _is_open(found) and len(set(map(_node, terminals[found.key]))) > 1
     ]
-    left_out = [found for found in (*live(*_BRANCHES, *_CONVERTERS), *switches) if found.key not in read]
+    left_out = [found for found in (*live(*_BRANCHES, *_CONVERTERS, *_SHUNTS), *switches) if found.key not in read]
     bus_of_node = _buses_of_nodes(profiles, network, ends)
     held, unset = [], []
     for found in live(*_INJECTIONS):

@@ -23,7 +23,7 @@ def require_buses(case: Case) -> None:
 
 def find_fault(case: Case) -> None:
     """Raises for the first record that explains why pypowsybl has failed."""
-    for section in ("bus", *BUS_FIELDS, "area", "facts", "swshunt"):
+    for section in ("bus", *BUS_FIELDS, "area", "facts"):
         for record in case.sections[section]:
             for name in record.values:
                 if _WHOLE.fullmatch(name):

@@ -7,6 +7,7 @@ from pstray.grid.readers.powsybl.supplement import Supplement
 from pstray.notes import warning
 
 _Draws = list[tuple[int, float]]  # bus numbers and MW
+_WIND_MODES = (1, 2, 3)
 _HOLDS_FLOW, _LAST_AS_BRANCH = 1, 3  # modes of a series FACTS device
 
 
@@ -18,6 +19,12 @@ def net_distributed_generation(case: Case, network: Any, supplement: Supplement)
         network.update_loads(id=keys, p0=gross - [load.number("dgenp") for load in loads])
     running = (load for load in loads if load.whole("stat", 1) == 1)
     supplement.note("Distributed generation is taken off its load, and is not redispatched", running)
+
+
+def mark_wind(case: Case, supplement: Supplement) -> None:
+    machines = [machine for machine in case.sections["generator"] if machine.whole("wmod") in _WIND_MODES]
+    supplement.wind = {machine.key for machine in machines}
+    supplement.note("By their WMOD, these machines count as wind", machines)
 
 
 def hold_devices(case: Case, network: Any, supplement: Supplement) -> None:

@@ -10,7 +10,7 @@ from pstray.grid.readers.powsybl.psse.layouts import SECTIONS, TEXT_FIELDS, Layo
 from pstray.grid.readers.powsybl.psse.records import BUS_FIELDS, Record, case_of
 
 _HEADER = [["ic", "sbase", "rev", "xfrrat", "nxfrat", "basfrq"]]
-_HANDED_ON = ("bus", "area", "facts", "swshunt", *BUS_FIELDS)
+_HANDED_ON = ("bus", "area", "facts", *BUS_FIELDS)
 _QUOTED = r"""'(.*?)'(?=[\s,/]|$)|"(.*?)"(?=[\s,/]|$)"""
 # Commas or blanks part the fields, and a slash starts a comment. Among commas, a name may lack its quotes.
 _AMONG_BLANKS = re.compile(rf"(?!/|$)(?:{_QUOTED}|([^\s,/]*))\s*,?\s*")

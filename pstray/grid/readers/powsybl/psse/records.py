@@ -2,23 +2,27 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import isfinite
 from typing import Any
 
 from pstray.errors import InputError
 from pstray.grid.readers.powsybl.psse.layouts import SECTIONS, VERSIONS
 
+LOAD_BUS, SWING_BUS, ISOLATED = 1, 3, 4  # values of IDE
 BUS_FIELDS = {
     "load": ("ibus",),
     "fixshunt": ("ibus",),
+    "swshunt": ("ibus",),
     "generator": ("ibus",),
     "acline": ("ibus", "jbus"),
     "transformer": ("ibus", "jbus", "kbus"),
     "twotermdc": ("ipr", "ipi"),
     "vscdc": ("ibus1", "ibus2"),
 }
-ID_FIELDS = {"load": "loadid", "fixshunt": "shntid", "generator": "machid", "acline": "ckt", "transformer": "ckt"}
-_PREFIXES = {"load": "L", "fixshunt": "SH", "generator": "G", "acline": "L", "transformer": "T"}
+ID_FIELDS = {"load": "loadid", "generator": "machid", "acline": "ckt", "transformer": "ckt"}
+ID_FIELDS |= dict.fromkeys(("fixshunt", "swshunt"), "shntid")
+_PREFIXES = {"load": "L", "fixshunt": "SH", "swshunt": "SwSH", "generator": "G", "acline": "L", "transformer": "T"}
 _DC_PREFIXES = {"twotermdc": "TwoTerminalDc", "vscdc": "VscDcTransmissionLine"}
 
 
@@ -89,6 +93,10 @@ class Case:
     base_mva: float
     header: Record
     sections: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
+
+    @cached_property
+    def bus_types(self) -> dict[int, int]:
+        return {bus.whole("ibus"): bus.whole("ide", LOAD_BUS) for bus in self.sections["bus"]}
 
 
 def case_of(header: Record) -> Case:

@@ -9,6 +9,7 @@ from pstray.grid.readers.powsybl.psse.records import Case, Record
 from pstray.grid.readers.powsybl.supplement import Supplement, TapTable
 
 _PHASE_CONTROLS = (3, 5)  # symmetric and asymmetric. A negative COD only keeps PSS/E's own solver from moving the tap
+_ASYMMETRIC = 5
 _IN_KILOVOLTS, _OF_WINDING_VOLTAGE = 2, 3  # values of CW
 
 
@@ -24,18 +25,21 @@ def fill_defaults(case: Case) -> None:
 
 
 def read_taps(case: Case, supplement: Supplement) -> None:
-    """NTP taps from RMI to RMA. pypowsybl knows only COD = 3, and slips the present angle in as one more tap."""
-    supplement.taps = {}
+    """Any angle from RMI to RMA. pypowsybl knows only COD = 3, and takes taps from NTP, which is for ratios alone."""
+    supplement.taps, psts = {}, []
     for transformer in case.sections["transformer"]:
         for side in transformer.sides:
             least, most = transformer.number(f"rmi{side}", 0.9), transformer.number(f"rma{side}", 1.1)
-            count = transformer.whole(f"ntp{side}", 33)
-            if abs(transformer.whole(f"cod{side}")) not in _PHASE_CONTROLS or count < 2 or least == most:
+            if (control := abs(transformer.whole(f"cod{side}"))) not in _PHASE_CONTROLS or least == most:
                 continue
             if least > most:
                 raise transformer.error(f"RMI{side} is above RMA{side}")
             end = transformer.key, side if transformer.whole("kbus") else ""
-            supplement.taps[end] = TapTable(1, np.linspace(least, most, count))
+            supplement.taps[end] = TapTable(None, np.array([least, most]))
+            psts.append(transformer)
+            if control == _ASYMMETRIC:
+                supplement.varying_psts.add(transformer.key)
+    supplement.note("PSS/E gives a PST no taps, so these turn freely unless tap_step_deg is set", dict.fromkeys(psts))
 
 
 def correct_impedances(case: Case, network: Any, supplement: Supplement) -> None:
@@ -62,6 +66,8 @@ def correct_impedances(case: Case, network: Any, supplement: Supplement) -> None
                 ohms = factor * complex(two.at[key, "r"], two.at[key, "x"])
                 network.update_2_windings_transformers(id=key, r=ohms.real, x=ohms.imag)
             corrected.append(transformer)
+            if abs(transformer.whole(f"cod{side}")) in _PHASE_CONTROLS and any(f != factor for _, f in tables[number]):
+                supplement.varying_psts.add(key)
     supplement.note("The impedance is corrected for the present tap, and kept at every other", dict.fromkeys(corrected))
     supplement.warn("The impedance is not corrected, as the table is missing or ZCOD is 1", dict.fromkeys(unused))
 
