@@ -11,6 +11,7 @@ from pstray.grid.security import Security
 from pstray.grid.sites import Sites
 from pstray.grid.units import Units
 from pstray.problem.tolerances import DUST_MW
+from pstray.scenarios.set_points import TakenUp
 from pstray.uncertainty.sets import Inequalities
 
 
@@ -41,6 +42,8 @@ class Case:
     redispatch: Redispatch = Redispatch()
     weights: Floats | None = None  # (S,) the hours that each stands for; None for one each
     cost_scale: float = 0.0  # see the function of that name; folders of format 1 lack it
+    taken_up: TakenUp | None = None  # of snapshots
+    solved_grid: Grid | None = None  # the file's own, if it has voltages that an AC flow can be held against
 
     @cached_property
     def covered(self) -> Floats:

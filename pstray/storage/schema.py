@@ -18,6 +18,7 @@ from pstray.problem.case import Case, Redispatch
 from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.lines import Lines
 from pstray.problem.policy import Policy
+from pstray.scenarios.set_points import TakenUp
 from pstray.uncertainty.sets import Inequalities
 from pstray.verification.scenarios import ScenarioChecks
 
@@ -61,11 +62,12 @@ SHAPES = (
         "Case",
         Case,
         "grid units sites security set_name definition scenarios in_set held_out time notes "
-        "redispatch weights cost_scale",
+        "redispatch weights cost_scale taken_up solved_grid",
     ),
+    _shape("TakenUp", TakenUp, "marks mw"),
     _shape("Redispatch", Redispatch, "surcharge by_volume steers_links"),
     _shape("Grid", Grid, "name base_mva buses branches generators notes series links loads ac lacks_for_ac"),
-    _shape("AcModel", AcModel, "buses branches notes"),
+    _shape("AcModel", AcModel, "buses branches notes varying_psts solved"),
     _shape("AcBuses", AcBuses, "number base_kv shunt mvar_per_mw fixed_mvar held_pu mvar_range voltage_range_pu"),
     _shape("AcBranches", AcBranches, "number impedance ratio end_shunts rates_current end_ratings"),
     _shape("Loads", Loads, "name bus in_service demand_mw"),

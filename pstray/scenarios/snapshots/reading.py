@@ -16,7 +16,7 @@ from pstray.grid.readers.link_ranges import UnknownLink
 from pstray.scenarios.checks import ROUND_OFF_MW
 from pstray.scenarios.memory import require_memory
 from pstray.scenarios.selection import first_hours_notes
-from pstray.scenarios.snapshots.ac import ac_model_for_all_hours
+from pstray.scenarios.snapshots.ac import ac_model_for_all_hours, drawn_mvar
 from pstray.scenarios.snapshots.balance import Balance, balance_notes, balanced
 from pstray.scenarios.snapshots.file_notes import FileNotes
 from pstray.scenarios.snapshots.files import snapshot_paths
@@ -36,6 +36,7 @@ class Snapshots:
     drawn_mw: Floats  # (S, N) demand, and whatever is held otherwise than in `grid`
     held_differs: Bools  # (N,) where the latter is so
     notes: tuple[str, ...]
+    taken_up_mw: Floats  # (S, N) the part of `drawn_mw` that stands for losses
 
     @property
     def grid_of_units(self) -> Grid:
@@ -51,6 +52,8 @@ class _Hour:
     figures: Floats  # (4, generators in service) output, Pmin, Pmax and cost
     balance: Balance
     held_mw: Floats  # (N,) beyond the grid's fixed load
+    taken_up_mw: Floats  # (N,)
+    own_mvar: Floats  # (N,) nan where unknown
 
 
 def read_snapshots(
@@ -65,7 +68,7 @@ def read_snapshots(
     """Where a PST or a link is steered, the files may differ in its setting."""
     found = snapshot_paths(pattern)
     paths = dict(list(found.items())[:hours])
-    require_memory(len(paths), 4 * grid.n_buses + 8 * len(grid.generators.number))
+    require_memory(len(paths), 8 * grid.n_buses + 8 * len(grid.generators.number))
     network = CommonNetwork(grid, np.isin(grid.branches.number, steered_psts), steered_links)
     read, file_notes, other_networks = [], FileNotes(grid), {}
     for label, path in paths.items():
@@ -75,7 +78,7 @@ def read_snapshots(
             if other_topology == "refuse":
                 raise differences[0].refusal(grid, hour)
             other_networks[hour.name] = differences
-            hour = on_network_of(replace(grid, generators=network.grid.generators), hour, steered_links)
+            hour = on_network_of(replace(grid, generators=network.grid.generators, ac=None), hour, steered_links)
         read.append(_added(network, matched(grid, hour)))
     notes = [
         *first_hours_notes(len(paths), len(found), tuple(paths)),
@@ -129,7 +132,10 @@ def _added(network: CommonNetwork, match: Match) -> _Hour:
     network.add(match, fed - balance.demand_mw)
     figures = np.stack([generators.output_mw, generators.min_mw, generators.max_mw, generators.cost])[:, running]
     held = fixed - network.grid.buses.fixed_load_mw
-    return _Hour(numbers[running], figures, balance, held * (abs(held) > 1e-10))
+    # A larger imbalance is no loss, and the loads stay as they were changed to fit.
+    taken_up = (balance.demand_mw - hour.buses.demand_mw[match.buses]) * (not balance.beyond_losses)
+    own_mvar = drawn_mvar(hour, hour.buses.demand_mw)[match.buses]
+    return _Hour(numbers[running], figures, balance, held * (abs(held) > 1e-10), taken_up, own_mvar)
 
 
 def _stacked(grid: Grid, hours: list[_Hour], time: tuple[str, ...], honour_pmin: bool, notes: list[str]) -> Snapshots:
@@ -172,8 +178,10 @@ def _stacked(grid: Grid, hours: list[_Hour], time: tuple[str, ...], honour_pmin:
         )
     not_only_load = held.copy()
     not_only_load[own.bus[(output > given).any(axis=0)]] = True
-    grid = replace(grid, generators=generators, ac=ac_model_for_all_hours(grid, not_only_load))
-    return Snapshots(grid, time, output, available, drawn, held, tuple(notes))
+    taken_up = np.array([hour.taken_up_mw for hour in hours])
+    ac = ac_model_for_all_hours(grid, not_only_load, drawn - taken_up, np.array([hour.own_mvar for hour in hours]))
+    grid = replace(grid, generators=generators, ac=ac)
+    return Snapshots(grid, time, output, available, drawn, held, tuple(notes), taken_up)
 
 
 def _generator_notes(generators: Generators, cases: dict[str, Bools | np.bool_]) -> list[str]:

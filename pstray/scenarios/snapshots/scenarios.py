@@ -8,7 +8,7 @@ from pstray.grid.options import GridOptions
 from pstray.grid.units import Units, with_availability
 from pstray.scenarios.checks import Availability, settle
 from pstray.scenarios.options import ScenarioOptions
-from pstray.scenarios.set_points import Scenarios
+from pstray.scenarios.set_points import Scenarios, TakenUp
 from pstray.scenarios.snapshots.reading import Snapshots, read_snapshots
 
 
@@ -20,7 +20,8 @@ def scenarios_from_snapshots(snapshots: Snapshots, units: Units, tolerance_mw: f
     varying = np.flatnonzero((most < most.max(axis=0)).any(axis=0))
     units, available = with_availability(units, varying.tolist()), Availability(varying, most[:, varying])
     notes = settle(snapshots.grid, units, set_points, tolerance_mw, lambda hour: snapshots.time[hour], available)
-    return Scenarios(units, set_points, snapshots.time, (*snapshots.notes, *notes), available.of_limited(units))
+    notes, taken_up = [*snapshots.notes, *notes], TakenUp.of(set_points, snapshots.taken_up_mw)
+    return Scenarios(units, set_points, snapshots.time, tuple(notes), available.of_limited(units), taken_up=taken_up)
 
 
 def snapshots_on(grid: Grid, grid_options: GridOptions, options: ScenarioOptions) -> Snapshots:

@@ -121,10 +121,12 @@ class Orders:
         link_flows = links.flow_mw + wiring.link_changes(orders)[0] if len(links.number) else None
         if self._ac_flow is None:
             return matpower_text(grid, generation, demand, shift, name, link_flows)
-        flows = self._ac_flow.solve(dispatch_of(wiring, orders, self._states[[scenario]]))
+        dispatch = dispatch_of(wiring, orders, self._states[[scenario]])
+        flows = self._ac_flow.solve(dispatch)
         if not flows.converged[0]:
             raise InputError(f"The AC flow of scenario {scenario} does not converge. Choose another with --hour.")
-        return ac_case_text(flows, generation, demand, shift, name, link_flows)
+        generation -= dispatch.share_given_back[0] * generation.clip(min=0)
+        return ac_case_text(flows, generation, dispatch.demand_mw[0], shift, name, link_flows)
 
 
 def _in_dc(case: Case, claim: Claim, states: Floats) -> _Checked:

@@ -14,6 +14,7 @@ from pstray.storage.parquet import write_table
 from pstray.storage.results import read_table
 from pstray.storage.store import Store
 from pstray.study.commands.run import require_solvable, unlike
+from pstray.study.running.ac_case import ac_notes
 from pstray.study.running.inputs import LastRead, on_study_set, read_case
 from pstray.study.running.plan import Planner, Point, Supplied, jobs
 from pstray.study.running.publishing import distinct_lines, lines_table
@@ -71,6 +72,7 @@ def _check_problem(points: list[Point], supplied: Supplied, last: LastRead) -> C
     largest = max((point.settings for point in points), key=lambda settings: policy_bytes(case, settings))
     if largest.uncertainty.set == "polytope":
         case = on_study_set(case, largest).case
+    in_ac = [note for point in points if point.settings.ac for note in ac_notes(case, point.settings.ac)]
     return Check(
         grid=case.grid.name,
         buses=case.grid.n_buses,
@@ -86,7 +88,7 @@ def _check_problem(points: list[Point], supplied: Supplied, last: LastRead) -> C
         screen_memory_gb=hourly_bytes(case) / 2**30,
         machine_memory_gb=machine_bytes() / 2**30,
         suggestions=suggestions(case, largest),
-        notes=[*case.notes, *_declared(case), *(note for point in points for note in point.settings.unused())],
+        notes=[*case.notes, *_declared(case), *in_ac, *(note for point in points for note in point.settings.unused())],
         lines=lines_table(case, line_flows(case), points[0].inputs_id),
     )
 

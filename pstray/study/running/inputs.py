@@ -101,7 +101,7 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
     last = last or LastRead()
     # Snapshots are held against the file's own grid, so the study's changes to it come last.
     as_in_file = settings.grid.model_copy(update={"branches": {}})
-    grid = supplied.grid or last.grid(as_in_file)
+    grid = files_own = supplied.grid or last.grid(as_in_file)
     if settings.redispatch.hvdc == "steered":
         grid = last.ready_to_steer(grid, supplied.scenarios is not None or bool(settings.scenarios.file))
     snapshots = None
@@ -141,9 +141,18 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
         redispatch=rules,
         weights=scenarios.weights,
         cost_scale=cost_scale(scenarios.units, rules, states, security.overload_price),
+        taken_up=scenarios.taken_up if grid.ac else None,
+        solved_grid=_if_solved(files_own),
     )
     _require_weight(case, "uncertainty.holdout" if held_out.any() else "scenarios.weights")
     return replace(case, notes=(*_weighed_notes(case, scenarios.notes_on_ties), *_redispatch_notes(case, settings)))
+
+
+def _if_solved(grid: Grid) -> Grid | None:
+    """Most files are flat, and need not be kept."""
+    if grid.ac is None or grid.ac.solved is None or not np.nan_to_num(grid.ac.solved.imag).any():
+        return None
+    return replace(grid, series=None, held_generators=None)
 
 
 def _network(in_file: Grid, settings: Settings) -> tuple[Grid, Sites, Security]:
