@@ -121,7 +121,7 @@ class AcFlow:
         dc_angles, dc_flows = (np.ascontiguousarray(part.T) for part in in_dc)
         buses, count = self.model.buses, len(dc_angles)
         # In DC, what a shunt draws is a fixed load. Here it follows the voltage.
-        active = dispatch.injections_mw - (self.grid.buses.fixed_load_mw - buses.shunt.real)
+        active = dispatch.ac_injections_mw - (self.grid.buses.fixed_load_mw - buses.shunt.real)
         reactive = -dispatch.demand_mw * buses.mvar_per_mw - buses.fixed_mvar
         # Where nothing generates, the losses fall to the buses that hold a voltage.
         is_held, generates = ~np.isnan(buses.held_pu), dispatch.generation_mw.any(axis=1, keepdims=True)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pstray.ac.cautions import model_notes
 from pstray.ac.hours import AcHours, Failure
-from pstray.ac.model import ac_model_of
 from pstray.ac.options import AcOptions
 from pstray.ac.outages import MOST_RUN_IN_FULL
 from pstray.ac.savings import SameHours, cost_after_losses
@@ -41,7 +41,7 @@ _SCREEN_IS_BLIND = warning(
 
 
 def ac_notes(case: Case, options: AcOptions) -> list[str]:
-    notes = [options.conventions, *ac_model_of(case.grid).notes]
+    notes = [options.conventions, *model_notes(case, options)]
     if len(case.security.outages) > MOST_RUN_IN_FULL:
         notes.append(
             "In AC, every outage is screened by one Newton step from the intact flow, with MW, Mvar and voltages. An "
