@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+LATEST ?= .venv-latest
 JOBS ?= 2
 COMMA = ,
 INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt $(PIP_FLAGS)
@@ -8,7 +9,7 @@ INSTALL = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
 TEST_SETTINGS = OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
 	MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TOP_PAD_=67108864 GLIBC_TUNABLES=glibc.malloc.hugetlb=1
 
-.PHONY: demo install test test-thorough test-pandapower mutate lint wheel benchmark compare
+.PHONY: demo install test test-thorough test-pandapower test-latest mutate lint wheel benchmark compare
 
 demo: install
 	$(VENV)/bin/pstray run secure-179
@@ -28,6 +29,13 @@ test-thorough: $(VENV)/has-test
 test-pandapower:
 	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test,pandapower
 	$(TEST_SETTINGS) .venv-pandapower/bin/python -m pytest tests/grid/readers tests/test_docs.py -k pandapower
+
+# With the newest versions that pyproject.toml allows, as a user's pip would choose them.
+test-latest:
+	rm -rf $(LATEST)
+	$(PYTHON) -m venv $(LATEST)
+	$(LATEST)/bin/python -m pip install --quiet $(PIP_FLAGS) --editable ".[test,pypsa,powsybl]"
+	$(TEST_SETTINGS) $(LATEST)/bin/python -m pytest --numprocesses 2 --dist loadgroup
 
 # Wrong edits that no test catches. ONLY takes parts of mutation/parts.toml, or files of theirs.
 mutate: $(VENV)/has-test $(VENV)/has-mutate

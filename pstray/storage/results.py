@@ -36,7 +36,10 @@ _CORRECTED = {
         "wind or solar was left idle, CO2 or curtailment is stated, PSTs have taps or are the file's own, an hour has "
         "no safe orders, a hold-out has weights, or the grid is from PSS/E, UCTE, CGMES, XIIDM or pandapower"
     ),
-    4: "rivals are ranked by the worst hour, PSTs make curative moves, or the study has a section [ac]",
+    4: (
+        "rivals are ranked by the worst hour, PSTs make curative moves, the study has a section [ac], or the grid is "
+        "from PSS/E, UCTE or CGMES"
+    ),
 }
 
 

@@ -18,7 +18,7 @@ from pstray.study.running.ac_case import ac_notes
 from pstray.study.running.inputs import LastRead, on_study_set, read_case
 from pstray.study.running.plan import Planner, Point, Supplied, jobs
 from pstray.study.running.publishing import distinct_lines, lines_table
-from pstray.study.running.sizing import hourly_bytes, policy_bytes, suggestions
+from pstray.study.running.sizing import hourly_bytes, long_in_ac, policy_bytes, suggestions
 from pstray.study.settings.loading import Study
 
 
@@ -73,6 +73,7 @@ def _check_problem(points: list[Point], supplied: Supplied, last: LastRead) -> C
     if largest.uncertainty.set == "polytope":
         case = on_study_set(case, largest).case
     in_ac = [note for point in points if point.settings.ac for note in ac_notes(case, point.settings.ac)]
+    in_ac += [note for point in points for note in long_in_ac(case, point.settings)]
     return Check(
         grid=case.grid.name,
         buses=case.grid.n_buses,
