@@ -121,9 +121,28 @@ class CurativeOptions(Section):
     """How far a PST can move in that time. Default: through its whole range."""
 
 
+class ContingencyOptions(Section):
+    branches: list[int] = Field(default_factory=list)
+    """The branches that this contingency loses, all at once."""
+    generators: list[str] = Field(default_factory=list)
+    """The generators that it loses with them."""
+    links: list[int] = Field(default_factory=list)
+    """The HVDC links that it loses with them."""
+
+
 class SecurityOptions(Section):
     outages: list[int] | Literal["all"] = Field(default_factory=list)
     """Branch numbers, or "all". The grid must survive the loss of any one of them."""
+    double_circuits: bool = False
+    """Also the loss of each pair of those that joins the same two buses."""
+    generator_trips: list[str] | Literal["all"] = Field(default_factory=list)
+    """The generators whose loss it must survive too."""
+    contingencies: dict[str, ContingencyOptions] = Field(default_factory=dict)
+    """Further contingencies, by their names."""
+    splitting: Literal["skip", "drop"] = "skip"
+    """A contingency that splits the grid is skipped. Or the part that it cuts off is lost, and the rest must hold."""
+    monitored: list[int] | Literal["all"] = "all"
+    """The branches whose ratings must hold, and on which new PSTs may stand."""
     outage_rating: Literal["A", "B", "C"] = "A"
     """The rating that holds after an outage."""
     margin: float = Field(default=0.0, ge=0, lt=1)

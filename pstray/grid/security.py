@@ -1,14 +1,19 @@
 """The ratings that must hold, and the outages after which they must."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from pstray.arrays import Floats, Ints
+from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import InputError, listing
+from pstray.grid.contingencies import Contingency, with_cut_off
+from pstray.grid.contingency_list import listed_contingencies
 from pstray.grid.network import Grid
 from pstray.grid.options import SecurityOptions
 from pstray.grid.series_classes import BRIDGE, series_classes
+from pstray.grid.units import Units
 from pstray.notes import warning
 
 
@@ -25,7 +30,8 @@ class Curative:
 class Security:
     normal_mw: Floats  # (L,) inf where there is no limit
     after_outage_mw: Floats  # (L,)
-    outages: Ints  # branch indices, ascending
+    # Contingencies go by a number: that of one branch is the branch's index, and all others count on from L.
+    outages: Ints  # those that are studied, ascending
     skipped_outages: Ints  # those that would split the grid
     margin: float  # the share of each rating that solvers leave free
     overload_price: float | None
@@ -33,6 +39,23 @@ class Security:
     outage_rating: str = "A"
     honours_angle_limits: bool = False
     curative: Curative | None = None
+    contingencies: tuple[Contingency, ...] = ()  # by their numbers. Up to format 3 there are none but single branches
+    pickup: Floats | None = None  # (P,) each unit's weight in making up lost power
+    # (2, L) the ratings, intact and after an outage, of the branches that are not monitored; inf for the others
+    unmonitored_mw: Floats | None = None
+    monitored: Bools | None = None  # (L,) None where all are
+
+    def contingency(self, outage: int) -> Contingency:
+        return self.contingencies[outage]
+
+    @cached_property
+    def studied(self) -> list[Contingency]:
+        return [self.contingencies[outage] for outage in self.outages.tolist()]
+
+    @cached_property
+    def plain_outages(self) -> Ints:
+        """Those of one branch on a loop."""
+        return self.outages[np.array([each.is_plain for each in self.studied], dtype=bool)]
 
     @property
     def straight_after_mw(self) -> Floats:
@@ -42,23 +65,40 @@ class Security:
     def for_changed(self, grid: Grid) -> "Security":
         """The same rules, where branches have other ratings or reactances."""
         normal, after_outage, _ = _ratings(grid, self.outage_rating, self.honours_angle_limits, len(self.outages) > 0)
-        changed = replace(self, normal_mw=normal, after_outage_mw=after_outage)
+        changed = replace(self, normal_mw=normal, after_outage_mw=after_outage)._only_monitored()
         if self.curative is None:
             return changed
         brief, _ = _brief_ratings(grid, changed, self.curative.brief_rating)
         return replace(changed, curative=replace(self.curative, brief_mw=brief))
 
+    def _only_monitored(self) -> "Security":
+        if self.monitored is None:
+            return self
+        ratings = np.array([self.normal_mw, self.after_outage_mw])
+        (normal, after_outage), others = (np.where(own, ratings, np.inf) for own in (self.monitored, ~self.monitored))
+        return replace(self, normal_mw=normal, after_outage_mw=after_outage, unmonitored_mw=others)
 
-def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bool = False) -> Security:
-    if options.outages == "all":
-        listed = np.arange(grid.n_branches)
-    else:
-        listed = np.unique(grid.branch_indices(options.outages, "security.outages"))
-    splits = series_classes(grid).label[listed] == BRIDGE if len(listed) else np.zeros(0, dtype=bool)
+    @property
+    def own_normal_mw(self) -> Floats:
+        """(L,) each branch's rating in the intact grid, whether it is monitored or not."""
+        return self.normal_mw if self.unmonitored_mw is None else np.minimum(self.normal_mw, self.unmonitored_mw[0])
+
+
+def build_security(grid: Grid, units: Units, options: SecurityOptions, honour_angle_limits: bool = False) -> Security:
+    named, list_notes = listed_contingencies(grid, units, options)
+    table, listed = _numbered(grid, named)
+    skipped = np.array([bool(table[each].cut_off) and options.splitting == "skip" for each in listed], dtype=bool)
     normal, after_outage, notes = _ratings(grid, options.outage_rating, honour_angle_limits, len(listed) > 0)
-    if splits.any():
-        skipped = listing(grid.branches.number[listed[splits]], 20)
-        notes.append(f"Outages that split the grid are skipped: branch {skipped}.")
+    pickup, monitored = (
+        np.where((units.sign > 0) & ~units.wind_and_solar, units.max_mw, 0.0),
+        monitored_of(grid, options),
+    )
+    notes += [*list_notes, *_skipped_notes(grid, [table[each] for each in listed[skipped]])]
+    notes += _pickup_notes(grid, units, pickup, [table[each] for each in listed[~skipped]])
+    if not monitored.all():
+        notes.append(
+            f"Only {monitored.sum():,} of the {grid.n_branches:,} branches are monitored. The others may overload."
+        )
     if np.isinf(normal).all():
         notes.append(warning("No branch has a rating, so nothing can overload."))
     if options.margin:
@@ -69,14 +109,17 @@ def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bo
     security = Security(
         normal_mw=normal,
         after_outage_mw=after_outage,
-        outages=listed[~splits],
-        skipped_outages=listed[splits],
+        outages=listed[~skipped],
+        skipped_outages=listed[skipped],
         margin=options.margin,
         overload_price=options.overload_price,
         notes=tuple(notes),
         outage_rating=options.outage_rating,
         honours_angle_limits=honour_angle_limits,
-    )
+        contingencies=tuple(table),
+        pickup=pickup,
+        monitored=None if monitored.all() else monitored,
+    )._only_monitored()
     if options.curative is None:
         return security
     if not len(security.outages):
@@ -84,6 +127,62 @@ def build_security(grid: Grid, options: SecurityOptions, honour_angle_limits: bo
     brief, more = _brief_ratings(grid, security, options.curative.brief_rating)
     curative = Curative(brief, options.curative.brief_rating, options.curative.max_move_deg)
     return replace(security, curative=curative, notes=(*notes, *more, _curative_note(curative)))
+
+
+def monitored_of(grid: Grid, options: SecurityOptions) -> Bools:
+    if options.monitored == "all":
+        return np.ones(grid.n_branches, dtype=bool)
+    return np.isin(np.arange(grid.n_branches), grid.branch_indices(options.monitored, "security.monitored"))
+
+
+def single_branches(grid: Grid) -> list[Contingency]:
+    """The start of every table of contingencies."""
+    return [Contingency.of_branches(grid, branch) for branch in range(grid.n_branches)]
+
+
+def _numbered(grid: Grid, named: list[Contingency]) -> tuple[list[Contingency], Ints]:
+    """The table of contingencies, and the numbers of those that are named. Each of them knows what it cuts off."""
+    table, numbers = single_branches(grid), []
+    is_bridge = series_classes(grid).label == BRIDGE if named else np.zeros(0, dtype=bool)
+    for each in {each.elements: each for each in named}.values():
+        may_split = len(each.branches) > 1 or is_bridge[list(each.branches)].any()
+        numbers.append(number := each.branches[0] if each.is_one_branch else len(table))
+        table[number : number + 1] = [with_cut_off(grid, each) if may_split else each]
+    return table, np.sort(np.array(numbers, dtype=np.int64))
+
+
+def _skipped_notes(grid: Grid, skipped: list[Contingency]) -> Iterator[str]:
+    unnamed = [each for each in skipped if each.name == Contingency.of_branches(grid, *each.branches).name]
+    if bridges := listing((grid.branches.number[each.branches[0]] for each in unnamed if each.is_one_branch), 20):
+        yield f"Outages that split the grid are skipped: branch {bridges}."
+    if others := listing(each.name for each in skipped if not each.is_one_branch or each not in unnamed):
+        yield warning(
+            f'Contingencies that split the grid are skipped: {others}. With security.splitting = "drop", the part that '
+            "is cut off is lost, and the rest must hold."
+        )
+
+
+def _pickup_notes(grid: Grid, units: Units, pickup: Floats, studied: list[Contingency]) -> Iterator[str]:
+    losing = [each for each in studied if each.units or each.links or each.cut_off]
+    for each in losing:
+        if not pickup[remaining_units(grid, units, each)].any():
+            raise InputError(
+                f"security: after the contingency {each.name}, no generator remains to make up the lost power. "
+                "Give one a weight, as in units.gen_1.pickup = 1, or leave that contingency out."
+            )
+    if losing:
+        yield (
+            "Power that a contingency loses is made up by the generators that remain, in fixed shares: idle ones too, "
+            "and with no check of their limits."
+        )
+    if any(each.cut_off for each in losing):
+        yield "Where a contingency splits the grid, the part with the most buses remains. What the rest loses has no cost."
+
+
+def remaining_units(grid: Grid, units: Units, contingency: Contingency) -> Bools:
+    remain = contingency.remaining_buses(grid)[units.bus]
+    remain[list(contingency.units)] = False
+    return remain
 
 
 def _curative_note(curative: Curative) -> str:
@@ -101,7 +200,7 @@ def _brief_ratings(grid: Grid, security: Security, rating: float | str) -> tuple
     lasting, notes = security.after_outage_mw, []
     brief = _rating_or_the_one_before(grid, rating)[0] if isinstance(rating, str) else rating * lasting
     brief = np.minimum(brief, _angle_ratings(grid, brief, security.honours_angle_limits)[0])
-    if lower := listing(grid.branches.number[brief < lasting]):
+    if lower := listing(grid.branches.number[(brief < lasting) & np.isfinite(lasting)]):
         notes.append(warning(f"Rate {rating} is below the outage rating on branch {lower}, which holds in its place."))
     if isinstance(rating, str) and (brief <= lasting).all():
         notes.append(warning(f"No branch has a rate {rating} above its outage rating, so no curative move can help."))

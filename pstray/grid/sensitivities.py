@@ -1,5 +1,7 @@
 """The DC power flow, on one sparse factorisation: flow = susceptance · (θfrom − θto − shift)."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -14,12 +16,22 @@ _BLOCK = 32
 # What rounding may do to a flow, for each MW that crosses the grid: a kW in a GW.
 _MOST_ROUNDING = 1e-6
 _LEAST_REROUTED = 1e-13
+_NO_METERS = np.zeros(0, dtype=np.int64)
 
 
 class Sensitivities:
-    """Flows as linear functions of injections and PST angles. The first bus takes up any imbalance."""
+    """Flows as linear functions of injections and PST angles. The first bus takes up any imbalance.
 
-    def __init__(self, grid: Grid) -> None:
+    X plants and links may feed in through meters at the buses `metered`, where `held_mw` of the fixed load is theirs.
+    Injections then have N + X rows, and flows Q = L + X: those of the branches, and then what passes each meter.
+    """
+
+    def __init__(self, grid: Grid, metered: Ints = _NO_METERS, held_mw: Floats | float = 0.0) -> None:
+        self._metered, self.n_inlets, self.n_quantities = (
+            metered,
+            grid.n_buses + len(metered),
+            grid.n_branches + len(metered),
+        )
         branches, rows = grid.branches, np.arange(grid.n_branches)
         ends = (np.tile(rows, 2), np.concatenate([branches.from_bus, branches.to_bus]))
         signs = np.repeat([1.0, -1.0], len(rows))
@@ -32,9 +44,11 @@ class Sensitivities:
             raise _ill_conditioned(grid) from None
         self._grid = grid
         self._require_precision()
-        every, fixed_loads = np.arange(grid.n_branches), -grid.buses.fixed_load_mw[:, None]
+        every, fixed_loads = np.arange(grid.n_branches), np.zeros((self.n_inlets, 1))
+        fixed_loads[: grid.n_buses, 0] = -grid.buses.fixed_load_mw
         self.fixed_flows: Floats = self.shifted_flows(fixed_loads, every, branches.shift_deg[:, None])[:, 0]
-        """(L,) MW from fixed shifts and fixed loads."""
+        """(Q,) MW from fixed shifts and fixed loads."""
+        self.fixed_flows[grid.n_branches :] = held_mw
 
     def _require_precision(self) -> None:
         """A flow is a susceptance times a difference of angles, which is only as precise as the angles are."""
@@ -50,12 +64,27 @@ class Sensitivities:
             angles[:, start : start + _BLOCK] = self._factor.solve(injections[:, start : start + _BLOCK])
         return angles
 
-    def flows(self, injections: Floats) -> Floats:
+    def line_flows(self, at_buses: Floats) -> Floats:
         """(L, n) MW caused by injections (N, n) in MW."""
-        return np.asarray(self._angles_to_flows @ self._angles(injections[1:]))
+        return np.asarray(self._angles_to_flows @ self._angles(at_buses[1:]))
+
+    def line_sensitivities(self, lines: Ints) -> Floats:
+        """(lines, N) MW for each MW injected."""
+        return np.pad(self._angles(self._angles_to_flows[lines].T.toarray()).T, ((0, 0), (1, 0)))
+
+    def flows(self, injections: Floats) -> Floats:
+        """(Q, n) MW caused by injections (N + X, n) in MW."""
+        if not len(self._metered):
+            return self.line_flows(injections)
+        at_buses, through_meters = np.split(injections, [self._grid.n_buses])
+        return np.vstack([self.line_flows(at_buses + self._from_meters @ through_meters), through_meters])
+
+    @cached_property
+    def _from_meters(self) -> sparse.csr_array:
+        return sparse.eye_array(self._grid.n_buses, format="csc")[:, self._metered].tocsr()
 
     def shifted_flows(self, injections: Floats, branches: Ints, angles_deg: Floats) -> Floats:
-        """(L, n) MW caused by injections (N, n) and shifts (branches, n). A shift acts as a pair of injections."""
+        """(Q, n) MW caused by injections and shifts (branches, n). A shift acts as a pair of injections."""
         if not len(branches):
             return self.flows(injections)
         forced = (self._susceptance[branches] * RADIANS_PER_DEGREE)[:, None] * angles_deg
@@ -67,38 +96,25 @@ class Sensitivities:
         return flows
 
     def shift_flows(self, branches: Ints) -> Floats:
-        """(L, n) MW for one degree of shift on each of the n branches."""
-        nothing = np.zeros((self._incidence.shape[1] + 1, len(branches)))
+        """(Q, n) MW for one degree of shift on each of the n branches."""
+        nothing = np.zeros((self.n_inlets, len(branches)))
         return self.shifted_flows(nothing, branches, np.eye(len(branches)))
 
-    def outage_factors(self, branches: Ints) -> Floats:
-        """(L, n) the share of each lost branch's flow that every branch takes over. No loss may split the grid."""
-        return self.outage_factors_and_rerouted(branches)[0]
-
-    def outage_factors_and_rerouted(self, branches: Ints) -> tuple[Floats, Floats]:
-        """`outage_factors`, and (n,) the share of a transfer between each branch's ends that takes other paths."""
-        transfers, columns = self._incidence[branches].T.toarray(), np.arange(len(branches))
-        flows: Floats = self._angles_to_flows @ self._angles(transfers)
-        rerouted = 1 - flows[branches, columns]
-        if lost := listing(self._grid.branches.number[branches[abs(rerouted) < _LEAST_REROUTED]]):
+    def rerouted(self, branches: Ints, own_shares: Floats) -> Floats:
+        """The share of a transfer between each branch's ends that takes other paths, given its own."""
+        if lost := listing(self._grid.branches.number[branches[abs(1 - own_shares) < _LEAST_REROUTED]]):
             raise _ill_conditioned(self._grid, f" after the loss of branch {lost}")
-        flows /= rerouted
-        flows[branches, columns] = -1
-        return flows, rerouted
-
-    def outage_factors_on(self, lines: Ints, branches: Ints, rerouted: Floats) -> Floats:
-        """(lines, n) some rows of `outage_factors`, from the branches' `rerouted` shares, at one solve for each line.
-
-        The entry for a line's own outage means nothing.
-        """
-        angles = self._angles(self._angles_to_flows[lines].T.toarray())
-        return np.asarray((self._incidence[branches] @ angles).T / rerouted)
+        return 1 - own_shares
 
     def of_flow_sums(self, weights: sparse.csr_array) -> tuple[Floats, Floats]:
-        """For weighted sums (n, L) of flows: MW for each MW injected (n, N), and for each degree of shift (n, L)."""
-        by_bus = self._angles((weights @ self._angles_to_flows).T.toarray())
-        by_shift = ((self._incidence @ by_bus).T - weights.toarray()) * (self._susceptance * RADIANS_PER_DEGREE)
-        return np.hstack([np.zeros((weights.shape[0], 1)), by_bus.T]), by_shift
+        """For weighted sums (n, Q) of flows: MW for each MW injected (n, N + X), and for each degree of shift (n, L)."""
+        on_lines, on_meters = np.hsplit(weights.toarray(), [self._grid.n_branches])
+        of_lines = weights[:, : self._grid.n_branches] if len(self._metered) else weights
+        angles = self._angles((of_lines @ self._angles_to_flows).T.toarray())
+        by_shift = ((self._incidence @ angles).T - on_lines) * (self._susceptance * RADIANS_PER_DEGREE)
+        by_bus = np.hstack([np.zeros((weights.shape[0], 1)), angles.T, on_meters])
+        by_bus[:, self._grid.n_buses :] += by_bus[:, self._metered]
+        return by_bus, by_shift
 
 
 def _ill_conditioned(grid: Grid, when: str = "") -> InputError:

@@ -1,6 +1,7 @@
 """Which branches are in series, so that a PST has the same effect on any of them."""
 
 import random
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,12 +18,15 @@ class SeriesClasses:
     orientation: Floats  # (L,) ±1: angle · orientation has one effect throughout a class
 
 
-def series_classes(grid: Grid) -> SeriesClasses:
+def series_classes(grid: Grid, without: Sequence[int] = ()) -> SeriesClasses:
     """Send a random 128-bit loop flow round every loop: branches in series carry the same total, bridges none.
 
-    Integer arithmetic needs no tolerance, and two classes collide with a chance of about 2^-128.
+    Integer arithmetic needs no tolerance, and two classes collide with a chance of about 2^-128. The grid must be whole
+    `without` the given branches, whose own labels mean nothing.
     """
     ends = list(zip(grid.branches.from_bus.tolist(), grid.branches.to_bus.tolist(), strict=True))
+    for branch in without:
+        ends[branch] = (0, 0)
     tree = _spanning_tree(grid.n_buses, ends)
     in_tree = {branch for _, branch in tree}
     draw = random.Random(0)

@@ -23,10 +23,10 @@ _Range = tuple[Floats, Floats]
 class Solutions:
     """What n solutions do to the lines."""
 
-    flows: Floats  # (L, n) MW in the intact grid
+    flows: Floats  # (Q, n) MW in the intact grid
     lines: Ints
     overloads: Floats  # (lines, n) MW that are paid for, and so break nothing
-    rounding_flows: Floats  # (L, q) what rounding to taps can add
+    rounding_flows: Floats  # (Q, q) what rounding to taps can add
     deratings: Deratings
 
     def part(self, chosen: Ints) -> "Solutions":
@@ -41,17 +41,20 @@ class Solutions:
 
     @cached_property
     def ranges(self) -> tuple[Floats, Floats, _Range]:
-        """(L,) each line's least and greatest flow, with any rounding; and that less overloads, plus deratings."""
+        """(Q,) each line's least and greatest flow, with any rounding; and that less overloads, plus deratings."""
         flows, lines, margin = self.flows, self.lines, self.tap_margin
         low, high = flows.min(axis=1) - margin, flows.max(axis=1) + margin
         if self.deratings:
             backwards, forwards = self.deratings.greatest()
             backwards[lines] -= self.overloads
             forwards[lines] -= self.overloads
-            return low, high, ((flows - backwards).min(axis=1) - margin, (flows + forwards).max(axis=1) + margin)
+            lines, own = np.arange(len(forwards)), flows[: len(forwards)]
+            least, most = own - backwards, own + forwards
+        else:
+            least, most = flows[lines] + self.overloads, flows[lines] - self.overloads
         net_low, net_high = low.copy(), high.copy()
-        net_low[lines] = (flows[lines] + self.overloads).min(axis=1) - margin[lines]
-        net_high[lines] = (flows[lines] - self.overloads).max(axis=1) + margin[lines]
+        net_low[lines] = least.min(axis=1) - margin[lines]
+        net_high[lines] = most.max(axis=1) + margin[lines]
         return low, high, (net_low, net_high)
 
     @cached_property
@@ -73,9 +76,8 @@ class Solutions:
     def greatest_excess(self, ratings: LineLimits, limits: Limits) -> Floats:
         """(J,) an upper bound on that, from the ranges alone."""
         low, high, (net_low, net_high) = self.ranges
-        own, lost = np.where(limits.sign > 0, net_high[limits.line], -net_low[limits.line]), limits.sign * limits.factor
-        added = np.maximum(lost * low[limits.outage], lost * high[limits.outage])
-        return np.asarray(own + added - ratings.rating(limits))
+        own = np.where(limits.sign > 0, net_high[limits.line], -net_low[limits.line])
+        return np.asarray(own + limits.added(low, high)[1] - ratings.rating(limits))
 
 
 def broken_limits(ratings: LineLimits, solutions: Solutions, instant: int, known: Ints) -> tuple[Limits, Bools]:

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from pstray.arrays import Bools, Floats
+from pstray.arrays import Bools, Floats, Ints
+from pstray.grid.contingencies import Contingency
 from pstray.grid.network import Grid, Links
-from pstray.grid.security import Security
+from pstray.grid.security import Security, remaining_units
 from pstray.grid.sites import Sites
 from pstray.grid.units import Units
 from pstray.problem.tolerances import DUST_MW
@@ -22,6 +24,15 @@ class Redispatch:
     surcharge: float = 0.0  # for each MW, of units that have none of their own
     by_volume: bool = False  # each MW raised costs 1, and nothing else counts
     steers_links: bool = False
+
+
+class Meters(NamedTuple):
+    """The X plants and links that some contingency loses. Solvers keep what each feeds in apart from its bus."""
+
+    of_unit: dict[int, int]  # their places among the X
+    of_link: dict[int, int]
+    buses: Ints  # (X,) a link's is its first
+    held_mw: Floats  # (X,) what it feeds in as a part of that bus's fixed load
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +86,21 @@ class Case:
     @property
     def steered_links(self) -> Links:
         return self.grid.links if self.redispatch.steers_links else Links.none()
+
+    @cached_property
+    def meters(self) -> Meters:
+        others, links = [each for each in self.security.studied if not each.is_plain], self.grid.links
+        units = sorted({unit for each in others for unit in each.units})
+        lost = sorted({int(link) for each in others for link in each.dead_links(self.grid)})
+        return Meters(
+            of_unit={unit: place for place, unit in enumerate(units)},
+            of_link={link: place for place, link in enumerate(lost, start=len(units))},
+            buses=np.append(self.units.bus[units], links.from_bus[lost]),
+            held_mw=np.append(np.zeros(len(units)), -links.flow_mw[lost]),
+        )
+
+    def remaining_units(self, contingency: Contingency) -> Bools:
+        return remaining_units(self.grid, self.units, contingency)
 
     @property
     def dust(self) -> float:

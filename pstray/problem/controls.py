@@ -27,7 +27,7 @@ class Controls:
     differs up and down is two controls with one order, and PSTs in series are one control with an order each.
     """
 
-    injects: sparse.csr_array  # (m, N) MW fed in at the buses, for each MW of the control
+    injects: sparse.csr_array  # (m, N + X) MW fed in at the buses and meters, for each MW of the control
     shifts: sparse.csr_array  # (m, L) degrees added to the branches' shifts, for each degree of the control
     low: sparse.csr_array  # (m, 1 + D)
     high: sparse.csr_array  # (m, 1 + D)
@@ -98,7 +98,7 @@ class Controls:
         return np.asarray(np.abs(effects) * self.half_tap)
 
     def flows(self, problem: Problem, values: Floats, injections: Floats | None = None) -> Floats:
-        """(L, n) MW caused by values (m, n), and by further injections (N, n)."""
+        """(Q, n) MW caused by values (m, n), and by further injections."""
         turned = np.flatnonzero(values[self.psts].any(axis=1))
         fed = self._at_buses @ values
         if injections is not None:
@@ -106,11 +106,11 @@ class Controls:
         return problem.network.shifted_flows(fed, self.shifts.indices[turned], values[self.psts[turned]])
 
     def rounding_flows(self, problem: Problem, counts: Floats) -> Floats:
-        """(L, q) the flows that rounding can cause, for the q controls with taps, at `counts` (m,) PSTs each."""
+        """(Q, q) the flows that rounding can cause, for the q controls with taps, at `counts` (m,) PSTs each."""
         tapped = np.flatnonzero(self.half_tap * counts)
         steps = np.zeros((len(self), len(tapped)))
         steps[tapped, np.arange(len(tapped))] = (self.half_tap * counts)[tapped]
-        return self.flows(problem, steps) if len(tapped) else np.zeros((problem.grid.n_branches, 0))
+        return self.flows(problem, steps) if len(tapped) else np.zeros((problem.network.n_quantities, 0))
 
     def orders(self, values: Floats) -> Floats:
         """(n, orders) for values (n, m), before any rounding to taps."""

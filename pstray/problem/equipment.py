@@ -108,7 +108,7 @@ def _table(problem: Problem, names: tuple[str, ...], **columns: Any) -> Controls
     count = columns["low"].shape[0]
     defaults: dict[str, Any] = {name: np.zeros(count) for name in ("price", "spare", "site_cost", "half_tap")}
     defaults |= {"built": np.ones(count), "dearer_side": np.zeros(count, dtype=bool), "at_rest": np.zeros(len(names))}
-    defaults["injects"] = sparse.csr_array((count, problem.grid.n_buses))
+    defaults["injects"] = sparse.csr_array((count, problem.network.n_inlets))
     defaults["shifts"] = sparse.csr_array((count, problem.grid.n_branches))
     return Controls(names=names, **defaults | columns)
 

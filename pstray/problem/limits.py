@@ -1,8 +1,7 @@
 """Line limits, with and without outages, and the search for those that flows may break."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +9,7 @@ from scipy import sparse
 
 from pstray.arrays import Floats, Ints
 from pstray.grid.security import Security
-from pstray.grid.sensitivities import Sensitivities
-from pstray.problem.outage_factors import OutageFactors, in_blocks
+from pstray.problem.outage_factors import Factors, OutageFactors, in_blocks
 
 INTACT = -1
 """The `outage` of a limit in the intact grid."""
@@ -20,19 +18,18 @@ BEFORE_MOVES, AFTER_MOVES = 0, 1
 """A limit's `instant`. Only a study with curative moves has limits after them."""
 
 LimitKey = tuple[int, int, int, int]
-"""A limit's line, sign, outage and instant. They name it; its factor follows from them, but for rounding."""
-
-_Factors = tuple[Ints, Ints, Floats]  # lines, outages, and the factor of each such pair
+"""A limit's line, sign, outage and instant. They name it; its factors follow from them, but for rounding."""
 
 
 class Limit(NamedTuple):
-    """sign · (flow on `line` + `factor` · flow on `outage`) ≤ rating. Branches are indices."""
+    """sign · (flow on `line` + Σ `factor` · `lost` quantity) ≤ rating. Quantities are rows of `Sensitivities.flows`."""
 
     line: int
     sign: int
     outage: int = INTACT
-    factor: float = 0.0
     instant: int = BEFORE_MOVES
+    lost: tuple[int, ...] = (0,)
+    factor: tuple[float, ...] = (0.0,)
 
     @property
     def key(self) -> LimitKey:
@@ -41,24 +38,38 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """J limits, with an array (J,) for each field of `Limit`."""
+    """J limits, with an array for each field of `Limit`. Those with fewer than T terms have factors of 0."""
 
     line: Ints
     sign: Ints
     outage: Ints
-    factor: Floats
     instant: Ints
+    lost: Ints  # (J, T)
+    factor: Floats  # (J, T)
 
     @staticmethod
     def of(limits: Sequence[Limit]) -> "Limits":
-        line, sign, outage, factor, instant = np.array(limits, dtype=float).reshape(-1, 5).T
-        whole = np.int64
-        return Limits(line.astype(whole), sign.astype(whole), outage.astype(whole), factor, instant.astype(whole))
+        terms = max((len(limit.lost) for limit in limits), default=1)
+        rows = [
+            (*limit[:4], *limit.lost, *(padding := (0,) * (terms - len(limit.lost))), *limit.factor, *padding)
+            for limit in limits
+        ]
+        table = np.array(rows, dtype=float).reshape(-1, 4 + 2 * terms)
+        whole = table[:, : 4 + terms].T.astype(np.int64, order="C")
+        return Limits(whole[0], whole[1], whole[2], whole[3], whole[4:].T, table[:, 4 + terms :])
 
     @staticmethod
     def joined(parts: Sequence["Limits"]) -> "Limits":
         """One after the other."""
-        return Limits(*(np.concatenate(column) for column in zip(*(part._columns for part in parts), strict=True)))
+        terms = max(part.lost.shape[1] for part in parts)
+        columns = (part._with_terms(terms)._columns for part in parts)
+        return Limits(*(np.concatenate(column) for column in zip(*columns, strict=True)))
+
+    def _with_terms(self, count: int) -> "Limits":
+        if not (more := count - self.lost.shape[1]):
+            return self
+        padding = np.zeros((len(self.line), more), dtype=np.int64)
+        return replace(self, lost=np.hstack([self.lost, padding]), factor=np.hstack([self.factor, padding]))
 
     @staticmethod
     def union(parts: Iterable[Iterable[Limit]]) -> "Limits":
@@ -67,13 +78,14 @@ class Limits:
 
     @property
     def _columns(self) -> tuple[Any, ...]:
-        return self.line, self.sign, self.outage, self.factor, self.instant
+        return self.line, self.sign, self.outage, self.instant, self.lost, self.factor
 
     def __iter__(self) -> Iterator[Limit]:
-        return map(Limit, *(column.tolist() for column in self._columns))
+        *names, lost, factor = (column.tolist() for column in self._columns)
+        return map(Limit._make, zip(*names, map(tuple, lost), map(tuple, factor), strict=True))
 
     def one(self, index: int | np.integer) -> Limit:
-        return Limit(*(column[index].item() for column in self._columns))
+        return next(iter(self.part(slice(index, index + 1))))
 
     def part(self, chosen: slice | Ints) -> "Limits":
         return Limits(*(column[chosen] for column in self._columns))
@@ -93,46 +105,55 @@ class Limits:
         return chosen[np.argsort(-excess[chosen], kind="stable")[:most]]
 
     def undominated(self, low: Floats, high: Floats, margin: Floats) -> "Limits":
-        """Leaves out each limit that another one implies, for all intact flows between `low` and `high` (L,).
+        """Leaves out each limit that another one implies, for all intact flows between `low` and `high` (Q,).
 
         That is so where another outage always adds more to the same line in the same direction, by `margin` (L,) MW.
         It needs the same orders and the same rating to hold after both outages.
         """
-        after = np.flatnonzero(self.outage != INTACT)
-        line, outage = self.line[after], self.outage[after]
-        added = (self.sign * self.factor)[after] * np.array([low[outage], high[outage]])
-        line_and_direction = 2 * line + (self.sign[after] > 0)
+        is_after, (least, most) = self.outage != INTACT, self.added(low, high)
+        line_and_direction = 2 * self.line + (self.sign > 0)
         surely_added = np.full(2 * len(low), -np.inf)
-        np.maximum.at(surely_added, line_and_direction, added.min(axis=0))
-        kept = np.ones(len(self.line), dtype=bool)
-        kept[after] = added.max(axis=0) + margin[line] >= surely_added[line_and_direction]
+        np.maximum.at(surely_added, line_and_direction[is_after], least[is_after])
+        kept = ~is_after | (most + margin[self.line] >= surely_added[line_and_direction])
         return self.part(np.flatnonzero(kept))
 
     def blocks(self, width: int) -> Iterator["Limits"]:
-        """The limits in parts, small enough to be applied to flows (L, width)."""
+        """The limits in parts, small enough to be applied to flows (Q, width)."""
         return map(self.part, in_blocks(np.arange(len(self.line)), width))
 
+    def added(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """(J,) each: the least and the most that the lost quantities add to the left sides, between these bounds (Q,)."""
+        least, most = np.zeros((2, len(self.line)))
+        for lost, factor in zip(self.lost.T, self.factor.T, strict=True):
+            ends = self.sign * factor * low[lost], self.sign * factor * high[lost]
+            least += np.minimum(*ends)
+            most += np.maximum(*ends)
+        return least, most
+
     def apply(self, flows: Floats) -> Floats:
-        """The limits' left sides (J, n) for flows (L, n) in the intact grid."""
+        """The limits' left sides (J, n) for flows (Q, n) in the intact grid."""
         sides = flows[self.line]
-        if self.factor.any():
-            lost = flows[self.outage]
-            sides += np.multiply(lost, self.factor[:, None], out=lost)
+        if self.factor[:, 0].any():
+            lost = flows[self.lost[:, 0]]
+            sides += np.multiply(lost, self.factor[:, :1], out=lost)
+        for term in range(1, self.lost.shape[1]):
+            rows = np.flatnonzero(self.factor[:, term])
+            sides[rows] += flows[self.lost[rows, term]] * self.factor[rows, term, None]
         sides *= self.sign[:, None]
         return sides
 
-    def weights(self, n_branches: int) -> sparse.csr_array:
-        """(J, L) the matrix that `apply` multiplies by."""
-        place = (np.tile(np.arange(len(self.line)), 2), np.concatenate([self.line, np.maximum(self.outage, 0)]))
-        entries = np.concatenate([self.sign, self.sign * self.factor])
-        return sparse.csr_array((entries, place), shape=(len(self.line), n_branches))
+    def weights(self, n_quantities: int) -> sparse.csr_array:
+        """(J, Q) the matrix that `apply` multiplies by."""
+        place = (np.tile(np.arange(len(self.line)), 1 + self.lost.shape[1]), np.append(self.line, self.lost.T))
+        entries = np.append(self.sign, self.sign * self.factor.T)
+        return sparse.csr_array((entries, place), shape=(len(self.line), n_quantities))
 
 
 class LineLimits:
     """All limits of a grid, with their ratings less `security.margin`. None is built until flows come near it."""
 
-    def __init__(self, network: Sensitivities, security: Security) -> None:
-        self._network, self._outages = network, security.outages
+    def __init__(self, security: Security, n_quantities: int, tables: Callable[[], list[OutageFactors]]) -> None:
+        self._n_quantities, self._tables = n_quantities, tables
         self._normal = security.normal_mw * (1 - security.margin)
         self._after_outage = np.array([security.straight_after_mw, security.after_outage_mw]) * (1 - security.margin)
         self.last_instant = AFTER_MOVES if security.curative else BEFORE_MOVES
@@ -143,12 +164,12 @@ class LineLimits:
         return np.where(limits.outage == INTACT, self._normal[limits.line], after_outage)
 
     def room(self, limits: Limits, rounding_flows: Floats) -> Floats:
-        """(J,) the ratings, less the MW kept free for rounding q PSTs to their taps, which can cause flows (L, q)."""
+        """(J,) the ratings, less the MW kept free for rounding q PSTs to their taps, which can cause flows (Q, q)."""
         return np.asarray(self.rating(limits) - np.abs(limits.apply(rounding_flows)).sum(axis=1))
 
     def all(self) -> Limits:
         """Every limit there is. Only for the full model on a small grid."""
-        everything = np.full(len(self._normal), 1e30)
+        everything = np.full(self._n_quantities, 1e30)
         return self.suspects(-everything, everything)
 
     def suspects(
@@ -159,53 +180,53 @@ class LineLimits:
         net: tuple[Floats, Floats] | None = None,
         instant: int = BEFORE_MOVES,
     ) -> Limits:
-        """The limits that flows between `low` and `high` (L,) might exceed by more than the allowance.
+        """The limits that flows between `low` and `high` (Q,) might exceed by more than the allowance.
 
         They are those of the intact grid, and those that hold at this instant after an outage.
         Where overloads are paid for hour by hour, `net` is the range of each line's flow less its paid overload.
         An outage still spreads the whole flow.
         """
-        least, most = net or (low, high)
-        found = []
-        for sign, own in ((1, most), (-1, -least)):
-            lines = np.flatnonzero(own > self._normal + allowance)
-            found.append((lines, np.full(len(lines), sign), np.full(len(lines), INTACT), np.zeros(len(lines))))
-        if len(self._outages):
-            middle, spread = (high + low) / 2, (high - low) / 2
-            ratings = self._after_outage[instant] + allowance
-            rooms = {1: ratings - most, -1: ratings + least}
-            large = self._large_factors_near(middle, spread, np.minimum(rooms[1], rooms[-1]))
+        least, most = (bound[: len(self._normal)] for bound in net or (low, high))
+        intact = [np.flatnonzero(own > self._normal + allowance) for own in (most, -least)]
+        lines, nothing = np.concatenate(intact), np.zeros(sum(map(len, intact)), dtype=np.int64)
+        signs = np.repeat([1, -1], list(map(len, intact)))
+        found = [
+            Limits(lines, signs, nothing + INTACT, nothing + BEFORE_MOVES, nothing[:, None], 0.0 * nothing[:, None])
+        ]
+        ratings = self._after_outage[instant] + allowance
+        rooms = {1: ratings - most, -1: ratings + least}
+        for table in self._tables():
+            middle, spread = ((high + side * low)[table.quantities] / 2 for side in (1, -1))
+            large = _large_near(table, np.abs(middle) + spread, np.minimum(rooms[1], rooms[-1]))
             for sign, room in rooms.items():
-                for lines, outages, factors in self._broken_by_outages(large, sign, middle, spread, room):
-                    found.append((lines, np.full(len(lines), sign), outages, factors))
-        line, signs, outage, factor = (np.concatenate(part) for part in zip(*found, strict=True))
-        return Limits(line, signs, outage, factor, np.where(outage == INTACT, BEFORE_MOVES, instant))
+                for lines, rows, factors in _broken(table, large, sign * middle, spread, room):
+                    same = np.ones(len(lines), dtype=np.int64)
+                    found.append(
+                        Limits(lines, sign * same, table.outages[rows], instant * same, table.quantities[rows], factors)
+                    )
+        return Limits.joined(found)
 
-    @cached_property
-    def _factors(self) -> OutageFactors:
-        return OutageFactors(self._network, self._outages, rated=~np.isinf(self._after_outage[AFTER_MOVES]))
 
-    def _large_factors_near(self, middle: Floats, spread: Floats, room: Floats) -> _Factors:
-        """A quick first sieve: the large factors by which an outage could fill a line's room (L,), in any direction."""
-        table, peak = self._factors, np.abs(middle) + spread
-        near = np.flatnonzero(np.abs(table.values) * peak[table.outages] > room[table.lines])
-        return table.lines[near], table.outages[near], table.values[near]
+def _summed(terms: Floats) -> Floats:
+    return terms[..., 0] if terms.shape[-1] == 1 else terms.sum(axis=-1)
 
-    def _broken_by_outages(
-        self, large: _Factors, sign: int, middle: Floats, spread: Floats, room: Floats
-    ) -> Iterator[_Factors]:
-        """Where an outage can add more than a line's room (L,) in one direction, for flows of `middle` ± `spread`."""
 
-        def most_added(factors: Floats, outages: Ints) -> Floats:
-            return np.asarray(factors * (sign * middle[outages]) + np.abs(factors) * spread[outages])
+def _large_near(table: OutageFactors, peak: Floats, room: Floats) -> Factors:
+    """A quick first sieve: the large factors by which quantities of up to `peak` (C, T) could fill a line's room (L,)."""
+    lines, rows, values = table.large
+    return table.large.part(np.flatnonzero(_summed(np.abs(values) * peak.take(rows, axis=0)) > room[lines]))
 
-        lines, outages, factors = large
-        broken = most_added(factors, outages) > room[lines]
-        yield lines[broken], outages[broken], factors[broken]
 
-        greatest_lost_flow = (np.abs(middle) + spread)[self._outages].max()
-        nearly_full = np.flatnonzero(self._factors.largest_small * greatest_lost_flow > room)
-        for lines in in_blocks(nearly_full, width=len(self._outages)):
-            small = self._factors.small(lines)
-            rows, columns = np.nonzero(most_added(small, self._outages) > room[lines, None])
-            yield lines[rows], self._outages[columns], small[rows, columns]
+def _broken(table: OutageFactors, large: Factors, middle: Floats, spread: Floats, room: Floats) -> Iterator[Factors]:
+    """Where a contingency can add more than a line's room (L,), if it loses quantities of `middle` ± `spread` (C, T)."""
+
+    def most_added(factors: Floats, rows: Ints | slice) -> Floats:
+        return _summed(factors * middle[rows] + np.abs(factors) * spread[rows])
+
+    yield large.part(most_added(large.values, large.rows) > room[large.lines])
+
+    nearly_full = np.flatnonzero(table.largest_small * (np.abs(middle) + spread).max() > room)
+    for lines in in_blocks(nearly_full, width=middle.size):
+        small = table.small(lines)
+        places, rows = np.nonzero(most_added(small, slice(None)) > room[lines, None])
+        yield Factors(lines[places], rows, small[places, rows])

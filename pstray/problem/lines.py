@@ -33,8 +33,8 @@ def line_flows(case: Case) -> Lines:
     for start in range(0, len(order), _CHUNK):
         flows = problem.flows(case.scenarios[order[start : start + _CHUNK]])
         least, most = flows.min(axis=1), flows.max(axis=1)
-        low, high = np.minimum(low, least), np.maximum(high, most)
-        hours += (np.abs(flows) > security.normal_mw[:, None] + TOLERANCE_MW).sum(axis=1)
+        low, high = np.minimum(low, least[: len(low)]), np.maximum(high, most[: len(low)])
+        hours += (np.abs(flows[: len(low)]) > security.normal_mw[:, None] + TOLERANCE_MW).sum(axis=1)
         # Only outages that could beat a line's worst overload so far need a look.
         suspects = problem.limits.suspects(least, most, allowance=after_outage, instant=problem.limits.last_instant)
         suspects = suspects.undominated(least, most, margin=np.zeros(len(low)))

@@ -12,11 +12,13 @@ from scipy import sparse
 from pstray.arrays import Floats, Ints
 from pstray.grid.network import Grid
 from pstray.grid.security import Security
-from pstray.grid.sensitivities import Sensitivities
+from pstray.grid.sensitivities import RADIANS_PER_DEGREE, Sensitivities
 from pstray.grid.sites import Sites
 from pstray.grid.units import Units
 from pstray.problem.case import Case
 from pstray.problem.limits import Limits, LineLimits
+from pstray.problem.lost_power import lost_power
+from pstray.problem.outage_factors import OutageFactors, outage_factors, with_reactance
 from pstray.problem.tolerances import SMALLEST_GAP
 from pstray.uncertainty.sets import Hull, UncertaintySet
 
@@ -88,34 +90,65 @@ class Problem:
 
     @cached_property
     def network(self) -> Sensitivities:
-        return Sensitivities(self.grid)
+        return Sensitivities(self.grid, self.case.meters.buses, self.case.meters.held_mw)
 
     @cached_property
     def limits(self) -> LineLimits:
-        return LineLimits(self.network, self.security)
+        return LineLimits(self.security, self.network.n_quantities, lambda: self.outage_factors)
+
+    @cached_property
+    def outage_factors(self) -> list[OutageFactors]:
+        return self._factors_of(self.security.outages)
+
+    def _factors_of(self, outages: Ints) -> list[OutageFactors]:
+        rated = np.isfinite(self.security.after_outage_mw)
+        return [outage_factors(lost, rated) for lost in lost_power(self.case, self.network, outages)]
+
+    def changed(self, case: Case) -> "Problem":
+        """The problem of a case that differs in its ratings, its sites, or some reactances. It reuses what it can."""
+        other = Problem(case, self.states)
+        before, after = self.grid.branches.susceptance, case.grid.branches.susceptance
+        if not len(branches := np.flatnonzero(before != after)):
+            vars(other).update(network=self.network, outage_factors=self.outage_factors)
+        elif len(branches) == 1:
+            (branch,), by_shift = branches, self.network.shift_flows(branches)[:, 0] / RADIANS_PER_DEGREE
+            added = before[branch] * after[branch] / (before[branch] - after[branch])
+            tables = [with_reactance(table, branch, added, by_shift) for table in self.outage_factors]
+            anew = np.intersect1d([outage for _, outages in tables for outage in outages], case.security.outages)
+            vars(other).update(outage_factors=[table for table, _ in tables] + other._factors_of(anew.astype(np.int64)))
+        return other
 
     @cached_property
     def injections(self) -> sparse.csr_array:
-        """(N, D) the MW fed in at each bus, for each MW of a state. An availability feeds in nothing."""
-        place = (self.units.bus, np.arange(len(self.units)))
-        return sparse.csr_array((self.units.sign, place), shape=(self.grid.n_buses, len(self.units.state_sign)))
+        """(N + X, D) the MW fed in at each bus or meter, for each MW of a state. An availability feeds in nothing."""
+        place = (self._inlets(self.units.bus, self.case.meters.of_unit), np.arange(len(self.units)))
+        return sparse.csr_array((self.units.sign, place), shape=(self.network.n_inlets, len(self.units.state_sign)))
+
+    def _inlets(self, buses: Ints, meters: dict[int, int]) -> Ints:
+        inlets = [
+            self.grid.n_buses + meters[each] if each in meters else bus for each, bus in enumerate(buses.tolist())
+        ]
+        return np.array(inlets, dtype=np.int64)
 
     @cached_property
     def link_injections(self) -> sparse.csr_array:
-        """(N, K) the MW fed in at each bus, for each MW that a steered link takes in."""
+        """(N + X, K) the MW fed in at each bus or meter, for each MW that a steered link takes in."""
         links = self.case.steered_links
         count = len(links.number)
         entries = np.append(-np.ones(count), links.efficiency)
-        place = (np.append(links.from_bus, links.to_bus), np.tile(np.arange(count), 2))
-        return sparse.csr_array((entries, place), shape=(self.grid.n_buses, count))
+        place = (
+            np.append(self._inlets(links.from_bus, self.case.meters.of_link), links.to_bus),
+            np.tile(np.arange(count), 2),
+        )
+        return sparse.csr_array((entries, place), shape=(self.network.n_inlets, count))
 
     def flows(self, states: Floats) -> Floats:
-        """(L, n) MW at balanced states (n, D), before any action."""
+        """(Q, n) MW at balanced states (n, D), before any action."""
         return self.network.flows(self.injections @ states.T) + self.network.fixed_flows[:, None]
 
     def sensitivities(self, limits: Limits) -> tuple[Floats, Floats]:
-        """What adds to the limits' left sides: each MW fed in at a bus (J, N), and each degree on a branch (J, L)."""
-        return self.network.of_flow_sums(limits.weights(self.grid.n_branches))
+        """What adds to the limits' left sides: each MW fed in (J, N + X), and each degree on a branch (J, L)."""
+        return self.network.of_flow_sums(limits.weights(self.network.n_quantities))
 
     def by_state(self, limits: Limits) -> Floats:
         """(J, D) what each MW of the state adds to the limits' left sides."""
@@ -127,7 +160,7 @@ class Problem:
 
     @cached_property
     def flows_on_set(self) -> Floats:
-        """(L, n) the flows before any action, as affine functions of the state: see `uncertainty/sets.py`."""
+        """(Q, n) the flows before any action, as affine functions of the state: see `uncertainty/sets.py`."""
         anchors, flows = self.states.anchors, np.outer(self.network.fixed_flows, self.states.ones)
         for start in range(0, len(anchors), _STATES_AT_ONCE):
             some = slice(start, start + _STATES_AT_ONCE)
@@ -185,8 +218,9 @@ class Problem:
             security = replace(security, after_outage_mw=ratings, curative=None)
         case = replace(self.case, security=security, sites=sites, cost_scale=scale)
         variant = Problem(case, self.states, self.costless or view.overload_only)
-        # No view changes the grid, so all share one factorisation. With the same ratings, they share the limits too.
-        vars(variant).update(network=self.network, **({"limits": self.limits} if view.moves == "as stated" else {}))
+        # No view changes the grid, so all share one factorisation, and the outage factors once one needs them.
+        limits = LineLimits(security, self.network.n_quantities, lambda: self.outage_factors)
+        vars(variant).update(network=self.network, limits=limits)
         return variant
 
     @property

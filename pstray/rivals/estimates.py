@@ -15,7 +15,6 @@ from pstray.grid.network import Grid
 from pstray.grid.sensitivities import RADIANS_PER_DEGREE
 from pstray.hourly.duals import Duals
 from pstray.hourly.policy import HourlyOptimum
-from pstray.problem.limits import INTACT
 from pstray.problem.problem import Problem
 from pstray.rivals.remedies import Remedy
 
@@ -70,11 +69,13 @@ class Estimate:
 def _by_reactance(problem: Problem, duals: Duals, prices: Floats, effects: Floats, flows: Floats) -> Floats:
     """(L,) the sum over hours and limits of price · effect of a shift · the branch's flow in that limit's network."""
     priced_flows = (flows @ prices).T
-    after_outage = np.flatnonzero(duals.limits.outage != INTACT)
-    if len(after_outage):
-        outages = duals.limits.outage[after_outage]
-        lost_flows = priced_flows[after_outage, outages]
-        priced_flows[after_outage] += (problem.network.outage_factors(outages) * lost_flows).T
+    limits, lost_flows = duals.limits, priced_flows.copy()
+    priced_flows = priced_flows[:, : problem.grid.n_branches]
+    for lost in (table.source for table in problem.outage_factors):
+        for limit in np.flatnonzero(np.isin(limits.outage, lost.outages)):
+            row = np.flatnonzero(lost.outages == limits.outage[limit])
+            priced_flows[limit] += lost.columns(row)[:, 0] @ lost_flows[limit, lost.quantities[row[0]]]
+            priced_flows[limit, lost.dead[:, row].nonzero()[0]] = 0
     return np.asarray(-(effects * priced_flows).sum(axis=0))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pstray.arrays import Bools, Ints
 from pstray.grid.changes import with_ratings_times, with_reactors
+from pstray.grid.contingencies import rerouted_branches
 from pstray.grid.network import Grid
 from pstray.grid.series_classes import BRIDGE, series_classes
 from pstray.grid.sites import Placement, Sites
@@ -29,10 +30,15 @@ class Remedy:
 
 def openings(case: Case, candidates: Ints) -> list[Remedy]:
     """Neither an opening, nor any studied outage after it, may split the grid: a skipped outage is no saving."""
-    label, outages = series_classes(case.grid).label, case.security.outages
-    is_outage = np.isin(np.arange(case.grid.n_branches), outages)
+    grid, label, outages = case.grid, series_classes(case.grid).label, case.security.plain_outages
+    is_outage = np.isin(np.arange(grid.n_branches), outages)
     other_outages_in_series = np.bincount(label[outages], minlength=len(label))[label] - is_outage
     allowed = (label != BRIDGE) & (other_outages_in_series == 0)
+    for contingency in case.security.studied:
+        if not contingency.is_plain and (rerouted := rerouted_branches(grid, contingency)):
+            splits_it = series_classes(grid, without=rerouted).label == BRIDGE
+            splits_it[contingency.dead_branches(grid)] = False
+            allowed &= ~splits_it
     return [Remedy("open", (branch,)) for branch in _one_of_each_twin(case, candidates, allowed)]
 
 
@@ -72,11 +78,16 @@ def _identical_circuits(grid: Grid) -> list[tuple[int, ...]]:
 
 
 def _one_of_each_twin(case: Case, candidates: Ints, allowed: Bools) -> list[int]:
-    """Of identical circuits, one stands for all, unless the study tells them apart by an outage or a PST."""
-    twins, outages, existing = _identical_circuits(case.grid), set(case.security.outages), set(case.sites.existing)
+    """Of identical circuits, one stands for all, unless the study tells them apart by an outage, a PST or its monitoring."""
+    twins, outages, monitored = _identical_circuits(case.grid), set(case.security.outages), case.security.monitored
+    # Those that are lost with something else than their own twins.
+    mixed = (each for each in case.security.studied if not each.is_one_branch and each.branches)
+    apart = {branch for each in mixed for branch in each.branches if not set(twins[branch]) <= set(each.branches)}
+    apart |= set(case.sites.existing.tolist())
     first: dict[object, int] = {}
     for branch in candidates[allowed[candidates]].tolist():
-        first.setdefault(branch if branch in existing else (twins[branch], branch in outages), branch)
+        traits = twins[branch], branch in outages, monitored is None or monitored[branch]
+        first.setdefault(branch if branch in apart else traits, branch)
     return list(first.values())
 
 

@@ -60,7 +60,7 @@ class CostRemedies:
         return np.array([self._costs(problem, remedy, deadline) for remedy in self.remedies])
 
     def _costs(self, problem: Problem, remedy: Remedy, deadline: Deadline) -> Floats:
-        changed = Problem(case_with(problem.case, remedy), problem.states)
+        changed = problem.changed(case_with(problem.case, remedy))
         optima = (
             HourlyOptimum(changed, remedy.placement, deadline).solve(problem.scenarios[hours]) for hours in self.blocks
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.deadline import Deadline
-from pstray.problem.limits import Limit, LimitKey
+from pstray.problem.limits import Limit, LimitKey, Limits
 from pstray.problem.problem import Problem
 from pstray.problem.tolerances import OVERLOAD_MW
 from pstray.uncertainty.sets import Support
@@ -30,8 +30,8 @@ def breaches(
 ) -> list[Breach]:
     """One broken limit for each line and direction, leaving out the `known` ones; the worst first.
 
-    `flows` (L, n) are functions on the set. A line may exceed its rating by its `allowance` (L,), and `rounding`
-    (L, q) is the most that each control's taps can add to it. Quick bounds rule out most limits.
+    `flows` (Q, n) are functions on the set. A line may exceed its rating by its `allowance` (L,), and `rounding`
+    (Q, q) is the most that each control's taps can add to it. Quick bounds rule out most limits.
     """
     states, tap_margin = problem.states, np.abs(rounding).sum(axis=1)
     low, high = states.ranges(flows)
@@ -45,7 +45,7 @@ def breaches(
     for _, most, limit in sorted(bounds, reverse=True):
         if (limit.line, limit.sign) not in found and limit.key not in known:
             deadline.check()
-            excess_mw = support.maximum(limit.sign * (flows[limit.line] + limit.factor * flows[limit.outage])) - most
+            excess_mw = support.maximum(Limits.of([limit]).apply(flows)[0]) - most
             if excess_mw > OVERLOAD_MW:
                 found[limit.line, limit.sign] = Breach(excess_mw, limit)
     return sorted(found.values(), reverse=True)

@@ -18,8 +18,8 @@ _CLIMBS = 5
 
 def overloading_states(problem: Problem, support: Support, deadline: Deadline) -> Floats:
     """(n, D) the set's centre, and for each line that overloads before any action, the state where it does most."""
-    nothing = np.zeros((problem.grid.n_branches, 0))
-    flows, allowance = problem.flows_on_set, nothing.sum(axis=1)
+    nothing = np.zeros((problem.network.n_quantities, 0))
+    flows, allowance = problem.flows_on_set, np.zeros(problem.grid.n_branches)
     found = breaches(problem, support, flows, allowance=allowance, rounding=nothing, known=(), deadline=deadline)
     directions = problem.by_state(Limits.of([breach.limit for breach in found]))
     return np.array([problem.states.centre, *map(support.farthest, directions)])

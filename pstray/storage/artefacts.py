@@ -10,6 +10,7 @@ import numpy as np
 from pstray.arrays import Floats
 from pstray.errors import InputError, keep_on_one_line
 from pstray.execution.codec import array_from, decode, digest, encode
+from pstray.grid.security import single_branches
 from pstray.problem.case import Case
 from pstray.problem.lines import line_flows
 from pstray.storage.schema import SHAPES, StoredAc, StoredInputs, StoredSolution
@@ -42,6 +43,8 @@ def load_inputs(store: Store, key: str) -> StoredInputs:
     keep_on_one_line(case, "time", "notes")
     # Formats 1 and 2 have one tap step for all branches.
     sites = replace(case.sites, tap_step_deg=np.broadcast_to(case.sites.tap_step_deg, case.grid.n_branches))
+    if not case.security.contingencies:
+        case = replace(case, security=replace(case.security, contingencies=tuple(single_branches(case.grid))))
     # Format 1 has no cost scale. Its solvers counted in the median price.
     return replace(stored, case=replace(case, sites=sites, cost_scale=case.cost_scale or case.units.typical_cost))
 

@@ -9,6 +9,7 @@ from pstray.ac.hours import AcHours
 from pstray.arrays import Floats
 from pstray.execution.codec import Shape
 from pstray.grid.ac_model import AcBranches, AcBuses, AcModel
+from pstray.grid.contingencies import Contingency
 from pstray.grid.network import Branches, Buses, Generators, Grid, Links, Loads, Taps
 from pstray.grid.security import Curative, Security
 from pstray.grid.sites import Sites
@@ -84,8 +85,12 @@ SHAPES = (
     ),
     _shape("Taps", Taps, "branch_number first_tap angle_deg"),
     _shape(
-        "Security", Security, "normal_mw after_outage_mw outages skipped_outages margin overload_price notes curative"
+        "Security",
+        Security,
+        "normal_mw after_outage_mw outages skipped_outages margin overload_price notes curative "
+        "contingencies pickup unmonitored_mw monitored",
     ),
+    _shape("Contingency", Contingency, "name branches units links cut_off"),
     _shape("Curative", Curative, "brief_mw brief_rating max_move_deg"),
     _shape("CurativeOrders", CurativeOrders, "controls scenario outage control order move"),
     _shape("Inequalities", Inequalities, "matrix low high"),
@@ -109,6 +114,7 @@ SHAPES = (
     _shape(
         "ScenarioChecks",
         ScenarioChecks,
-        "cost max_loading violation_mw angle_violation_deg within_limits within_cost line_loading overload_mw",
+        "cost max_loading violation_mw angle_violation_deg within_limits within_cost line_loading overload_mw "
+        "intact_loading",
     ),
 )

@@ -1,19 +1,16 @@
 """Checks the orders that follow an outage, as they are given out, and finds their flows in that outage's network."""
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pstray.arrays import Floats
-from pstray.problem.case import Case
 from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.names import Wiring
+from pstray.verification.aftermath import aftermath, all_power
 from pstray.verification.claim import Claim
 from pstray.verification.loadings import Moved
-from pstray.verification.power_flow import MOST_KEPT_ENTRIES, PowerFlow, injections
-
-_RESPONSES: WeakKeyDictionary[Case, dict[tuple[int, tuple[str, ...]], Floats]] = WeakKeyDictionary()
+from pstray.verification.power_flow import PowerFlow, injections
 
 
 class MoveChecks(NamedTuple):
@@ -39,10 +36,11 @@ def check_moves(claim: Claim, wiring: Wiring, preventive: Floats, curative: Cura
     np.maximum.at(violation_mw, scenario, _breaches_mw(moving, before, after))
     np.maximum.at(violation_deg, scenario, _breaches_deg(claim, moving, before, after))
     moves, (lost, starts) = {}, np.unique(outage, return_index=True)
-    for branch, rows in zip(lost.tolist(), np.split(np.arange(len(cases)), starts[1:]), strict=False):
+    one_each = _power_of_one_each(moving)
+    for number, rows in zip(lost.tolist(), np.split(np.arange(len(cases)), starts[1:]), strict=False):
         changes = np.zeros((len(columns), count))
         changes[:, scenario[rows]] = (after[rows] - before[rows]).T
-        moves[branch] = Moved(_responses(moving, branch), changes)
+        moves[number] = Moved(aftermath(case, number).flows(one_each), changes)
     return MoveChecks(moves, violation_mw, violation_deg)
 
 
@@ -65,14 +63,10 @@ def _breaches_deg(claim: Claim, wiring: Wiring, before: Floats, after: Floats) -
     return np.asarray(np.hstack([outside, off_tap, too_far]).max(axis=1, initial=0.0))
 
 
-def _responses(wiring: Wiring, lost: int) -> Floats:
-    """(L, names) the flows of one degree or MW of each order, in the network without a branch. They are kept."""
-    case, kept = wiring.case, _RESPONSES.setdefault(wiring.case, {})
-    if (lost, wiring.names) in kept:
-        return kept[lost, wiring.names]
-    one_each = np.eye(len(wiring.names))
-    at_buses = injections(case, wiring.redispatch(one_each), wiring.link_changes(one_each, held=0.0))
-    flows = PowerFlow(case.grid, lost).flows(at_buses, wiring.psts.targets, one_each[wiring.psts.columns], fixed=0.0)
-    if len(kept) * flows.size < MOST_KEPT_ENTRIES:
-        kept[lost, wiring.names] = flows
-    return flows
+def _power_of_one_each(wiring: Wiring) -> Floats:
+    """`all_power` in the intact grid, for one degree or MW of each order."""
+    case, one_each = wiring.case, np.eye(len(wiring.names))
+    outputs, by_links = wiring.redispatch(one_each), wiring.link_changes(one_each, held=0.0)
+    angles = one_each[wiring.psts.columns]
+    flows = PowerFlow(case.grid).flows(injections(case, outputs, by_links), wiring.psts.targets, angles, fixed=0.0)
+    return all_power(case, flows, outputs, by_links, held=0.0)

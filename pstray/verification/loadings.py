@@ -7,7 +7,7 @@ import numpy as np
 
 from pstray.arrays import Floats
 from pstray.problem.case import Case
-from pstray.verification.power_flow import detour
+from pstray.verification.aftermath import aftermath
 
 _DUST_MW = 1e-9
 
@@ -15,7 +15,7 @@ _DUST_MW = 1e-9
 class Moved(NamedTuple):
     """What k controls do after one outage, in n scenarios."""
 
-    responses: Floats  # (L, k) MW for each degree or MW, in the network without the lost branch
+    responses: Floats  # (L, k) MW for each degree or MW, in the network that is left
     changes: Floats  # (k, n) from their preventive orders
 
 
@@ -30,28 +30,31 @@ class Loadings(NamedTuple):
         return Loadings(*map(np.maximum, self, other))
 
 
-def worst_loadings(case: Case, flows: Floats, after: Floats, moves: Mapping[int, Moved] | None = None) -> Loadings:
-    """The loadings and overloads, given the flows (L, n) in the intact grid, and the ratings (L,) `after` an outage.
+def worst_loadings(
+    case: Case, power: Floats, normal: Floats, after: Floats, moves: Mapping[int, Moved] | None = None
+) -> Loadings:
+    """The loadings and overloads, given `all_power` in the intact grid, and the ratings (L,) there and `after` an outage.
 
     `moves` follow the outages that they are listed under.
     Most outages move most flows too little to change any of these maxima. Those lines are passed over.
     """
-    sizes, normal = np.abs(flows), case.security.normal_mw
-    peaks = sizes.max(axis=1)
-    by_scenario, by_line = (sizes / normal[:, None]).max(axis=0), peaks / normal
+    flows, peaks = power[: len(normal)], np.abs(power).max(axis=1)
+    sizes = np.abs(flows)
+    by_scenario, by_line = (sizes / normal[:, None]).max(axis=0), peaks[: len(normal)] / normal
     overloads = np.maximum(sizes - normal[:, None], 0.0)
     # How many MW each line's flows can grow before any of the three changes.
     headroom = np.where(np.isinf(after), np.inf, -np.inf)
-    for lost in case.security.outages.tolist():
-        shares, moved = detour(case.grid, lost), (moves or {}).get(lost)
-        most_added = np.abs(shares) * peaks[lost]
+    for outage in case.security.outages.tolist():
+        (lost, shares, dead), moved = aftermath(case, outage), (moves or {}).get(outage)
+        most_added = np.abs(shares).dot(peaks[lost])
         if moved:
             most_added += np.abs(moved.responses) @ np.abs(moved.changes).max(axis=1)
         # A scenario whose flows are no numbers has failed already, and must not hide the others' outages.
-        lines = np.flatnonzero(~(most_added <= headroom + _DUST_MW))
-        if not len(lines):
+        is_passed_over = most_added <= headroom + _DUST_MW
+        is_passed_over[dead] = True
+        if not len(lines := np.flatnonzero(~is_passed_over)):
             continue
-        there = flows[lines] + np.outer(shares[lines], flows[lost])
+        there = flows[lines] + shares[lines].dot(power[lost])
         if moved:
             there += moved.responses[lines] @ moved.changes
         there, rating = np.abs(there), after[lines, None]

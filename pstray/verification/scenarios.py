@@ -9,6 +9,7 @@ from pstray.problem.case import Case
 from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.names import Wiring
 from pstray.problem.tolerances import ROW_TOLERANCE, TOLERANCE_DEG, TOLERANCE_MW
+from pstray.verification.aftermath import all_power
 from pstray.verification.claim import Claim, cost_tolerance
 from pstray.verification.curative import check_moves
 from pstray.verification.loadings import worst_loadings
@@ -25,15 +26,16 @@ class ScenarioChecks:
     angle_violation_deg: Floats  # (n,)
     within_limits: Bools  # (n,) priced overloads are allowed for
     within_cost: Bools  # (n,)
-    line_loading: Floats  # (L,) the worst over the scenarios
+    line_loading: Floats  # (L,) the worst over the scenarios, also of the branches that are not monitored
     overload_mw: Floats | None = None  # (n,) summed over the lines; format 1 lacks it
+    intact_loading: Floats | None = None  # (L,) the same with nothing out; formats up to 3 lack it
 
     @staticmethod
     def joined(parts: list["ScenarioChecks"], order: np.ndarray | slice = slice(None)) -> "ScenarioChecks":
         """The parts one after the other, then in this order."""
-        names = [name for name in vars(parts[0]) if name != "line_loading"]
-        by_scenario = {name: np.concatenate([getattr(part, name) for part in parts])[order] for name in names}
-        return ScenarioChecks(**by_scenario, line_loading=np.max([part.line_loading for part in parts], axis=0))
+        columns = {name: [getattr(part, name) for part in parts] for name in vars(parts[0])}
+        by_line = {name: np.max(columns.pop(name), axis=0) for name in ("line_loading", "intact_loading")}
+        return ScenarioChecks(**by_line, **{name: np.concatenate(some)[order] for name, some in columns.items()})
 
 
 @np.errstate(invalid="ignore")
@@ -54,7 +56,8 @@ def check_orders(
     case, links, on_taps = wiring.case, wiring.case.steered_links, wiring.on_taps(orders)
     redispatch, by_links = wiring.redispatch(orders), wiring.link_changes(orders)
     angles, (low_deg, high_deg) = on_taps[:, wiring.psts.columns], claim.angle_range(wiring)
-    at_buses = injections(case, states[:, : len(case.units)] + redispatch, by_links)
+    outputs = states[:, : len(case.units)] + redispatch
+    at_buses, security, moves = injections(case, outputs, by_links), case.security, None
     breaches = [
         _outside(redispatch, *case.units.redispatch_range(states)),
         _outside(links.flow_mw + by_links, links.min_mw, links.max_mw),
@@ -62,13 +65,17 @@ def check_orders(
     ]
     by_angles = _outside(angles, low_deg, high_deg)
     flows = PowerFlow(case.grid).flows(at_buses, wiring.psts.targets, angles.T)
-    loadings = worst_loadings(case, flows, case.security.straight_after_mw)
-    if case.security.curative:
+    power = all_power(case, flows, outputs, by_links)
+    loadings = worst_loadings(case, power, security.normal_mw, security.straight_after_mw)
+    if security.curative:
         moved = check_moves(claim, wiring, on_taps, curative or CurativeOrders.none(wiring.names))
-        loadings = loadings.worse(worst_loadings(case, flows, case.security.after_outage_mw, moved.moves))
+        moves = moved.moves
+        loadings = loadings.worse(worst_loadings(case, power, security.normal_mw, security.after_outage_mw, moves))
         breaches.append(moved.violation_mw)
         by_angles = np.maximum(by_angles, moved.violation_deg)
     loading, line_loading, overloads = loadings
+    if security.unmonitored_mw is not None:
+        line_loading = np.maximum(line_loading, worst_loadings(case, power, *security.unmonitored_mw, moves).by_line)
     unclaimed = np.max([*breaches, (overloads - claim.priced_overload_mw[:, None]).max(axis=0)], axis=0)
     cost, overload = case.cost_of(redispatch), np.where(overloads <= ROW_TOLERANCE, 0.0, overloads).sum(axis=0)
     return ScenarioChecks(
@@ -80,6 +87,7 @@ def check_orders(
         within_cost=claimed_part(case, claim, cost, overload) <= claim.cost + cost_tolerance(case, claim.cost),
         line_loading=line_loading,
         overload_mw=overload,
+        intact_loading=np.abs(flows).max(axis=1) / security.own_normal_mw,
     )
 
 

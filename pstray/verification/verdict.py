@@ -10,7 +10,6 @@ from pstray.execution.tasks import Executor, Task, values
 from pstray.problem.case import Case
 from pstray.problem.tolerances import TOLERANCE_MW
 from pstray.verification.claim import Claim, cost_tolerance
-from pstray.verification.power_flow import all_losses
 from pstray.verification.scenarios import ScenarioChecks, check_scenarios, claimed_part
 from pstray.verification.whole_set import SetCheck, check_set, needs_set_check
 
@@ -73,7 +72,7 @@ def scenario_slices(case: Case, scenarios: Floats) -> list[tuple[int, int]]:
 def verify_claim(case: Case, claim: Claim, executor: Executor, *, whole_set: bool = True) -> Verdict:
     """Checks an affine policy at every scenario of the case, and over its whole set unless told not to."""
     tasks: list[Task[ScenarioChecks | SetCheck]] = []
-    losses = all_losses(case) if whole_set and needs_set_check(case) else []
+    losses = [None, *case.security.outages.tolist()] if whole_set and needs_set_check(case) else []
     for start in range(0, len(losses), _OUTAGES_FOR_EACH_TASK):
         tasks.append(CheckSet(claim, tuple(losses[start : start + _OUTAGES_FOR_EACH_TASK])))
     tasks += [CheckScenarios(claim, start, stop) for start, stop in scenario_slices(case, case.scenarios)]

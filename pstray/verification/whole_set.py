@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pstray.arrays import Floats
+from pstray.arrays import Floats, Ints
 from pstray.errors import SolverError
 from pstray.highs import TIGHT_TOLERANCE, LinearProgram
 from pstray.problem.case import Case
 from pstray.problem.names import Wiring
 from pstray.problem.policy import Policy
 from pstray.problem.tolerances import TOLERANCE_DEG, TOLERANCE_MW
+from pstray.verification.aftermath import aftermath, all_power
 from pstray.verification.claim import Claim, cost_tolerance
-from pstray.verification.power_flow import injections, networks
+from pstray.verification.power_flow import PowerFlow, injections
 
 
 @dataclass(frozen=True)
@@ -55,16 +56,28 @@ def check_set(case: Case, claim: Claim, losses: Sequence[int | None]) -> SetChec
     )
     low_deg, high_deg = claim.angle_range(wiring)
     by_angles = excess(np.vstack([angles, -angles]), np.concatenate([high_deg, -low_deg])).max(initial=0.0)
-    at_buses, psts = injections(case, (set_points + redispatch).T, by_links.T), wiring.psts.targets
-    half_steps = np.diag(case.sites.tap_step_deg[psts] / 2)
-    for network, rating in networks(case, losses):
-        flows = network.flows(at_buses, psts, angles, constant[0])
-        rounding = network.flows(np.zeros((case.grid.n_buses, len(angles))), psts, half_steps, 0.0)
+    power, by_rounding = _intact(case, wiring.psts.targets, set_points + redispatch, by_links, angles, constant[0])
+    for lost in losses:
+        rating = case.security.normal_mw if lost is None else case.security.after_outage_mw
+        flows, rounding = (
+            each[: len(rating)] if lost is None else aftermath(case, lost).flows(each) for each in (power, by_rounding)
+        )
         room = rating - np.abs(rounding).sum(axis=1)
         over = np.maximum(excess(flows, room), excess(-flows, room))
         violation, unclaimed = max(violation, over.max()), max(unclaimed, (over - claim.priced_overload_mw).max())
     within_cost = _cost_excess(case, claim, redispatch, excess) <= cost_tolerance(case, claim.cost)
     return SetCheck(float(violation), bool(unclaimed <= TOLERANCE_MW and by_angles <= TOLERANCE_DEG and within_cost))
+
+
+def _intact(
+    case: Case, psts: Ints, outputs: Floats, by_links: Floats, angles: Floats, constant: Floats
+) -> tuple[Floats, Floats]:
+    """`all_power` as affine functions, and for half a tap of each PST."""
+    network, half_steps = PowerFlow(case.grid), np.diag(case.sites.tap_step_deg[psts] / 2)
+    flows = network.flows(injections(case, outputs.T, by_links.T), psts, angles, constant)
+    power = all_power(case, flows, outputs.T, by_links.T, constant)
+    rounding = network.flows(np.zeros((case.grid.n_buses, len(psts))), psts, half_steps, 0.0)
+    return power, np.pad(rounding, ((0, len(power) - len(rounding)), (0, 0)))
 
 
 def _functions(policy: Policy) -> Floats:

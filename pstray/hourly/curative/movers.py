@@ -22,7 +22,7 @@ class Movers:
     high: Floats  # (M,)
     most_move: Floats  # (M,) of one device; inf where its range is the only limit
     size: Floats  # (M,) what a degree or a MW counts as, in the least move
-    flows: Floats  # (L, M) MW in the intact grid, for each degree or MW
+    flows: Floats  # (Q, M) MW in the intact grid, for each degree or MW
 
     def __len__(self) -> int:
         return len(self.first)

@@ -44,7 +44,7 @@ def curative_orders(lp: HourlyLp, states: Floats, deratings: Deratings, optima: 
 
 def _without_margins(lp: HourlyLp, wiring: Wiring, solutions: Solutions, rounding: Floats) -> Solutions:
     """The flows once the preventive orders have been rounded, by (n, names). Lines then need no margin for that."""
-    nothing = np.zeros((wiring.case.grid.n_buses, len(rounding)))
+    nothing = np.zeros((lp.problem.network.n_inlets, len(rounding)))
     added = lp.problem.network.shifted_flows(nothing, wiring.psts.targets, rounding[:, wiring.psts.columns].T)
     return replace(solutions, flows=solutions.flows + added, rounding_flows=solutions.rounding_flows[:, :0])
 

@@ -122,7 +122,7 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
     )
     if settings.redispatch.by_cost:
         require_costs(grid, scenarios.units)
-    grid, sites, security = _network(grid_for(grid, scenarios.units), settings)
+    grid, sites, security = _network(grid_for(grid, scenarios.units), scenarios.units, settings)
     held_out = _held_out(len(scenarios), settings.uncertainty)
     options, states = settings.redispatch, np.ascontiguousarray(scenarios.states)
     rules = Redispatch(options.surcharge, not options.by_cost, options.hvdc == "steered")
@@ -155,12 +155,13 @@ def _if_solved(grid: Grid) -> Grid | None:
     return replace(grid, series=None, held_generators=None)
 
 
-def _network(in_file: Grid, settings: Settings) -> tuple[Grid, Sites, Security]:
+def _network(in_file: Grid, units: Units, settings: Settings) -> tuple[Grid, Sites, Security]:
     grid, opened = changed_grid(in_file, settings.grid.branches), opened_numbers(settings.grid.branches)
     outages = security_options_without(settings.security, opened)
-    security = build_security(grid, outages, settings.grid.honour_angle_limits)
+    security = build_security(grid, units, outages, settings.grid.honour_angle_limits)
     if opened:
-        lost = lost_outage_notes(in_file, grid.branches.number[security.skipped_outages])
+        skipped = security.skipped_outages[security.skipped_outages < grid.n_branches]
+        lost = lost_outage_notes(in_file, grid.branches.number[skipped])
         security = replace(security, notes=(*lost, *security.notes))
     return grid, build_sites(grid, pst_options_without(settings.pst, opened)), security
 
