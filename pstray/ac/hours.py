@@ -10,7 +10,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pstray.arrays import Bools, Floats, Ints
-from pstray.grid.network import Grid
+from pstray.problem.case import Case
+from pstray.problem.outage_names import branch_numbers, contingency_names, outage_columns
 
 NO_BRANCH = -1
 
@@ -87,25 +88,35 @@ class AcHours:
         found = {failure: self.scenario[self.failure == failure] for failure in reversed(Failure) if failure}
         return {failure: scenarios for failure, scenarios in found.items() if len(scenarios)}
 
-    def columns(self, grid: Grid) -> dict[str, Any]:
+    def columns(self, case: Case) -> dict[str, Any]:
         """As `ac.parquet` has them."""
+        is_outage, is_branch = (
+            self.failure == Failure.NO_CONVERGENCE_AFTER_AN_OUTAGE,
+            self.outages_run[:, 1] < case.grid.n_branches,
+        )
 
-        def numbers(branches: Ints | NDArray[np.int32]) -> pa.Array:
-            return pa.array(grid.branches.number[branches], pa.int64(), mask=branches == NO_BRANCH)
+        def by_hour(pairs: NDArray[np.int32], names: pa.Array) -> pa.Array:
+            starts = np.append(np.searchsorted(pairs[:, 0], self.scenario), len(pairs))
+            return pa.ListArray.from_arrays(pa.array(starts, pa.int32()), names)
 
-        starts = np.append(np.searchsorted(self.outages_run[:, 0], self.scenario), len(self.outages_run))
-        return {
-            "scenario": self.scenario,
-            "converged": self.converged,
-            "failure": pa.array([failure.text if failure else None for failure in Failure]).take(self.failure),
-            "failure_branch": numbers(self.cause),
-            "branch": numbers(self.branch),
-            "outage": numbers(self.outage),
-            "outages_run": pa.ListArray.from_arrays(pa.array(starts, pa.int32()), numbers(self.outages_run[:, 1])),
-            "rounds": self.rounds,
-            "buses_off_voltage": pa.array(self.buses_off_voltage, mask=~self.converged),
-            "dc_orders_max_loading": pa.array(self.first_loading, from_pandas=True),
-        } | {name: pa.array(getattr(self, name), from_pandas=True) for name in _FIGURES}
+        branches, others = self.outages_run[is_branch], self.outages_run[~is_branch]
+        return (
+            outage_columns(case, self.outage)
+            | {
+                "scenario": self.scenario,
+                "converged": self.converged,
+                "failure": pa.array([failure.text if failure else None for failure in Failure]).take(self.failure),
+                "failure_branch": branch_numbers(case, self.cause),
+                "failure_contingency": contingency_names(case, np.where(is_outage, self.cause, NO_BRANCH)),
+                "branch": branch_numbers(case, self.branch),
+                "outages_run": by_hour(branches, branch_numbers(case, branches[:, 1])),
+                "contingencies_run": by_hour(others, contingency_names(case, others[:, 1])),
+                "rounds": self.rounds,
+                "buses_off_voltage": pa.array(self.buses_off_voltage, mask=~self.converged),
+                "dc_orders_max_loading": pa.array(self.first_loading, from_pandas=True),
+            }
+            | {name: pa.array(getattr(self, name), from_pandas=True) for name in _FIGURES}
+        )
 
 
 _FIGURES = ("max_loading", "overload_mw", "losses_mw", "min_voltage_pu", "max_voltage_pu", "cost")

@@ -48,7 +48,7 @@ class _Proposal(NamedTuple):
     curative: CurativeOrders
     dc_cost: Floats  # (n,) inf where no orders are safe
     paid_mw: Floats  # (n, L) the overloads that they pay for
-    binding: Bools  # (n, L) the outages that have a price, or need a move
+    binding: Bools  # (n, contingencies) those that have a price, or need a move
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ class InAc:
     def _proposal(self, states: Floats, deratings: Deratings) -> _Proposal:
         case, wiring = self._problem.case, self.wiring
         paid = np.zeros((len(states), case.grid.n_branches))
-        binding = np.zeros(paid.shape, dtype=bool)
+        binding = np.zeros((len(states), len(case.security.contingencies)), dtype=bool)
         if not isinstance(self._policy, HourlyPolicy):
             orders, paid = self._policy(states), paid + self._claim.priced_overload_mw
             cost = case.cost_of(wiring.redispatch(orders))

@@ -13,7 +13,7 @@ from pstray.problem.curative_orders import CurativeOrders
 from pstray.problem.limits import INTACT
 
 MOST_RUN_IN_FULL = 200
-"""With no more outages than this, the final orders are run with every one."""
+"""Up to so many outages, the final orders are run with every one. Of more, single branches are screened."""
 
 
 class OutageRuns:
@@ -21,9 +21,11 @@ class OutageRuns:
 
     def __init__(self, flow: AcFlow, security: Security, n_hours: int) -> None:
         self._flow, self._security = flow, security
+        few = len(security.outages) <= MOST_RUN_IN_FULL
+        self._never_screened = np.setdiff1d(security.outages, [] if few else security.plain_outages)
         self._screen: Screen | None = None
-        # (n, L) outages that have overloaded a line in an earlier round, and those that had no solution.
-        self._overloaded, self._diverged = np.zeros((2, n_hours, flow.grid.n_branches), dtype=bool)
+        # Those outages that have overloaded a line in an earlier round, and those that had no solution.
+        self._overloaded, self._diverged = np.zeros((2, n_hours, len(security.contingencies)), dtype=bool)
 
     def run(
         self, trial: Trial, hours: Ints, binding: Bools, curative: CurativeOrders, are_final: Callable[[], Bools]
@@ -38,8 +40,7 @@ class OutageRuns:
         for_mending = binding | worst | self._overloaded[hours]
         # A flow with no solution takes a hundred times as long, and tells mending nothing.
         trial.run_outages(for_mending & ~self._diverged[hours], curative, self._screen.linearised)
-        if len(self._security.outages) <= MOST_RUN_IN_FULL:
-            possible[:, self._security.outages] = True
+        possible[:, self._never_screened] = True
         for_the_verdict = (for_mending | possible | self._diverged[hours]) & are_final()[:, None]
         trial.run_outages(for_the_verdict, curative, self._screen.linearised)
         hour, rating, line = np.nonzero((trial.loading > 1) & (trial.outage != INTACT))

@@ -1,4 +1,4 @@
-"""Screens every outage by one Newton step from the intact flow, which moves the MW, the Mvar and the voltages.
+"""Screens every outage of one branch by one Newton step from the intact flow, with MW, Mvar and voltages.
 
 The estimate is wrong by a part of the change that it shows, and an outage is run if that could matter.
 """
@@ -35,7 +35,7 @@ _TRUST, _TRUST_WITH_LIMITS = _Trust(0.25, 0.05, 15), _Trust(1.0, 0.02, 8)
 
 
 class Near(NamedTuple):
-    """(n, L) outages."""
+    """(n, contingencies) outages of one branch."""
 
     worst: Bools  # for some line that it nearly fills, by the estimate
     possible: Bools  # it could be the worst for a line that it overloads, or is beyond the estimate
@@ -69,13 +69,15 @@ class Screen:
         self.linearised, self._base_mva = linearised, flow.grid.base_mva
         self._ratings, self._trust = security.after_outage_mw, _TRUST_WITH_LIMITS if flow.reactive_limits else _TRUST
         self._branches, self._ends = flow.model.branches, flow.network.ends
-        count = -(-len(security.outages) * len(self._ratings) // _ENTRIES_AT_ONCE)
-        self._chunks = np.array_split(security.outages, min(count, len(security.outages)))
+        outages, size = security.plain_outages, max(_ENTRIES_AT_ONCE // len(self._ratings), 1)
+        self._chunks = [outages[start : start + size] for start in range(0, len(outages), size)]
         self._kept: dict[int, _Reach] = {}
 
     def near(self, intact: AcFlows, moved: Bools) -> Near:
-        """`moved` (n, L) are the outages that a curative move follows. They are run anyway, and hide no other."""
+        """`moved` are the outages that a curative move follows. They are run anyway, and hide no other."""
         worst, possible = np.zeros((2, *moved.shape), dtype=bool)
+        if not self._chunks:
+            return Near(worst, possible)
         hours = np.flatnonzero(intact.converged)
         power = intact.power[:, hours].transpose(2, 0, 1) / self._base_mva
         carried, loading = np.concatenate([power.real, power.imag], axis=1), intact.load_mw[hours] / self._ratings
@@ -90,7 +92,7 @@ class Screen:
             parts.append(self._estimates(intact, hours, carried, loading, outages, *pairs))
         found = _Estimates(*map(np.concatenate, zip(*parts, strict=True)))
         hour, outage, line, after, error = found.part(~moved[found.hour, found.outage])
-        greatest, surely = np.full(moved.shape, _NEARLY_FULL), np.ones(moved.shape)
+        greatest, surely = np.full(intact.dc_mw.shape, _NEARLY_FULL), np.ones(intact.dc_mw.shape)
         np.maximum.at(greatest, (hour, line), after)
         np.maximum.at(surely, (hour, line), after - error)
         for chosen, is_near in ((worst, after == greatest[hour, line]), (possible, after + error > surely[hour, line])):

@@ -1,10 +1,13 @@
 """Runs some hours' orders through the AC flow, intact and after their outages, and keeps the worst of each line."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from pstray.ac.dispatch import Dispatch, dispatch_of
+from pstray.ac.dispatch import dispatch_of
 from pstray.ac.flow import AcFlow, AcFlows, Start
 from pstray.ac.linearised import Linearised
+from pstray.ac.remainder import Remainder
 from pstray.arrays import Bools, Floats, Ints
 from pstray.hourly.deratings import Deratings
 from pstray.problem.curative_orders import CurativeOrders
@@ -34,13 +37,13 @@ class Trial:
         """(n, R, L) that network."""
         self.filled_by_mvar: Bools = np.zeros(shape, dtype=bool)
         """(n, R, L) reactive power alone fills the line there, so that no orders can relieve it."""
-        self.was_run, self.diverged = np.zeros((2, len(orders), shape[-1]), dtype=bool)
-        """(n, L) the outages that were run, and those of them whose flow did not converge."""
+        self.was_run, self.diverged = np.zeros((2, len(orders), len(security.contingencies)), dtype=bool)
+        """(n, contingencies) those that were run, and those of them whose flow did not converge."""
         self._deratings = np.zeros((len(orders), count, 2, shape[-1]))
-        self._dispatch = dispatch_of(wiring, orders, states)
+        self._dispatch, self._every_line = dispatch_of(wiring, orders, states), np.arange(shape[-1])
         self.intact, every = flow.solve(self._dispatch, start), np.arange(len(orders))
         for rating in range(count):
-            self._keep_worst(self.intact, self.intact.converged, every, rating, np.full(len(orders), INTACT))
+            self._keep_worst(self.intact, self._every_line, self.intact.converged, every, rating, every * 0 + INTACT)
 
     @property
     def deratings(self) -> Deratings:
@@ -59,7 +62,7 @@ class Trial:
         return self._flow.linearised(self._dispatch.part(middle), self.intact.start.part(middle))
 
     def run_outages(self, chosen: Bools, curative: CurativeOrders, near: Linearised) -> None:
-        """Each hour's `chosen` (n, L) that have not been run. One with a curative move is run before it, and after."""
+        """Each hour's `chosen` outages that have not been run. One with a curative move is run before it, and after."""
         new = chosen & ~self.was_run & self.intact.converged[:, None]
         self.was_run |= new
         moves = curative.part(new[curative.scenario, curative.outage])
@@ -68,32 +71,45 @@ class Trial:
         moved[place, moves.control] = moves.order
         has_move = np.zeros(new.shape, dtype=bool)
         has_move[moves.scenario, moves.outage] = True
-        # Outage by outage, so that hours can share the Jacobian of one that needs its own.
-        for lost, hours in (part.T for part in self._batches(np.argwhere(new.T))):
-            flows = self._after(self._dispatch.part(hours), hours, lost, near)
-            self._keep_worst(flows, flows.converged, hours, 1, lost)
+        every = np.argwhere(new.T).T
+        for rows in self._batches(every[0]):
+            lost, hours = every[:, rows]
+            flows, lines = self._after(None, hours, lost, near)
+            self._keep_worst(flows, lines, flows.converged, hours, 1, lost)
             if self._wiring.case.security.curative:
-                self._keep_worst(flows, flows.converged & ~has_move[hours, lost], hours, 2, lost)
-        for rows in self._batches(np.arange(len(moved))):
+                self._keep_worst(flows, lines, flows.converged & ~has_move[hours, lost], hours, 2, lost)
+        for rows in self._batches(pairs[0]):
             lost, hours = pairs[:, rows]
-            flows = self._after(dispatch_of(self._wiring, moved[rows], self._states[hours]), hours, lost, near)
-            self._keep_worst(flows, flows.converged, hours, 2, lost)
+            flows, lines = self._after(moved[rows], hours, lost, near)
+            self._keep_worst(flows, lines, flows.converged, hours, 2, lost)
 
-    def _batches(self, rows: Ints) -> list[Ints]:
-        size = max(_ENTRIES_IN_BATCH // self._flow.grid.n_branches, _LEAST_IN_BATCH)
-        return [rows[start : start + size] for start in range(0, len(rows), size)]
+    def _batches(self, lost: Ints) -> Iterator[Ints]:
+        """The rows to solve together. They come outage by outage, so that hours can share a Jacobian of its own."""
+        is_plain = np.isin(lost, self._wiring.case.security.plain_outages)
+        plain, size = np.flatnonzero(is_plain), max(_ENTRIES_IN_BATCH // len(self._every_line), _LEAST_IN_BATCH)
+        yield from (plain[start : start + size] for start in range(0, len(plain), size))
+        yield from (np.flatnonzero(lost == other) for other in np.unique(lost[~is_plain]))
 
-    def _after(self, dispatch: Dispatch, hours: Ints, lost: Ints, near: Linearised) -> AcFlows:
-        flows = self._flow.solve(dispatch, self.intact.start.part(hours), lost, near)
+    def _after(self, moved: Floats | None, hours: Ints, lost: Ints, near: Linearised) -> tuple[AcFlows, Ints]:
+        """With the preventive orders, or the `moved` ones. Gives the lines that the flows are for, too."""
+        orders, states = self._orders[hours] if moved is None else moved, self._states[hours]
+        start, contingency = self.intact.start.part(hours), self._wiring.case.security.contingency(int(lost[0]))
+        if contingency.is_plain:
+            dispatch = self._dispatch.part(hours) if moved is None else dispatch_of(self._wiring, orders, states)
+            flows, lines = self._flow.solve(dispatch, start, lost, near), self._every_line
+        else:
+            remainder = Remainder(self._flow, self._wiring, contingency)
+            flows, lines = remainder.solve(orders, states, start), remainder.lines
         self.diverged[hours[~flows.converged], lost[~flows.converged]] = True
-        return flows
+        return flows, lines
 
-    def _keep_worst(self, flows: AcFlows, counts: Bools, hours: Ints, rating: int, lost: Ints) -> None:
-        """The flows are for these hours and these outages. Only some `count`."""
+    def _keep_worst(self, flows: AcFlows, lines: Ints, counts: Bools, hours: Ints, rating: int, lost: Ints) -> None:
+        """The flows are for these lines, hours and outages. Only some `count`."""
         if not len(rows := np.flatnonzero(counts)):
             return
         rows = rows[np.argsort(hours[rows], kind="stable")]
-        hours, loading = hours[rows], flows.load_mw[rows] / self._ratings[rating]
+        hours, loading = hours[rows], np.zeros((len(rows), len(self._every_line)))
+        loading[:, lines] = flows.load_mw[rows] / self._ratings[rating, lines]
         distinct, starts = np.unique(hours, return_index=True)
         before = self.loading[hours, rating]
         self.loading[distinct, rating] = np.maximum(before[starts], np.maximum.reduceat(loading, starts))
@@ -101,7 +117,7 @@ class Trial:
         self.outage[hours[place], rating, line] = lost[rows[place]]
         tells = loading[place, line] > _TELLING_LOADING
         place, line = place[tells], line[tells]
-        deratings, filled = _deratings(flows, rows[place], line, self._ratings[rating, line])
+        deratings, filled = _deratings(flows, rows[place], np.searchsorted(lines, line), self._ratings[rating, line])
         self._deratings[hours[place], rating, :, line] = deratings
         self.filled_by_mvar[hours[place], rating, line] = filled
 

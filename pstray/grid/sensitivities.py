@@ -107,7 +107,7 @@ class Sensitivities:
         return 1 - own_shares
 
     def of_flow_sums(self, weights: sparse.csr_array) -> tuple[Floats, Floats]:
-        """For weighted sums (n, Q) of flows: MW for each MW injected (n, N + X), and for each degree of shift (n, L)."""
+        """For weighted sums (n, Q) of flows: MW for each MW injected (n, N + X), and each degree of shift (n, L)."""
         on_lines, on_meters = np.hsplit(weights.toarray(), [self._grid.n_branches])
         of_lines = weights[:, : self._grid.n_branches] if len(self._metered) else weights
         angles = self._angles((of_lines @ self._angles_to_flows).T.toarray())

@@ -7,12 +7,12 @@ import numpy as np
 from pstray.arrays import Floats, Ints
 from pstray.grid.units import Units
 from pstray.hourly.lp import Optima
-from pstray.problem.limits import Limit, Limits
+from pstray.problem.limits import INTACT, Limit, Limits
 from pstray.problem.names import Wiring
 from pstray.problem.problem import Problem
-from pstray.problem.tolerances import AT_REST_MW, BINDING_PRICE
+from pstray.problem.tolerances import AT_REST_MW, BINDING_PRICE, TOLERANCE_MW
 
-_BY_LINE = ("binding_share", "mean_price", "mean_overload_mw")
+_SUMMED = ("binding_share", "mean_price", "mean_overload_mw", "outage_share", "outage_price", "outage_overloads")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +32,18 @@ class Operation:
     mean_price: Floats  # (L,) what one more MW of its rating would save
     mean_overload_mw: Floats  # (L,) priced
     peak_overload_mw: Floats  # (L,) priced
+    # By the contingencies' numbers. Formats up to 3 lack them.
+    outage_share: Floats | None = None  # of the time in which a limit after it has a price
+    outage_price: Floats | None = None  # what one more MW on all those limits would save
+    outage_overloads: Floats | None = None  # in how many scenarios it is the worst for an overloaded line
 
     @staticmethod
     def joined(parts: list["Operation"], order: Ints) -> "Operation":
         """The parts one after the other, then in this order."""
         columns = {name: [getattr(part, name) for part in parts] for name in vars(parts[0]) if name != "psts"}
         peak = np.max(columns.pop("peak_overload_mw"), axis=0)
-        by_hour = {name: np.concatenate(some)[order] for name, some in columns.items() if name not in _BY_LINE}
-        by_line = {name: np.sum(columns[name], axis=0) for name in _BY_LINE}
+        by_hour = {name: np.concatenate(some)[order] for name, some in columns.items() if name not in _SUMMED}
+        by_line = {name: np.sum(columns[name], axis=0) for name in _SUMMED}
         return Operation(psts=parts[0].psts, peak_overload_mw=peak, **by_hour, **by_line)
 
 
@@ -51,7 +55,12 @@ def operation(
     moves, angles = wiring.redispatch(orders), wiring.on_taps(orders)[:, wiring.psts.columns]
     cost = case.cost_of(moves) + (case.security.overload_price or 0.0) * optima.overload_mw
     moves[np.abs(moves) < AT_REST_MW] = 0
-    binding_share, mean_price = _congestion(problem, optima, shares)
+    limits, outages = optima.duals.limits, len(case.security.contingencies)
+    binding_share, mean_price = _congestion(problem, optima, shares, limits.line, case.grid.n_branches)
+    # The intact grid's limits fall on one more entry, which is left off.
+    outage_share, outage_price = (
+        each[:-1] for each in _congestion(problem, optima, shares, limits.outage, outages + 1)
+    )
     mean_overload, peak_overload = np.zeros((2, case.grid.n_branches))
     mean_overload[optima.lines], peak_overload[optima.lines] = shares @ optima.overloads, optima.overloads.max(axis=0)
     return Operation(
@@ -67,18 +76,28 @@ def operation(
         mean_price=mean_price,
         mean_overload_mw=mean_overload,
         peak_overload_mw=peak_overload,
+        outage_share=outage_share,
+        outage_price=outage_price,
+        outage_overloads=np.bincount(overloading_outages(problem, optima), minlength=outages).astype(float),
     )
 
 
-def _congestion(problem: Problem, optima: Optima, shares: Floats) -> tuple[Floats, Floats]:
-    """(L,) each: the share of time in which a line binds, and its mean price. That is the sum over its limits."""
-    line_of_limit = optima.duals.limits.line
-    lines = np.unique(line_of_limit)
-    prices = optima.duals.prices @ (line_of_limit[:, None] == lines)
+def _congestion(problem: Problem, optima: Optima, shares: Floats, owner: Ints, size: int) -> tuple[Floats, Floats]:
+    """For the lines or contingencies that own the limits: the share of time in which they bind, and their price."""
+    owners = np.unique(owner)
+    prices = optima.duals.prices @ (owner[:, None] == owners)
     binds = prices > BINDING_PRICE * problem.cost_scale
-    binding_share, mean_price = np.zeros((2, problem.grid.n_branches))
-    binding_share[lines], mean_price[lines] = shares @ binds, shares @ (prices * binds)
+    binding_share, mean_price = np.zeros((2, size))
+    binding_share[owners], mean_price[owners] = shares @ binds, shares @ (prices * binds)
     return binding_share, mean_price
+
+
+def overloading_outages(problem: Problem, optima: Optima) -> Ints:
+    """The outage of each limit that has a price, in each hour in which its line's overload is paid for."""
+    limits, overloads = optima.duals.limits, np.zeros((len(optima.cost), problem.grid.n_branches), dtype=bool)
+    overloads[:, optima.lines] = optima.overloads > TOLERANCE_MW
+    _, limit = np.nonzero((optima.duals.prices > BINDING_PRICE * problem.cost_scale) & overloads[:, limits.line])
+    return np.asarray(limits.outage[limit[limits.outage[limit] != INTACT]])
 
 
 def _added_co2(units: Units, moves: Floats) -> Floats:

@@ -15,6 +15,7 @@ from pstray.hourly.cuts import Cuts, cuts_at, least_overload_and_cuts
 from pstray.hourly.duals import Duals, Lagrangians, copper_plate
 from pstray.hourly.groups import Groups
 from pstray.hourly.lp import Optima
+from pstray.hourly.operation import overloading_outages
 from pstray.hourly.policy import HourlyOptimum
 from pstray.problem.case import mean_of
 from pstray.problem.limits import Limits
@@ -214,14 +215,15 @@ class BoundAllPsts:
 
 @dataclass(frozen=True, eq=False)
 class OverloadsAt:
-    """(L,) the MW of overload that one hour's optimum pays for."""
+    """(L,) the MW of overload that one hour's optimum pays for, and the outages that cause them."""
 
     view: View
     placement: Placement
     hour: int
 
-    def run(self, problem: Problem, deadline: Deadline) -> Floats:
-        optimum = HourlyOptimum(problem.seen(self.view), self.placement, deadline).solve(problem.scenarios[[self.hour]])
+    def run(self, problem: Problem, deadline: Deadline) -> tuple[Floats, Ints]:
+        problem = problem.seen(self.view)
+        optimum = HourlyOptimum(problem, self.placement, deadline).solve(problem.scenarios[[self.hour]])
         overloads = np.zeros(problem.grid.n_branches)
         overloads[optimum.lines] = optimum.overloads[0]
-        return np.where(overloads > OVERLOAD_MW, overloads, 0.0)
+        return np.where(overloads > OVERLOAD_MW, overloads, 0.0), np.unique(overloading_outages(problem, optimum))

@@ -53,6 +53,7 @@ class Answer:
     evaluation: Evaluation | None = None
     objective: float | None = None
     least_overload_mw: Floats = field(default_factory=lambda: np.zeros(0))  # (L,) where there is no policy
+    unsecured: tuple[int, ...] = ()  # the outages that cause it
     no_pst_cost: float | None = None  # where it was solved; inf if infeasible
     trace: tuple[Step, ...] = ()
     frontier: tuple[FrontierRow, ...] = ()

@@ -27,14 +27,15 @@ def conclude(
         return Answer(status, "proved" if proved else ended, bound, found.policy_class, best, found, objective)
     if bound < np.inf:
         return Answer("failed", ended if ended == "time_limit" else ledger.nothing_found, bound, ledger.policy_class)
-    ended, overload = ledger.why_no_policy(), np.zeros(0)
+    ended, overload, unsecured = ledger.why_no_policy(), np.zeros(0), tuple[int, ...]()
     policy_class = ANY_POLICY if ended == "overload_unavoidable" else ledger.policy_class
     with suppress(OutOfTime):
-        overload = ledger.least_overload(View(overload_only=True), only).priced_overload_mw
+        least = ledger.least_overload(View(overload_only=True), only)
+        overload, unsecured = least.priced_overload_mw, least.unsecured
     if ended in _SHOWN_INFEASIBLE:
         ended = _true_cause(ledger, ended, only, float(overload.sum()) if len(overload) else None)
     status = "infeasible" if ended in _SHOWN_INFEASIBLE else "failed"
-    return Answer(status, ended, bound, policy_class, least_overload_mw=overload)
+    return Answer(status, ended, bound, policy_class, least_overload_mw=overload, unsecured=unsecured)
 
 
 def _true_cause(ledger: Ledger, ended: str, only: Placement | None, least_overload_mw: float | None) -> str:

@@ -99,6 +99,16 @@ class Case:
             held_mw=np.append(np.zeros(len(units)), -links.flow_mw[lost]),
         )
 
+    @property
+    def pickup(self) -> Floats:
+        """(P,) each unit's weight in making up lost power. Up to format 3, no contingency lost any."""
+        return np.zeros(len(self.units)) if self.security.pickup is None else self.security.pickup
+
+    def pickup_shares(self, contingency: Contingency) -> Floats:
+        """(N,) of the power that a contingency loses, what each bus makes up."""
+        weights = np.bincount(self.units.bus, self.pickup * self.remaining_units(contingency), self.grid.n_buses)
+        return np.asarray(weights / (weights.sum() or 1.0))
+
     def remaining_units(self, contingency: Contingency) -> Bools:
         return remaining_units(self.grid, self.units, contingency)
 

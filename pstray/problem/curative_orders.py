@@ -10,6 +10,7 @@ from pstray.arrays import Bools, Floats, Ints
 from pstray.grid.pst_angles import tap_numbers
 from pstray.problem.case import Case
 from pstray.problem.names import Wiring
+from pstray.problem.outage_names import branch_numbers, contingency_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class CurativeOrders:
 
     controls: tuple[str, ...]  # the names of the policy's orders
     scenario: Ints
-    outage: Ints  # branch indices
+    outage: Ints  # as `Security` numbers them
     control: Ints  # places among the names
     order: Floats  # the whole angle in degrees, on its tap, or the link's whole flow in MW
     move: Floats  # that order less the preventive one
@@ -55,11 +56,12 @@ class CurativeOrders:
         return pa.table(
             {
                 "scenario": self.scenario,
-                "outage": case.grid.branches.number[self.outage].astype(np.int64),
+                "outage": branch_numbers(case, self.outage),
                 "control": pa.array(self.controls, pa.string()).take(self.control),
                 "order": self.order,
                 "move": self.move,
                 "tap": pa.array(taps, mask=np.isnan(taps)).cast(pa.int64()),
+                "contingency": contingency_names(case, self.outage),
             }
         )
 

@@ -122,7 +122,7 @@ class Limits:
         return map(self.part, in_blocks(np.arange(len(self.line)), width))
 
     def added(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """(J,) each: the least and the most that the lost quantities add to the left sides, between these bounds (Q,)."""
+        """(J,) each: the least and the most that lost quantities between these bounds (Q,) add to the left sides."""
         least, most = np.zeros((2, len(self.line)))
         for lost, factor in zip(self.lost.T, self.factor.T, strict=True):
             ends = self.sign * factor * low[lost], self.sign * factor * high[lost]
@@ -191,7 +191,7 @@ class LineLimits:
         lines, nothing = np.concatenate(intact), np.zeros(sum(map(len, intact)), dtype=np.int64)
         signs = np.repeat([1, -1], list(map(len, intact)))
         found = [
-            Limits(lines, signs, nothing + INTACT, nothing + BEFORE_MOVES, nothing[:, None], 0.0 * nothing[:, None])
+            Limits(lines, signs, nothing + INTACT, nothing + BEFORE_MOVES, nothing[:, None], np.zeros((len(lines), 1)))
         ]
         ratings = self._after_outage[instant] + allowance
         rooms = {1: ratings - most, -1: ratings + least}
@@ -212,13 +212,13 @@ def _summed(terms: Floats) -> Floats:
 
 
 def _large_near(table: OutageFactors, peak: Floats, room: Floats) -> Factors:
-    """A quick first sieve: the large factors by which quantities of up to `peak` (C, T) could fill a line's room (L,)."""
+    """A first sieve: the large factors by which quantities of up to `peak` (C, T) could fill a line's room (L,)."""
     lines, rows, values = table.large
     return table.large.part(np.flatnonzero(_summed(np.abs(values) * peak.take(rows, axis=0)) > room[lines]))
 
 
 def _broken(table: OutageFactors, large: Factors, middle: Floats, spread: Floats, room: Floats) -> Iterator[Factors]:
-    """Where a contingency can add more than a line's room (L,), if it loses quantities of `middle` ± `spread` (C, T)."""
+    """Where the loss of quantities of `middle` ± `spread` (C, T) can add more than a line's room (L,)."""
 
     def most_added(factors: Floats, rows: Ints | slice) -> Floats:
         return _summed(factors * middle[rows] + np.abs(factors) * spread[rows])

@@ -18,7 +18,7 @@ from pstray.problem.case import Case
 
 @dataclass(eq=False)
 class LostPower:
-    """C contingencies that each lose T quantities. Each MW of one acts as a pattern of injections in the intact grid."""
+    """C contingencies that each lose T quantities. Each MW of one acts as a pattern of injections."""
 
     network: Sensitivities
     outages: Ints  # (C,)
@@ -26,7 +26,7 @@ class LostPower:
     patterns: sparse.csc_array  # (N + 1, C · T) MW at the buses, and then the multiple of `pickup` that comes on top
     pickup: Floats  # (N,)
     dead: sparse.csc_array  # (L, C) the lines that carry nothing
-    # (C,) of a pattern between one branch's own ends, the share that takes other paths. nan until `columns` has found it.
+    # (C,) of a pattern between one branch's own ends, the share that takes other paths; nan until `columns` ran
     rerouted: Floats
 
     def columns(self, rows: Ints) -> Floats:
@@ -70,14 +70,13 @@ def _table(
     case: Case, network: Sensitivities, outages: list[int], quantities: list[list[int]], patterns: list[list[_Entries]]
 ) -> LostPower:
     grid, contingencies = case.grid, [case.security.contingency(outage) for outage in outages]
-    dead = [[(line, True) for line in each.dead_branches(grid).tolist()] for each in contingencies]
-    weights = 0.0 if case.security.pickup is None else case.security.pickup
+    dead = [[(line, 1.0) for line in each.dead_branches(grid).tolist()] for each in contingencies]
     return LostPower(
         network=network,
         outages=np.array(outages),
         quantities=np.array(quantities),
         patterns=_by_columns([pattern for own in patterns for pattern in own], grid.n_buses + 1),
-        pickup=np.bincount(case.units.bus, weights + 0 * case.units.sign, grid.n_buses).astype(float),
+        pickup=np.bincount(case.units.bus, case.pickup, grid.n_buses).astype(float),
         dead=_by_columns(dead, grid.n_branches).astype(bool),
         rerouted=np.array([np.nan if each.is_plain else 1.0 for each in contingencies]),
     )
@@ -101,7 +100,7 @@ def _patterns(case: Case, network: Sensitivities, contingency: Contingency) -> t
         return quantities, patterns
     # The lost branches are still in the network. Transfers between their ends that they carry whole take them out.
     by_bus, transfers = network.line_sensitivities(np.array(rerouted)), [_transfer(case, lost) for lost in rerouted]
-    by_bus = np.column_stack([by_bus, by_bus[:, case.units.bus] @ case.security.pickup])
+    by_bus = np.column_stack([by_bus, by_bus[:, case.units.bus] @ case.pickup])
     own, others = (by_bus @ _by_columns(each, grid.n_buses + 1) for each in (transfers, patterns))
     sizes = np.linalg.solve(np.eye(len(rerouted)) - own, others)
     for pattern, column in zip(patterns, sizes.T, strict=True):
@@ -130,7 +129,6 @@ def _made_up(case: Case, contingency: Contingency, mw: float) -> _Entries:
     """So many MW from the plants that remain: from all by their weights, less from those that are lost."""
     if not mw:
         return []
-    weights, remain = case.security.pickup, case.remaining_units(contingency)
-    assert weights is not None
+    weights, remain = case.pickup, case.remaining_units(contingency)
     each, lost = mw / weights[remain].sum(), np.flatnonzero(~remain & (weights > 0))
     return [(case.grid.n_buses, each), *zip(case.units.bus[lost].tolist(), -each * weights[lost], strict=True)]

@@ -113,7 +113,7 @@ class Problem:
         elif len(branches) == 1:
             (branch,), by_shift = branches, self.network.shift_flows(branches)[:, 0] / RADIANS_PER_DEGREE
             added = before[branch] * after[branch] / (before[branch] - after[branch])
-            tables = [with_reactance(table, branch, added, by_shift) for table in self.outage_factors]
+            tables = [with_reactance(table, int(branch), added, by_shift) for table in self.outage_factors]
             anew = np.intersect1d([outage for _, outages in tables for outage in outages], case.security.outages)
             vars(other).update(outage_factors=[table for table, _ in tables] + other._factors_of(anew.astype(np.int64)))
         return other

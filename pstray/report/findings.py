@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pstray.advice.decision import Reason, pays_in_ac
 from pstray.report.subject import Subject
-from pstray.report.wording import ac, curative, points, rivals, year
+from pstray.report.wording import ac, contingencies, curative, points, rivals, year
 from pstray.report.wording.labels import Row
 
 
@@ -32,11 +32,14 @@ def _sentences(subject: Subject, run: Row) -> Iterator[tuple[str | None, bool]]:
     """Each with whether it is a caution."""
     if not points.has_policy(run):
         yield points.least_overload(run), True
+        yield contingencies.unsecured(run), True
+        yield contingencies.beyond_any_pst(run), True
         yield points.remedy(run), False
         return
     yield rivals.against_what(run, subject.year), False
     if subject.year:
         yield from _of_the_year(subject.year)
+        yield contingencies.that_bind(subject.year), False
         yield curative.worth(subject.year), False
         yield from _in_ac(subject.year)
     yield year.best_rejected(run, subject.top_sites), False
@@ -44,6 +47,8 @@ def _sentences(subject: Subject, run: Row) -> Iterator[tuple[str | None, bool]]:
     yield from ((sentence, False) for sentence in points.equivalents(run))
     yield points.proof(run), run["status"] != "optimal"
     yield points.guarantee(run), not run["verified"]
+    for on_overloads in (contingencies.unsecured, contingencies.beyond_any_pst, contingencies.in_the_intact_grid):
+        yield on_overloads(run), True
     yield points.holdout(run), bool(run["holdout_failures"])
 
 

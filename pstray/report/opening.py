@@ -9,7 +9,7 @@ from pstray.advice.decision import Action, best_opening
 from pstray.errors import listing
 from pstray.grid.sites import steps_text
 from pstray.problem.case import Case
-from pstray.report.blocks import Block, Bullets, Caution, Column, Command, Section, Table, Tiles
+from pstray.report.blocks import Block, Bullets, Caution, Command, Section, Table, Tiles
 from pstray.report.findings import command, findings
 from pstray.report.subject import Subject
 from pstray.report.wording import advice, points, rivals, screening, sweep
@@ -109,11 +109,11 @@ def _troubled_points(subject: Subject) -> Caution | None:
 def overloads(subject: Subject) -> Section | None:
     if (run := subject.run) is None or not run["overloaded_branches"]:
         return None
-    (line, lines), (size, sizes) = points.overload_columns(run).items()
+    (line, lines), *sizes = points.overload_columns(run).items()
     caption = "The least that any orders leave." if run["worst_case_cost"] is None else "They are paid for."
     if subject.solved and subject.terms.hourly:
         caption += " Each is the line's greatest in any scenario."
-    return Section("Overloads that remain", [Table([Column(line, lines), Column(size, sizes, numeric=True)], caption)])
+    return Section("Overloads that remain", [Table.of({line: lines}, dict(sizes), caption)])
 
 
 def assumptions(subject: Subject) -> Section:
@@ -125,7 +125,13 @@ def assumptions(subject: Subject) -> Section:
 
 def _scope(case: Case) -> Iterator[str]:
     outages, total, inside = len(case.security.outages), len(case.in_set), int(np.count_nonzero(case.in_set))
-    networks = f"in the intact grid and after {counted(outages, 'single outage')}" if outages else None
+    several = sum(not each.is_one_branch for each in case.security.studied)
+    kinds = (
+        f"{outages:,} contingencies, {several:,} of them not of one branch"
+        if several
+        else counted(outages, "single outage")
+    )
+    networks = f"in the intact grid and after {kinds}" if outages else None
     yield (
         f"The DC model of {case.grid.name} has {case.grid.n_buses:,} buses and {case.grid.n_branches:,} branches, and "
         f"no losses, voltages or reactive power. Its ratings are checked {networks or 'in the intact grid only'}."

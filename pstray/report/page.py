@@ -23,6 +23,7 @@ from pstray.report.operation.wind import against_wind
 from pstray.report.subject import Subject
 from pstray.report.year.ac import dc_beside_ac
 from pstray.report.year.business_case import business_case
+from pstray.report.year.contingencies import binding_contingencies, unmonitored_branches
 from pstray.report.year.curative import curative_moves
 from pstray.report.year.duty import duty
 from pstray.report.year.relief import relieved_lines
@@ -33,9 +34,9 @@ from pstray.storage.store import write_file
 from pstray.version import __version__
 
 _Sections = tuple[Callable[[Subject], Section | None], ...]
-_YEAR: _Sections = (savings_over_time, relieved_lines, duty, curative_moves)
+_YEAR: _Sections = (savings_over_time, relieved_lines, binding_contingencies, duty, curative_moves)
 _SEARCH: _Sections = (cost_against_mu, points.methods)
-_END: _Sections = (worst_loadings, set_picture, points.without_policy, points.all_points)
+_END: _Sections = (worst_loadings, unmonitored_branches, set_picture, points.without_policy, points.all_points)
 _BY_MEAN: _Sections = (
     *(against_rivals, dc_beside_ac, grid_map, screening_ranks, *_YEAR, top_sites, business_case, opening.overloads),
     *(opening.assumptions, *_SEARCH, against_wind, *_END),

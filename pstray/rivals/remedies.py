@@ -78,7 +78,7 @@ def _identical_circuits(grid: Grid) -> list[tuple[int, ...]]:
 
 
 def _one_of_each_twin(case: Case, candidates: Ints, allowed: Bools) -> list[int]:
-    """Of identical circuits, one stands for all, unless the study tells them apart by an outage, a PST or its monitoring."""
+    """Of identical circuits, one stands for all, unless an outage, a PST or monitoring tells them apart."""
     twins, outages, monitored = _identical_circuits(case.grid), set(case.security.outages), case.security.monitored
     # Those that are lost with something else than their own twins.
     mixed = (each for each in case.security.studied if not each.is_one_branch and each.branches)

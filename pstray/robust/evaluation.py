@@ -53,6 +53,7 @@ class Evaluation:
     fractions: Floats = field(default_factory=lambda: np.zeros(0))  # (L,) a relaxation's u on the free candidates
     timed_out: bool = False
     warm_start: WarmStart | None = None
+    unsecured: tuple[int, ...] = ()  # the outages that cause those overloads, each the worst for some line
 
     @property
     def feasible(self) -> bool:

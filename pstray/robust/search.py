@@ -15,7 +15,7 @@ from pstray.grid.sites import Placement
 from pstray.hourly.lp import HourlyLp, Optima
 from pstray.problem.controls import Controls
 from pstray.problem.equipment import controls_for
-from pstray.problem.limits import Limits
+from pstray.problem.limits import INTACT, Limits
 from pstray.problem.problem import Problem, prohibitive_price
 from pstray.problem.shifters import Shifter, shifters_for
 from pstray.problem.tolerances import OVERLOAD_MW, SMALLEST_GAP
@@ -233,6 +233,8 @@ class Search:
         weights = solution.duals @ problem.states.ones
         binding = np.flatnonzero((weights > 1e-4 * weights.max()) & ~program.complete_rows)
         policy, raised = controls.policies(problem, gains, self.features.weights) if mu is None else (None, None)
+        priced = (rows.limits[key] for key in map(program.row_keys.__getitem__, binding) if key in rows.limits)
+        unsecured = {limit.outage for limit in priced if overloads[limit.line] > OVERLOAD_MW}
         return Evaluation(
             cost=problem.cleaned(cost),
             lower_bound=-np.inf,
@@ -243,6 +245,7 @@ class Search:
             priced_overload_mw=np.where(overloads > OVERLOAD_MW, overloads, 0.0),
             fractions=fractions,
             warm_start=self.warm_start if mu is None else None,
+            unsecured=tuple(sorted(unsecured - {INTACT})),
         )
 
     def _finished(self, found: Evaluation) -> Evaluation:

@@ -20,6 +20,8 @@ _AC_HOURS = (
     ("failure_branch buses_off_voltage rounds", _WHOLE),
     ("dc_orders_max_loading", _REAL),
     ("outages_run", _BRANCHES),
+    ("contingency failure_contingency", _TEXT),
+    ("contingencies_run", _TEXTS),
 )
 
 
@@ -51,6 +53,9 @@ SCHEMAS = {
         ("no_pst_mean_cost mean_saving", _REAL),
         ("ac_verified", _FLAG),
         ("ac_max_loading ac_mean_cost ac_no_pst_mean_cost", _REAL),
+        ("unsecured", _TEXTS),
+        ("overloaded_bridges", _BRANCHES),
+        ("intact_overloads_mw", pa.list_(_REAL)),
     ),
     "policies": _schema(("run_id control input", _TEXT), ("coefficient", _REAL), ("control_name input_name", _TEXT)),
     "verification": _schema(
@@ -68,7 +73,23 @@ SCHEMAS = {
         ("outage_skipped", _FLAG),
         ("label inputs_id", _TEXT),
     ),
-    "loadings": _schema(("run_id", _TEXT), ("branch", _WHOLE), ("max_loading", _REAL)),
+    "loadings": _schema(
+        ("run_id", _TEXT),
+        ("branch", _WHOLE),
+        ("max_loading", _REAL),
+        ("monitored", _FLAG),
+        ("no_pst_max_loading intact_max_loading", _REAL),
+    ),
+    "contingencies": _schema(
+        ("run_id contingency", _TEXT),
+        ("branches", _BRANCHES),
+        ("generators", _TEXTS),
+        ("links", _BRANCHES),
+        ("skipped", _FLAG),
+        ("buses_cut_off", _WHOLE),
+        ("binding_share mean_price no_pst_binding_share no_pst_mean_price", _REAL),
+        ("unsecured", _FLAG),
+    ),
     "frontier": _schema(
         ("n_psts", _WHOLE),
         ("psts", _BRANCHES),
@@ -139,7 +160,12 @@ SCHEMAS = {
         ("ac_added_overload_mw", _REAL),
     ),
     "curative": _schema(
-        ("run_id", _TEXT), ("scenario outage", _WHOLE), ("control", _TEXT), ("order move", _REAL), ("tap", _WHOLE)
+        ("run_id", _TEXT),
+        ("scenario outage", _WHOLE),
+        ("control", _TEXT),
+        ("order move", _REAL),
+        ("tap", _WHOLE),
+        ("contingency", _TEXT),
     ),
     "rivals": _schema(
         ("run_id kind", _TEXT),

@@ -24,7 +24,7 @@ from pstray.storage.columns import SCHEMAS
 from pstray.storage.store import Record, Store, read_record
 from pstray.verification.claim import Claim
 
-_IN_FORMAT_1 = {"objective_cost": "worst", "policy_kind": "affine"}
+_IN_OLDER_FORMATS = {"objective_cost": "worst", "policy_kind": "affine", "monitored": True}
 _WITH_NAMES = ("label", "labels", "pst_labels", "notes")
 # By the revision that corrected them.
 _CORRECTED = {
@@ -119,7 +119,7 @@ def _with_all_columns(table: pa.Table, schema: pa.Schema) -> pa.Table:
     """Columns that an older format lacks are null, unless all its rows had one value."""
     for field in schema:
         if field.name not in table.column_names:
-            table = table.append_column(field, pa.array([_IN_FORMAT_1.get(field.name)] * len(table), field.type))
+            table = table.append_column(field, pa.array([_IN_OLDER_FORMATS.get(field.name)] * len(table), field.type))
     return table
 
 

@@ -42,6 +42,7 @@ class StoredSolution:
     built: Operation | None = None  # the hourly policy's at the scenarios in the set, with the new PSTs
     without: Operation | None = None  # and without them
     curative: CurativeOrders | None = None  # at every scenario
+    no_pst_loading: Floats | None = None  # (L,) the worst, under the hourly policy with no new PST
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,12 +96,16 @@ SHAPES = (
     _shape("CurativeOrders", CurativeOrders, "controls scenario outage control order move"),
     _shape("Inequalities", Inequalities, "matrix low high"),
     _shape("Lines", Lines, "min_flow_mw max_flow_mw overloaded_scenarios outage_overload_mw"),
-    _shape("StoredSolution", StoredSolution, "policy checks foresight_cost=hourly_cost raised built without curative"),
+    _shape(
+        "StoredSolution",
+        StoredSolution,
+        "policy checks foresight_cost=hourly_cost raised built without curative no_pst_loading",
+    ),
     _shape(
         "Operation",
         Operation,
         "cost overload_mw raised_mw curtailed_mw co2_t psts angle_deg flow_mw "
-        "binding_share mean_price mean_overload_mw peak_overload_mw",
+        "binding_share mean_price mean_overload_mw peak_overload_mw outage_share outage_price outage_overloads",
     ),
     _shape("StoredAc", StoredAc, "built without"),
     _shape(

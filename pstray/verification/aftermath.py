@@ -6,7 +6,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pstray.arrays import Floats, Ints
-from pstray.grid.security import Security
 from pstray.problem.case import Case
 from pstray.verification.power_flow import PowerFlow
 
@@ -27,7 +26,7 @@ class Aftermath(NamedTuple):
         return np.asarray(flows)
 
 
-_KEPT: WeakKeyDictionary[Security, dict[int, Aftermath]] = WeakKeyDictionary()
+_KEPT: WeakKeyDictionary[Case, dict[int, Aftermath]] = WeakKeyDictionary()
 
 
 def all_power(case: Case, flows: Floats, outputs: Floats, link_changes: Floats, held: Floats | float = 1.0) -> Floats:
@@ -35,7 +34,7 @@ def all_power(case: Case, flows: Floats, outputs: Floats, link_changes: Floats, 
 
     `link_changes` (n, K) are those of the steered links, and `held` (n,) weighs what all of them carry without.
     """
-    if all(each.is_plain for each in case.security.studied):
+    if not len(case.grid.links.number) and not any(each.units for each in case.security.contingencies):
         return flows
     links = case.grid.links.flow_mw[:, None] * held + np.zeros(flows.shape[1])
     links[: link_changes.shape[1]] += link_changes.T
@@ -44,7 +43,7 @@ def all_power(case: Case, flows: Floats, outputs: Floats, link_changes: Floats, 
 
 def aftermath(case: Case, outage: int) -> Aftermath:
     """It is kept for the next hours."""
-    kept = _KEPT.setdefault(case.security, {})
+    kept = _KEPT.setdefault(case, {})
     found = kept.get(outage) or _worked_out(case, outage)
     if len(kept) * found.shares.size < _MOST_KEPT_ENTRIES:
         kept[outage] = found
@@ -66,8 +65,7 @@ def _worked_out(case: Case, outage: int) -> Aftermath:
     left_over[grid.links.to_bus[links], of_links] -= grid.links.efficiency[links]
     left_over[list(contingency.cut_off)] = 0
     if (surplus := left_over.sum(axis=0)).any():
-        weights = np.bincount(units.bus, case.security.pickup * case.remaining_units(contingency), grid.n_buses)
-        left_over -= np.outer(weights / weights.sum(), surplus)
+        left_over -= np.outer(case.pickup_shares(contingency), surplus)
     dead, no_psts = contingency.dead_branches(grid), np.zeros((0, len(lost)))
     shares = PowerFlow(grid, dead, contingency.cut_off).flows(left_over, dead[:0], no_psts, 0.0)
     return Aftermath(lost, shares, dead)

@@ -33,7 +33,7 @@ class Loadings(NamedTuple):
 def worst_loadings(
     case: Case, power: Floats, normal: Floats, after: Floats, moves: Mapping[int, Moved] | None = None
 ) -> Loadings:
-    """The loadings and overloads, given `all_power` in the intact grid, and the ratings (L,) there and `after` an outage.
+    """Given `all_power` in the intact grid, and the ratings (L,) there and `after` an outage.
 
     `moves` follow the outages that they are listed under.
     Most outages move most flows too little to change any of these maxima. Those lines are passed over.

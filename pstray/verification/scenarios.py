@@ -75,7 +75,8 @@ def check_orders(
         by_angles = np.maximum(by_angles, moved.violation_deg)
     loading, line_loading, overloads = loadings
     if security.unmonitored_mw is not None:
-        line_loading = np.maximum(line_loading, worst_loadings(case, power, *security.unmonitored_mw, moves).by_line)
+        normal, after = security.unmonitored_mw
+        line_loading = np.maximum(line_loading, worst_loadings(case, power, normal, after, moves).by_line)
     unclaimed = np.max([*breaches, (overloads - claim.priced_overload_mw[:, None]).max(axis=0)], axis=0)
     cost, overload = case.cost_of(redispatch), np.where(overloads <= ROW_TOLERANCE, 0.0, overloads).sum(axis=0)
     return ScenarioChecks(

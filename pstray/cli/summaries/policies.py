@@ -96,7 +96,8 @@ def orders_data(orders: Orders) -> Row:
 def _curative_moves(moves: pa.Table, file: str | None) -> str:
     if not len(moves):
         return "No outage needs a curative move."
-    outages, scenarios = (counted(len(moves[name].unique()), name) for name in ("outage", "scenario"))
+    outages = counted(len(moves["contingency"].unique()), "outage")
+    scenarios = counted(len(moves["scenario"].unique()), "scenario")
     where = f"They are in {file}." if file else "Write them out with --curative FILE."
     return f"These orders count on curative moves after {outages}, in {scenarios}. {where}"
 

@@ -70,8 +70,9 @@ class HourlySearch(Ledger):
             if only is None or counts.ended == "time_limit":
                 raise OutOfTime
         found, hour = other.evaluate(only), int(other.aim.years[only].cost.argmax())
-        overloads = self._budget.run(OverloadsAt(view, only, hour))
-        return replace(found, lower_bound=min(bound, found.lower_bound), priced_overload_mw=overloads)
+        overloads, outages = self._budget.run(OverloadsAt(view, only, hour))
+        bound, unsecured = min(bound, found.lower_bound), tuple(outages.tolist())
+        return replace(found, lower_bound=bound, priced_overload_mw=overloads, unsecured=unsecured)
 
     def _bounds_on_least_overload(self, view: View, placement: Placement) -> Evaluation:
         """With no curative moves it is no less, and with almighty ones no more. No line's overload is known."""

@@ -39,7 +39,8 @@ def _series(subject: Subject) -> dict[str, Floats]:
         loading = 100 * (1 + flows.outage_overload_mw / security.after_outage_mw)
         series["Before, after an outage"] = np.where(overloaded, loading, np.nan)
     if subject.solved:
-        series["With the policy"] = 100 * subject.solution(subject.solved).checks.line_loading
+        loading = subject.solution(subject.solved).checks.line_loading
+        series["With the policy"] = 100 * loading * (1 if security.monitored is None else security.monitored)
     return series
 
 

@@ -119,7 +119,10 @@ def causes(year: Year, hours: AcHours, failure: Failure) -> str:
     branches, counts = np.unique(
         hours.cause[(hours.failure == failure) & (hours.cause != NO_BRANCH)], return_counts=True
     )
-    return listing(year.case.grid.branches.number[branches[np.argsort(-counts, kind="stable")]], 4)
+    numbers, named = year.case.grid.branches.number, branches[np.argsort(-counts, kind="stable")].tolist()
+    return listing(
+        (numbers[each] if each < len(numbers) else year.case.security.contingency(each).name for each in named), 4
+    )
 
 
 def verdict(year: Year) -> str | None:

@@ -30,7 +30,7 @@ def needs_of(year: Year) -> Needs | None:
     share_of[case.in_set] = case.shares
     is_angle = np.isin(orders.control, Wiring.of(case, orders.controls).psts.columns)
     # The orders are sorted, so those of one scenario and outage stand together.
-    starts = np.flatnonzero(np.diff(orders.scenario * case.grid.n_branches + orders.outage, prepend=-1))
+    starts = np.flatnonzero(np.diff(orders.scenario * len(case.security.contingencies) + orders.outage, prepend=-1))
     degrees, mw = (np.maximum.reduceat(np.abs(orders.move) * own, starts) for own in (is_angle, ~is_angle))
     outages, which = np.unique(orders.outage[starts], return_inverse=True)
     shares = share_of[orders.scenario[starts]]

@@ -7,6 +7,7 @@ from string import ascii_uppercase
 from typing import Any
 
 from pstray.errors import listing
+from pstray.grid.contingencies import Contingency
 from pstray.grid.network import Grid
 from pstray.problem.case import Case
 from pstray.problem.names import Wiring
@@ -60,6 +61,15 @@ def short(name: str, most: int = 30) -> str:
 def branch_cell(grid: Grid, index: int, most: int = 200) -> str:
     """As `in_table`, with the label cut to `most` letters."""
     return in_table({int(grid.branches.number[index]): short(grid.branch_label(index), most)})
+
+
+def contingency_label(case: Case, outage: int) -> str:
+    """The user's own name, or else what it loses."""
+    contingency, grid = case.security.contingency(outage), case.grid
+    if contingency.branches and contingency.name == Contingency.of_branches(grid, *contingency.branches).name:
+        return " with ".join(branch_cell(grid, branch) for branch in contingency.branches)
+    own = case.units.label[contingency.units[0]] if contingency.name in case.units.name and contingency.units else ""
+    return f"{contingency.name} ({own})" if own else contingency.name
 
 
 def letter(place: int) -> str:

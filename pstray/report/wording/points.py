@@ -89,9 +89,11 @@ def _where_overloaded(run: Row) -> str:
 
 def overload_columns(run: Row) -> dict[str, list[str]]:
     """By title. For an hourly policy, each line's greatest."""
+    intact = run["intact_overloads_mw"] or [None] * len(run["overloaded_labels"])
     return {
         "Line": [in_table(dict([branch])) for branch in run["overloaded_labels"].items()],
         "Overload, MW": [figure(mw) for mw in run["overloads_mw"] or ()],
+        "With nothing out, MW": [figure(mw if run["unsecured"] else None) for mw in intact],
     }
 
 

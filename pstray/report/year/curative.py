@@ -4,7 +4,7 @@ from pstray.arrays import Floats
 from pstray.report.blocks import Block, Column, Section, Table
 from pstray.report.subject import Subject
 from pstray.report.wording import curative
-from pstray.report.wording.labels import branch_cell
+from pstray.report.wording.labels import contingency_label
 from pstray.report.wording.numbers import figure, percent
 from pstray.report.wording.year import Year
 
@@ -39,7 +39,7 @@ def _outages(year: Year, needs: curative.Needs) -> Table:
         return Column(title, [figure(round(size, 2) if size else None) for size in values[:_MOST_OUTAGES]], True)
 
     columns = [
-        Column("Outage", [branch_cell(year.case.grid, branch) for branch in needs.outage[:_MOST_OUTAGES].tolist()]),
+        Column("Outage", [contingency_label(year.case, each) for each in needs.outage[:_MOST_OUTAGES].tolist()]),
         Column("Time in which it needs a move", [percent(share) for share in needs.share[:_MOST_OUTAGES]], True),
         sizes("Mean move, degrees", needs.mean_deg),
         sizes("Longest move, degrees", needs.most_deg),

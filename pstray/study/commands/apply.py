@@ -73,7 +73,7 @@ class Orders:
         if options:
             self._ac_flow, (orders, curative, hours) = _in_ac(case, claim, self._states, options)
             checks = _as_checks(checks, hours, case.cost_of(self._wiring.redispatch(orders)))
-            of_ac = hours.columns(case.grid)
+            of_ac = hours.columns(case)
             self.notes += [*_failure_notes(hours), *ac_notes(case, options)]
         # To a watt, so that no order reads -1e-7.
         self._orders = self._wiring.on_taps(orders).round(6) + 0.0

@@ -52,7 +52,7 @@ def verify_in_ac(
             )
             summaries.append({"run_id": run["run_id"], "mended": own is not None} | _summary(case, hours))
             run_ids = {"run_id": pa.repeat(run["run_id"], len(scenarios))}
-            tables.append(pa.table(run_ids | hours.columns(case.grid), AC_VERIFICATION))
+            tables.append(pa.table(run_ids | hours.columns(case), AC_VERIFICATION))
             workshop.count_done()
         return Verification(summaries, pa.concat_tables(tables), to_verify.notes)
 

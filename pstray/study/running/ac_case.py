@@ -44,11 +44,15 @@ def ac_notes(case: Case, options: AcOptions) -> list[str]:
     notes = [options.conventions, *model_notes(case, options)]
     if len(case.security.outages) > MOST_RUN_IN_FULL:
         notes.append(
-            "In AC, every outage is screened by one Newton step from the intact flow, with MW, Mvar and voltages. An "
-            "hour is run with those that bind, need a curative move, come near a rating, or move voltages or angles "
-            "far. For the study's hours, ac.parquet lists them."
+            "In AC, every outage of one branch is screened by one Newton step from the intact flow, with MW, Mvar and "
+            "voltages. An hour is run with those that bind, need a curative move, come near a rating, or move voltages "
+            "or angles far, and with every other contingency. For the study's hours, ac.parquet lists them."
         )
         notes += [_SCREEN_IS_BLIND] * options.reactive_limits
+    if case.meters.of_unit:
+        notes.append("In AC, a bus holds its voltage until the last of its generators is lost.")
+    if case.meters.of_link:
+        notes.append("In AC, a link that is lost stops its MW, and its converters keep their Mvar.")
     return notes
 
 

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pstray.arrays import Floats
 from pstray.execution.scheduler import JobExecutor
 from pstray.grid.sites import Placement
 from pstray.hourly.operation import Operation
 from pstray.problem.case import Case
+from pstray.problem.policy import Policy
 from pstray.problem.problem import View
 from pstray.robust.evaluation import Evaluation
 from pstray.storage.artefacts import store_solution
@@ -34,6 +36,8 @@ class Proof:
     without: Operation | None
     benefits: Record | None
     seconds: float
+    no_pst_loading: Floats | None  # (L,) the worst of each line, under the hourly policy with no new PST
+    unordered_loading: Floats | None  # and before any action, where some lines are not monitored
 
 
 def prove(store: Store, executor: JobExecutor[Inputs], found: Evaluation, placement: Placement, by_mean: bool) -> Proof:
@@ -47,21 +51,34 @@ def prove(store: Store, executor: JobExecutor[Inputs], found: Evaluation, placem
         years |= {placement: checked.operation} if checked.operation else {}
         verdict = hourly_verdict(case, claim, checked.checks)
         curative = checked.curative if case.security.curative else None
-    hourly_cost, benefits = np.full(len(case.scenarios), np.nan), None
+    hourly_cost, benefits, no_pst_loading = np.full(len(case.scenarios), np.nan), None, None
     if case.in_set.any():
+        if () not in years:
+            checked = operated_and_checked(problem, executor, Claim(None, (), np.inf, hourly_allowance(case)))
+        assert checked.operation is not None
+        years[()], no_pst_loading = checked.operation, checked.checks.line_loading
         less_one = [tuple(other for other in placement if other != branch) for branch in placement]
         less_one = less_one if len(placement) <= MOST_LEFT_OUT else []
-        missing = [each for each in dict.fromkeys([(), placement, *less_one]) if each not in years]
+        missing = [each for each in dict.fromkeys([placement, *less_one]) if each not in years]
         years |= dict(zip(missing, operated(problem, executor, missing), strict=True))
         hourly_cost[case.in_set] = years[placement].cost
         benefits = yearly_benefits(case, placement, years[()], years[placement], [years[each] for each in less_one])
         if curative:
             (preventive,) = operated(problem, executor, [placement], View(moves="none"))
             benefits = with_curative_moves(benefits, case, placement, years[placement], preventive, curative)
+    unordered = None if case.security.monitored is None else _before_any_action(case, executor)
     seconds = sum(seconds for stage in executor.stages[first:] for _, seconds in stage)
     built, without = years.get(placement), years.get(())
-    stored = StoredSolution(found.policy, verdict.scenarios, hourly_cost, found.raised, built, without, curative)
-    return Proof(store_solution(store, stored), verdict, built, without, benefits, seconds)
+    stored = StoredSolution(
+        found.policy, verdict.scenarios, hourly_cost, found.raised, built, without, curative, no_pst_loading
+    )
+    return Proof(store_solution(store, stored), verdict, built, without, benefits, seconds, no_pst_loading, unordered)
+
+
+def _before_any_action(case: Case, executor: JobExecutor[Inputs]) -> Floats:
+    inputs = case.units.state_names
+    no_orders = Claim(Policy((), inputs, np.zeros(0), np.zeros((0, len(inputs)))), (), np.inf, hourly_allowance(case))
+    return verify_claim(case, no_orders, executor, whole_set=False).scenarios.line_loading
 
 
 def _claim(case: Case, found: Evaluation, placement: Placement, by_mean: bool) -> Claim:

@@ -94,7 +94,13 @@ def _write_points(store: Store, points: Sequence[Point], swept: Sequence[str], w
     extra = [pa.field(key, column.type) for key, column in columns.items()]
     writers = {name: write(name, extra if name in _WITH_SWEPT_KEYS else []) for name in _POINT_TABLES}
     case_of = lru_cache(1)(lambda key: load_inputs(store, key).case)
-    solution_of = lru_cache(4)(lambda key, inputs_id: _solution_tables(case_of(inputs_id), load_solution(store, key)))
+
+    @lru_cache(4)
+    def tables_of(key: str | None, inputs_id: str, unsecured: tuple[str, ...]) -> dict[str, pa.Table]:
+        case, solution = case_of(inputs_id), load_solution(store, key) if key else None
+        tables = {"contingencies": _contingencies_table(case, solution, unsecured)}
+        return tables | (_solution_tables(case, solution) if solution else {})
+
     # Of the points that share a search, the one with the lowest μ has the longest frontier.
     lowest = {min(job, key=lambda point: point.settings.solve.mu).run_id for job in jobs(points)}
     for index, point in enumerate(points):
@@ -110,16 +116,17 @@ def _write_points(store: Store, points: Sequence[Point], swept: Sequence[str], w
             writers["ac"].add(_ac_table(point.run_id, case_of(point.inputs_id), load_ac(store, record["ac"])))
         if point.run_id in lowest:
             writers["frontier"].add_rows([_unbounded(row) | run | values for row in record["frontier"]])
-        for name, table in solution_of(record["solution"], point.inputs_id).items() if record["solution"] else ():
+        unsecured = tuple(record["row"].get("unsecured", ()))
+        for name, table in tables_of(record["solution"], point.inputs_id, unsecured).items():
             writers[name].add(table.add_column(0, "run_id", pa.repeat(point.run_id, len(table))))
 
 
 _WITH_SWEPT_KEYS = ("runs", "frontier", "benefits", "rivals", "ac_sites")
-_POINT_TABLES = (*_WITH_SWEPT_KEYS, "policies", "verification", "loadings", "trace", "curative", "ac")
+_POINT_TABLES = (*_WITH_SWEPT_KEYS, "policies", "verification", "loadings", "trace", "curative", "ac", "contingencies")
 
 
 def _ac_table(run_id: str, case: Case, years: StoredAc) -> pa.Table:
-    built, without = years.built.columns(case.grid), years.without.columns(case.grid)
+    built, without = years.built.columns(case), years.without.columns(case)
     columns = {
         "run_id": pa.repeat(run_id, len(years.built.scenario)),
         "compared": SameHours.of(case, [years.built, years.without]).chosen,
@@ -145,6 +152,7 @@ def _swept_column(all_settings: list[Any], key: str) -> pa.Array:
 def _solution_tables(case: Case, solution: StoredSolution) -> dict[str, pa.Table]:
     """Without their first column, `run_id`."""
     checks, before = solution.checks, np.full(len(case.in_set), np.nan)
+    monitored, no_pst = case.security.monitored, solution.no_pst_loading
     before[case.in_set] = solution.without.cost if solution.without else []
     columns = {
         "verification": vars(checks)
@@ -156,11 +164,39 @@ def _solution_tables(case: Case, solution: StoredSolution) -> dict[str, pa.Table
             "no_pst_cost": pa.array(before, mask=~case.in_set),
             "hours": case.hours,
         },
-        "loadings": {"branch": case.grid.branches.number, "max_loading": checks.line_loading},
+        "loadings": {
+            "branch": case.grid.branches.number,
+            "max_loading": checks.line_loading,
+            "monitored": np.full(case.grid.n_branches, True) if monitored is None else monitored,
+            "no_pst_max_loading": pa.nulls(case.grid.n_branches) if no_pst is None else no_pst,
+            "intact_max_loading": checks.intact_loading,
+        },
     }
     columns |= {"policies": _policy_columns(case, solution.policy)} if solution.policy else {}
     tables = {name: pa.table(content, SCHEMAS[name].remove(0)) for name, content in columns.items()}
     return tables | ({"curative": solution.curative.table(case)} if solution.curative else {})
+
+
+def _contingencies_table(case: Case, solution: StoredSolution | None, unsecured: Sequence[str]) -> pa.Table:
+    """Without its first column, `run_id`."""
+    security, grid = case.security, case.grid
+    outages = np.union1d(security.outages, security.skipped_outages)
+    listed, skipped = [security.contingency(each) for each in outages.tolist()], ~np.isin(outages, security.outages)
+    columns: dict[str, Any] = {
+        "contingency": [each.name for each in listed],
+        "branches": [grid.branches.number[list(each.branches)].tolist() for each in listed],
+        "generators": [[case.units.name[unit] for unit in each.units] for each in listed],
+        "links": [grid.links.number[list(each.links)].tolist() for each in listed],
+        "skipped": skipped,
+        "buses_cut_off": [len(each.cut_off) for each in listed],
+        "unsecured": [each.name in unsecured for each in listed],
+    }
+    for prefix, year in {"": solution.built, "no_pst_": solution.without}.items() if solution else ():
+        if year and year.outage_share is not None and year.outage_price is not None:
+            columns[f"{prefix}binding_share"] = pa.array(year.outage_share[outages], mask=skipped)
+            columns[f"{prefix}mean_price"] = pa.array(year.outage_price[outages], mask=skipped)
+    schema = SCHEMAS["contingencies"].remove(0)
+    return pa.table(dict.fromkeys(schema.names, pa.nulls(len(listed))) | columns, schema)
 
 
 def _policy_columns(case: Case, policy: Policy) -> dict[str, Any]:

@@ -9,12 +9,14 @@ from importlib.metadata import version
 import numpy as np
 
 from pstray.arrays import Floats
+from pstray.errors import listing
+from pstray.grid.series_classes import BRIDGE, series_classes
 from pstray.grid.sites import Placement
 from pstray.notes import warning
 from pstray.placement.answer import Answer, FrontierRow, Step
 from pstray.placement.screening import SiteRank
 from pstray.problem.case import Case, mean_of
-from pstray.problem.tolerances import OVERLOAD_MW, SMALLEST_GAP
+from pstray.problem.tolerances import OVERLOAD_MW, SMALLEST_GAP, TOLERANCE_MW
 from pstray.storage.store import FORMAT_VERSION, Record, Store
 from pstray.study.running.benefits import appraisal, finite, stated_saving, year_note
 from pstray.study.running.inputs import FREE_OVERLOADS
@@ -23,6 +25,8 @@ from pstray.study.running.proof import Proof
 from pstray.study.settings.point import Settings
 from pstray.verification.verdict import Verdict
 from pstray.version import __version__
+
+_WORSE_LOADING = 0.005
 
 
 def _settings_row(settings: Settings) -> Record:
@@ -63,7 +67,11 @@ def failure_record(error: BaseException) -> Record:
 
 
 def answer_record(case: Case, settings: Settings, answer: Answer, proof: Proof | None, seconds: float) -> Record:
-    row = _settings_row(settings) | _placement(case, answer.placement) | _overload_row(case, answer.least_overload_mw)
+    row = (
+        _settings_row(settings)
+        | _placement(case, answer.placement)
+        | _overload_row(case, answer.least_overload_mw, answer.unsecured)
+    )
     row |= {
         "status": answer.status,
         "termination": answer.termination,
@@ -110,9 +118,16 @@ def _policy_class(case: Case, answer: Answer) -> str:
     return text + (" with the tap margin" if case.sites.has_taps and answer.status != "infeasible" else "")
 
 
-def _overload_row(case: Case, by_line: Floats) -> Record:
+def _overload_row(case: Case, by_line: Floats, outages: Iterable[int], proof: Proof | None = None) -> Record:
     overloaded = np.argsort(-by_line, kind="stable")[: np.count_nonzero(by_line)]
+    bridges = overloaded[series_classes(case.grid).label[overloaded] == BRIDGE] if len(overloaded) else overloaded
+    intact = None
+    if proof and (loading := proof.verdict.scenarios.intact_loading) is not None:
+        intact = (loading[overloaded] - 1) * case.security.normal_mw[overloaded]
     return {
+        "unsecured": [case.security.contingency(outage).name for outage in outages],
+        "overloaded_bridges": numbers(case, bridges),
+        "intact_overloads_mw": None if intact is None else np.where(intact > TOLERANCE_MW, intact, 0.0).tolist(),
         "overload_mw": float(by_line.sum()) if len(by_line) else None,
         "overloaded_branches": numbers(case, overloaded),
         "overloads_mw": by_line[overloaded].tolist(),
@@ -123,7 +138,8 @@ def _affine_row(case: Case, answer: Answer, proof: Proof) -> Record:
     assert answer.evaluation is not None
     overloads = answer.evaluation.priced_overload_mw * bool(case.security.overload_price)
     overload_cost = float(overloads.sum()) * (case.security.overload_price or 0.0)
-    row = _overload_row(case, overloads) | {"overload_mw": float(overloads.sum()), "overload_cost": overload_cost}
+    row = _overload_row(case, overloads, answer.evaluation.unsecured if overloads.any() else (), proof)
+    row |= {"overload_mw": float(overloads.sum()), "overload_cost": overload_cost}
     if case.in_set.any():
         row["mean_cost"] = _mean(case, proof.verdict.scenarios.cost[case.in_set] + overload_cost)
     return row | {"worst_case_cost": float(answer.evaluation.cost), "no_pst_cost": finite(answer.no_pst_cost)}
@@ -136,7 +152,10 @@ def _hourly_row(case: Case, settings: Settings, answer: Answer, proof: Proof) ->
     row = {"worst_case_cost": finite(year.cost.max()), "mean_cost": _mean(case, year.cost)}
     row["mean_cost" if by_mean else "worst_case_cost"] = float(answer.evaluation.cost)
     overload = mean_of(year.overload_mw, case.shares) if by_mean else year.overload_mw[year.cost.argmax()]
-    return _overload_row(case, np.where(year.peak_overload_mw > OVERLOAD_MW, year.peak_overload_mw, 0.0)) | {
+    assert year.outage_overloads is not None
+    most_often = np.argsort(-year.outage_overloads, kind="stable")[: np.count_nonzero(year.outage_overloads)]
+    peaks = np.where(year.peak_overload_mw > OVERLOAD_MW, year.peak_overload_mw, 0.0)
+    return _overload_row(case, peaks, most_often.tolist(), proof) | {
         **row,
         "overload_cost": float(overload) * (case.security.overload_price or 0.0),
         "no_pst_cost": finite(proof.without.cost.max()),
@@ -162,12 +181,31 @@ def _notes(case: Case, settings: Settings, proof: Proof) -> Iterator[str]:
         )
     if without and without.raised_mw.any() and not without.cost.any() and not case.redispatch_is_free:
         yield FREE_OVERLOADS
+    yield from _unmonitored_notes(case, proof)
     if settings.policy.kind == "hourly" or settings.economics:
         yield from year_note(case)
     if settings.economics and settings.objective.cost == "worst":
         yield warning(
             'These PSTs were chosen by the worst hour. For those that pay over a year, set objective.cost = "mean".'
         )
+
+
+def _unmonitored_notes(case: Case, proof: Proof) -> Iterator[str]:
+    """No limit keeps the orders from pushing power onto a branch that is not monitored."""
+    if case.security.monitored is None:
+        return
+    loading = np.where(case.security.monitored, 0.0, proof.verdict.scenarios.line_loading)
+    for cause, other, before in (
+        ("new PSTs", "without them", proof.no_pst_loading),
+        ("orders", "before any action", proof.unordered_loading),
+    ):
+        if before is not None and len(worse := np.flatnonzero(loading > np.maximum(before, 1) + _WORSE_LOADING)):
+            worse = worse[np.argsort(before[worse] - loading[worse], kind="stable")]
+            yield warning(
+                f"The {cause} make an overload worse on branch {listing(numbers(case, worse), 5)}, which is not "
+                f"monitored. The first reaches {100 * loading[worse[0]]:,.0f} %, against "
+                f"{100 * before[worse[0]]:,.0f} % {other}."
+            )
 
 
 def _mean(case: Case, costs: Floats) -> float | None:

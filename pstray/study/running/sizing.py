@@ -30,7 +30,8 @@ def is_slow_by_the_hour(case: Case) -> bool:
 def seconds_in_ac(case: Case, options: AcOptions, placements: int = 1) -> float:
     """A rough guess at the CPU time. Each hour takes some rounds of flows, and then its outages."""
     hours, outages = min(options.hours or len(case.scenarios), len(case.scenarios)), len(case.security.outages)
-    flows = 3 + min(outages, 20) + (outages if outages <= MOST_RUN_IN_FULL else 60 + outages // 20)
+    plain = len(case.security.plain_outages)
+    flows = 3 + min(outages, 20) + (outages if outages <= MOST_RUN_IN_FULL else 60 + plain // 20 + outages - plain)
     with_limits = _SLOWER_WITH_LIMITS if options.reactive_limits else 1
     return placements * hours * flows * with_limits * _SECONDS_FOR_EACH_BUS * (case.grid.n_buses + 30)
 
