@@ -34,10 +34,11 @@ class OutageRuns:
         self._screen = self._screen or Screen(self._flow, trial.linearised(), self._security)
         moved = np.zeros(binding.shape, dtype=bool)
         moved[curative.scenario, curative.outage] = True
-        worst, possible = self._screen.near(trial.intact, moved)
-        for_mending = binding | worst | self._overloaded[hours]
+        screened = self._screen.of(trial.intact)
+        for_mending = binding | screened.worst(moved) | self._overloaded[hours]
         # A flow with no solution takes a hundred times as long, and tells mending nothing.
         trial.run_outages(for_mending & ~self._diverged[hours], curative, self._screen.linearised)
+        possible = screened.possible(trial.loading[:, -1])
         if len(self._security.outages) <= MOST_RUN_IN_FULL:
             possible[:, self._security.outages] = True
         for_the_verdict = (for_mending | possible | self._diverged[hours]) & are_final()[:, None]

@@ -34,13 +34,6 @@ class _Trust(NamedTuple):
 _TRUST, _TRUST_WITH_LIMITS = _Trust(0.25, 0.05, 15), _Trust(1.0, 0.02, 8)
 
 
-class Near(NamedTuple):
-    """(n, L) outages."""
-
-    worst: Bools  # for some line that it nearly fills, by the estimate
-    possible: Bools  # it could be the worst for a line that it overloads, or is beyond the estimate
-
-
 class _Reach(NamedTuple):
     """The most that c outages change, for each unit of the four things that they carried."""
 
@@ -58,8 +51,29 @@ class _Estimates(NamedTuple):
     loading: Floats
     error: Floats
 
-    def part(self, chosen: Bools) -> "_Estimates":
-        return _Estimates._make(column[chosen] for column in self)
+
+class Screened(NamedTuple):
+    """For n hours. Its methods choose outages, in arrays like `beyond`."""
+
+    beyond: Bools  # (n, L) those that are beyond the estimate
+    near: _Estimates
+
+    def worst(self, moved: Bools) -> Bools:
+        """For each line that some outage nearly fills. One that is `moved` against is run anyway, and hides none."""
+        hour, outage, line, loading, _ = self.near
+        loading, greatest = loading * ~moved[hour, outage], np.full(moved.shape, _NEARLY_FULL)
+        np.maximum.at(greatest, (hour, line), loading)
+        return self._chosen(loading == greatest[hour, line])
+
+    def possible(self, so_far: Floats) -> Bools:
+        """Those that could overload a line, and by more than the loadings (n, L) that flows have shown `so_far`."""
+        hour, _, line, loading, error = self.near
+        return self.beyond | self._chosen(loading + error > np.maximum(so_far[hour, line], 1))
+
+    def _chosen(self, is_near: Bools) -> Bools:
+        chosen = np.zeros(self.beyond.shape, dtype=bool)
+        chosen[self.near.hour[is_near], self.near.outage[is_near]] = True
+        return chosen
 
 
 class Screen:
@@ -73,9 +87,8 @@ class Screen:
         self._chunks = np.array_split(security.outages, min(count, len(security.outages)))
         self._kept: dict[int, _Reach] = {}
 
-    def near(self, intact: AcFlows, moved: Bools) -> Near:
-        """`moved` (n, L) are the outages that a curative move follows. They are run anyway, and hide no other."""
-        worst, possible = np.zeros((2, *moved.shape), dtype=bool)
+    def of(self, intact: AcFlows) -> Screened:
+        beyond = np.zeros(intact.dc_mw.shape, dtype=bool)
         hours = np.flatnonzero(intact.converged)
         power = intact.power[:, hours].transpose(2, 0, 1) / self._base_mva
         carried, loading = np.concatenate([power.real, power.imag], axis=1), intact.load_mw[hours] / self._ratings
@@ -84,18 +97,11 @@ class Screen:
             reach, sizes = self._reach(number), np.abs(_CARRIED @ carried[outages])
             far = reach.voltage[:, None] @ sizes > self._trust.voltage_pu
             far |= np.degrees(reach.angle[:, None] @ sizes) > self._trust.angle_deg
-            possible[np.ix_(hours, outages)] = far[:, 0].T
+            beyond[np.ix_(hours, outages)] = far[:, 0].T
             most = (1 + self._trust.error) * (sizes.max(axis=2)[:, None].astype(np.float32) @ reach.loadings)[:, 0]
             pairs = np.nonzero(most > np.maximum(_NEARLY_FULL - loading.max(axis=0), _NEGLIGIBLE))
             parts.append(self._estimates(intact, hours, carried, loading, outages, *pairs))
-        found = _Estimates(*map(np.concatenate, zip(*parts, strict=True)))
-        hour, outage, line, after, error = found.part(~moved[found.hour, found.outage])
-        greatest, surely = np.full(moved.shape, _NEARLY_FULL), np.ones(moved.shape)
-        np.maximum.at(greatest, (hour, line), after)
-        np.maximum.at(surely, (hour, line), after - error)
-        for chosen, is_near in ((worst, after == greatest[hour, line]), (possible, after + error > surely[hour, line])):
-            chosen[hour[is_near], outage[is_near]] = True
-        return Near(worst, possible)
+        return Screened(beyond, _Estimates(*map(np.concatenate, zip(*parts, strict=True))))
 
     def _reach(self, chunk: int) -> _Reach:
         if chunk in self._kept:

@@ -150,7 +150,8 @@ def test_orders_beyond_their_range_are_not_verified(angle, failure):
 
 def test_an_outage_that_binds_is_run_whatever_else_is_chosen(monkeypatch):
     monkeypatch.setattr("pstray.ac.outages.MOST_RUN_IN_FULL", 0)
-    monkeypatch.setattr("pstray.ac.screen.Screen.near", lambda self, intact, moved: np.zeros((2, *moved.shape), bool))
+    monkeypatch.setattr("pstray.ac.screen.Screened.possible", lambda self, _: self.beyond & False)
+    monkeypatch.setattr("pstray.ac.screen.Screened.worst", lambda self, _: self.beyond & False)
     assert _two_buses([50, 150], keys={"security.outages": [2]})[1]["outages_run"] == [[], [2]]
 
 

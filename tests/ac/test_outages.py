@@ -10,7 +10,7 @@ from pstray.ac.dispatch import dispatch_of
 from pstray.ac.flow import AcFlow
 from pstray.ac.model import ac_model_of
 from pstray.ac.newton import Newton
-from pstray.ac.screen import Screen
+from pstray.ac.screen import Screen, Screened
 from pstray.ac.trial import Trial
 from pstray.cli import summaries
 from pstray.problem.curative_orders import CurativeOrders
@@ -62,7 +62,7 @@ def test_an_outage_with_no_solution_is_found_though_no_line_is_near_its_rating(s
 
 
 def test_an_outage_that_the_screen_misses_is_still_mended_where_all_are_run(monkeypatch):
-    monkeypatch.setattr(Screen, "near", lambda self, intact, moved: np.zeros((2, *moved.shape), dtype=bool))
+    monkeypatch.setattr(Screened, "_chosen", lambda self, _: self.beyond & False)
     (hour,) = studied(*_two_transformers(200, 97), KEYS).table("ac").to_pylist()
     assert hour["failure"] is None and hour["cost"] > 300 and hour["rounds"] < 5
 
@@ -125,10 +125,24 @@ def test_the_screen_names_the_worst_outage_of_every_line_that_one_overloads(seed
         # Only this line has a rating, which its worst outage just passes.
         ratings = np.where(np.arange(case.grid.n_branches) == line, load_mw[1, line] / 1.005, np.inf)
         screen = Screen(flow, trial.linearised(), replace(case.security, after_outage_mw=ratings))
-        worst, possible = screen.near(trial.intact, ~every)
+        screened = screen.of(trial.intact)
+        worst, possible = screened.worst(~every), screened.possible(np.zeros(every.shape))
         assert possible[1, trial.outage[1, 1, line]] and worst[1].sum() <= 2 and possible[1].sum() < every[1].sum()
         # With a curative move, that outage no longer hides the second worst.
-        assert not screen.near(trial.intact, worst).worst[1][worst[1]].any()
+        assert not screened.worst(worst)[1][worst[1]].any()
+
+
+def test_an_estimate_that_is_too_high_hides_no_other_outage(monkeypatch):
+    def with_a_false_alarm(self, intact):
+        beyond, near = of(self, intact)
+        alarms = ([0, 0], [2, 2], [0, 1], [9.0, 9.0], [0.0, 0.0])
+        return Screened(beyond & False, near._make(map(np.append, near, alarms)))
+
+    of = Screen.of
+    monkeypatch.setattr(Screen, "of", with_a_false_alarm)
+    monkeypatch.setattr("pstray.ac.outages.MOST_RUN_IN_FULL", 0)
+    (hour,) = studied(*_two_transformers(200, 97), KEYS).table("ac").to_pylist()
+    assert hour["outages_run"] == [1, 2, 3] and hour["cost"] > 300
 
 
 def test_progress_names_ac_and_counts_its_hours():
