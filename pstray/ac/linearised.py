@@ -32,7 +32,9 @@ class Linearised:
         found = dict(zip(new.tolist(), self._worked_out(new), strict=True)) if len(new) else {}
         if 32 * self._size * len(self._kept) < _MOST_KEPT_BYTES:
             self._kept |= found
-        return np.array([found[lost] if lost in found else self._kept[lost] for lost in outages.tolist()])
+        return np.array([found[lost] if lost in found else self._kept[lost] for lost in outages.tolist()]).reshape(
+            -1, 4, self._size + 1
+        )
 
     def _worked_out(self, outages: Ints) -> Floats:
         equations, which = np.unique(self._equations[outages], return_inverse=True)
