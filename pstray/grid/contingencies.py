@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pstray.arrays import Bools, Ints
 from pstray.grid.network import Grid
+from pstray.grid.units import Units
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,14 @@ class Contingency:
     def is_plain(self) -> bool:
         """One branch, on a loop."""
         return self.is_one_branch and not self.cut_off
+
+    def splits(self, grid: Grid, units: Units) -> bool:
+        """A three-winding transformer takes its star point with it, and often an idle tertiary. That is no split."""
+        others = [bus for bus in self.cut_off if bus not in grid.windings]
+        if len(others) == len(self.cut_off):
+            return bool(others)
+        powered = units.bus, grid.links.from_bus, grid.links.to_bus, np.flatnonzero(grid.buses.fixed_load_mw)
+        return bool(np.isin(others, np.concatenate(powered)).any())
 
     def remaining_buses(self, grid: Grid) -> Bools:
         remains = np.ones(grid.n_buses, dtype=bool)

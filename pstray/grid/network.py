@@ -1,6 +1,6 @@
 """The grid as data: one connected DC network. N buses, L branches, G generators."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import InputError, keep_on_one_line, listing, one_line
 from pstray.grid.ac_model import AcModel
+from pstray.grid.roster import Roster
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,8 @@ class Buses:
     demand_mw: Floats  # (N,) Pd
     fixed_load_mw: Floats  # (N,) Gs, and whatever is held at its set point
     coordinates: Floats | None = None  # (N, 2) x and y
+    kv: Floats | None = None  # (N,) nominal; not positive where the file gives none
+    is_star_point: Bools | None = None  # (N,) within a three-winding transformer
 
     def __post_init__(self) -> None:
         keep_on_one_line(self, "name", "area")
@@ -37,6 +40,7 @@ class Branches:
     rating_mw: Floats  # (L, 3) rates A, B and C; inf where there is no limit
     angle_limit_deg: Floats | None = None  # (L, 2) the least and the greatest θfrom − θto; ±inf where there is none
     pst_range_deg: Floats | None = None  # (L, 2) how far a PST that the file declares can move `shift_deg`; else 0
+    is_transformer: Bools | None = None  # (L,) None where the file does not tell
 
     def __post_init__(self) -> None:
         keep_on_one_line(self, "name")
@@ -155,6 +159,8 @@ class Grid:
     taps: tuple[Taps, ...] = ()  # of the branches whose PST has taps in the file
     ac: AcModel | None = None
     lacks_for_ac: str = ""  # where there is no AC model: what the file lacks, and the fix
+    roster: Roster = field(default_factory=Roster)
+    unopened: Branches | None = None  # where the study opens branches: all of them, as they were
 
     def __post_init__(self) -> None:
         keep_on_one_line(self, "notes")
@@ -171,6 +177,23 @@ class Grid:
     @cached_property
     def _branch_index(self) -> dict[int, int]:
         return {int(number): index for index, number in enumerate(self.branches.number)}
+
+    def has_branch(self, number: int) -> bool:
+        return number in self._branch_index
+
+    def before_openings(self) -> "Grid":
+        return self if self.unopened is None else replace(self, branches=self.unopened, unopened=None)
+
+    @property
+    def opened(self) -> list[int]:
+        """The numbers of the branches that the study opens."""
+        return [int(number) for number in np.setdiff1d(self.before_openings().branches.number, self.branches.number)]
+
+    @cached_property
+    def windings(self) -> dict[int, Ints]:
+        """The branches of each three-winding transformer, by its star point."""
+        stars = [] if self.buses.is_star_point is None else np.flatnonzero(self.buses.is_star_point).tolist()
+        return {at: np.flatnonzero((self.branches.from_bus == at) | (self.branches.to_bus == at)) for at in stars}
 
     def branch_indices(self, numbers: list[int] | tuple[int, ...], key: str = "branches") -> Ints:
         """Where the numbered branches stand in the arrays. `key` names the numbers' source in an error."""

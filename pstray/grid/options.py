@@ -1,11 +1,34 @@
 """The sections of a study that describe the grid: `[grid]`, `[units.NAME]`, `[redispatch]`, `[pst]`, `[security]`."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
+from typing_extensions import TypedDict
 
 from pstray.ceilings import MAX_FACTOR, MAX_PRICE, MAX_REACTANCE_PERCENT
 from pstray.section import Section
+
+BranchFilter = TypedDict(
+    "BranchFilter",
+    {
+        "min_kv": float,
+        "kind": Literal["lines", "transformers"],
+        "areas": list[int | str],
+        "at_buses": list[int | str],
+        "except": list[int | str],
+    },
+    total=False,
+)
+BranchChoice = list[int | str] | Annotated[BranchFilter, Field(min_length=1)]
+# A choice that is read only after `numbered` has turned it into numbers.
+if TYPE_CHECKING:
+    BranchNumbers = list[int]
+else:
+    BranchNumbers = BranchChoice
+
+
+class GeneratorFilter(TypedDict):
+    min_mw: float
 
 
 class LinkOptions(Section):
@@ -44,7 +67,7 @@ class GridOptions(Section):
     links: dict[str, LinkOptions] = Field(default_factory=dict)
     """Settings for single HVDC links, by link number."""
     branches: dict[str, BranchOptions] = Field(default_factory=dict)
-    """Changes to single branches, by branch number."""
+    """Changes to single branches, by number or name."""
 
     def __hash__(self) -> int:
         # Grids are cached by their options, and a dictionary has no hash.
@@ -73,6 +96,8 @@ class UnitOptions(Section):
     """For each MW that it is raised, in place of `redispatch.surcharge`."""
     surcharge_down: float | None = Field(default=None, ge=0, le=MAX_PRICE)
     """For each MW that it is lowered, in place of `redispatch.surcharge`."""
+    pickup: float | None = Field(default=None, ge=0)
+    """Its weight in making up the power that a contingency loses. Default: Pmax, and 0 for wind and solar."""
 
 
 class RedispatchOptions(Section):
@@ -102,16 +127,16 @@ class SiteOptions(Section):
 class PstOptions(Section):
     max_angle_deg: float | None = Field(default=None, gt=0, le=180)
     """A PST moves within plus and minus this angle. Default: 30, and for an existing PST the range in the file."""
-    candidates: list[int] | Literal["all"] = "all"
-    """The numbers of the branches that may get a PST, or "all"."""
-    existing: list[int] = Field(default_factory=list)
+    candidates: BranchNumbers | Literal["all"] = "all"
+    """The branches that may get a PST, or "all"."""
+    existing: BranchNumbers = Field(default_factory=list)
     """Branches that have a PST, which is steered at no cost, on the taps that the file gives it."""
     max_count: int | None = Field(default=None, ge=0)
     """The most new PSTs."""
     tap_step_deg: float | None = Field(default=None, gt=0)
     """Angles are rounded to multiples of this, and lines keep the margin that rounding needs."""
     sites: dict[str, SiteOptions] = Field(default_factory=dict)
-    """Settings for single branches, by branch number."""
+    """Settings for single branches, by number or name."""
 
 
 class CurativeOptions(Section):
@@ -122,26 +147,28 @@ class CurativeOptions(Section):
 
 
 class ContingencyOptions(Section):
-    branches: list[int] = Field(default_factory=list)
+    branches: BranchChoice = Field(default_factory=list)
     """The branches that this contingency loses, all at once."""
     generators: list[str] = Field(default_factory=list)
     """The generators that it loses with them."""
-    links: list[int] = Field(default_factory=list)
+    links: list[int | str] = Field(default_factory=list)
     """The HVDC links that it loses with them."""
 
 
 class SecurityOptions(Section):
-    outages: list[int] | Literal["all"] = Field(default_factory=list)
-    """Branch numbers, or "all". The grid must survive the loss of any one of them."""
+    outages: BranchChoice | Literal["all"] = Field(default_factory=list)
+    """Branches, or "all". The grid must survive the loss of any one of them."""
     double_circuits: bool = False
     """Also the loss of each pair of those that joins the same two buses."""
-    generator_trips: list[str] | Literal["all"] = Field(default_factory=list)
-    """The generators whose loss it must survive too."""
+    generator_trips: list[str] | GeneratorFilter | Literal["all"] = Field(default_factory=list)
+    """The generators whose loss it must survive too: names, "all", or { min_mw = 500 } by Pmax."""
     contingencies: dict[str, ContingencyOptions] = Field(default_factory=dict)
     """Further contingencies, by their names."""
+    contingency_file: str = ""
+    """A list of further ones: a table of `name` and `element`, PSS/E's `.con`, or powsybl's JSON."""
     splitting: Literal["skip", "drop"] = "skip"
     """A contingency that splits the grid is skipped. Or the part that it cuts off is lost, and the rest must hold."""
-    monitored: list[int] | Literal["all"] = "all"
+    monitored: BranchChoice | Literal["all"] = "all"
     """The branches whose ratings must hold, and on which new PSTs may stand."""
     outage_rating: Literal["A", "B", "C"] = "A"
     """The rating that holds after an outage."""

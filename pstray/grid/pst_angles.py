@@ -48,17 +48,9 @@ def declared_psts(grid: Grid) -> list[DeclaredPst]:
     ]
 
 
-def site_options(grid: Grid, options: PstOptions) -> dict[int, SiteOptions]:
-    """By branch number."""
-    for key in options.sites:
-        if not key.isdecimal():
-            raise InputError(f"pst.sites.{key}: name a site by its branch number, as in [pst.sites.7].")
-        grid.branch_indices([int(key)], f"pst.sites.{key}")
-    return {int(key): site for key, site in options.sites.items()}
-
-
 def angles_by_branch(grid: Grid, options: PstOptions) -> list[Angles]:
-    sites, taps = site_options(grid, options), {table.branch_number: table for table in grid.taps}
+    sites = {int(number): site for number, site in options.sites.items()}
+    taps = {table.branch_number: table for table in grid.taps}
     own = {number: _as_studied(options, site) for number, site in sites.items()}
     for pst in declared_psts(grid):
         if pst.number in options.existing:

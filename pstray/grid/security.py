@@ -1,6 +1,6 @@
 """The ratings that must hold, and the outages after which they must."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import InputError, listing
+from pstray.grid.choosing import chosen_branches
 from pstray.grid.contingencies import Contingency, with_cut_off
-from pstray.grid.contingency_list import listed_contingencies
+from pstray.grid.contingency_list import Entry, listed_contingencies
 from pstray.grid.network import Grid
 from pstray.grid.options import SecurityOptions
 from pstray.grid.series_classes import BRIDGE, series_classes
@@ -55,7 +56,7 @@ class Security:
     @cached_property
     def plain_outages(self) -> Ints:
         """Those of one branch on a loop."""
-        return self.outages[np.array([each.is_plain for each in self.studied], dtype=bool)]
+        return np.compress([each.is_plain for each in self.studied], self.outages)
 
     @property
     def straight_after_mw(self) -> Floats:
@@ -84,15 +85,21 @@ class Security:
         return self.normal_mw if self.unmonitored_mw is None else np.minimum(self.normal_mw, self.unmonitored_mw[0])
 
 
-def build_security(grid: Grid, units: Units, options: SecurityOptions, honour_angle_limits: bool = False) -> Security:
-    named, list_notes = listed_contingencies(grid, units, options)
+def build_security(
+    grid: Grid,
+    units: Units,
+    options: SecurityOptions,
+    honour_angle_limits: bool = False,
+    from_file: Sequence[Entry] = (),
+) -> Security:
+    named, list_notes = listed_contingencies(grid, units, options, from_file)
     table, listed = _numbered(grid, named)
-    skipped = np.array([bool(table[each].cut_off) and options.splitting == "skip" for each in listed], dtype=bool)
+    skipped = np.array([options.splitting == "skip" and table[each].splits(grid, units) for each in listed], dtype=bool)
     normal, after_outage, notes = _ratings(grid, options.outage_rating, honour_angle_limits, len(listed) > 0)
-    pickup, monitored = (
-        np.where((units.sign > 0) & ~units.wind_and_solar, units.max_mw, 0.0),
-        monitored_of(grid, options),
-    )
+    watched = chosen_branches(grid, options.monitored, "security.monitored", whole=True)
+    pickup, monitored = units.pickup_weights, np.isin(grid.branches.number, watched)
+    if not monitored.any():
+        raise InputError('security.monitored: no branch is monitored. List some, or set it to "all".')
     notes += [*list_notes, *_skipped_notes(grid, [table[each] for each in listed[skipped]])]
     notes += _pickup_notes(grid, units, pickup, [table[each] for each in listed[~skipped]])
     if not monitored.all():
@@ -127,12 +134,6 @@ def build_security(grid: Grid, units: Units, options: SecurityOptions, honour_an
     brief, more = _brief_ratings(grid, security, options.curative.brief_rating)
     curative = Curative(brief, options.curative.brief_rating, options.curative.max_move_deg)
     return replace(security, curative=curative, notes=(*notes, *more, _curative_note(curative)))
-
-
-def monitored_of(grid: Grid, options: SecurityOptions) -> Bools:
-    if options.monitored == "all":
-        return np.ones(grid.n_branches, dtype=bool)
-    return np.isin(np.arange(grid.n_branches), grid.branch_indices(options.monitored, "security.monitored"))
 
 
 def single_branches(grid: Grid) -> list[Contingency]:
@@ -170,13 +171,14 @@ def _pickup_notes(grid: Grid, units: Units, pickup: Floats, studied: list[Contin
                 f"security: after the contingency {each.name}, no generator remains to make up the lost power. "
                 "Give one a weight, as in units.gen_1.pickup = 1, or leave that contingency out."
             )
-    if losing:
+    splits = any(each.splits(grid, units) for each in losing)
+    if splits or any(each.units or each.links for each in losing):
         yield (
             "Power that a contingency loses is made up by the generators that remain, in fixed shares: idle ones too, "
             "and with no check of their limits."
         )
-    if any(each.cut_off for each in losing):
-        yield "Where a contingency splits the grid, the part with the most buses remains. What the rest loses has no cost."
+    if splits:
+        yield "Where a contingency splits the grid, the part with the most buses remains. Losing the rest has no cost."
 
 
 def remaining_units(grid: Grid, units: Units, contingency: Contingency) -> Bools:

@@ -9,7 +9,7 @@ from pstray.arrays import Bools, Floats, Ints
 from pstray.errors import InputError, listing
 from pstray.grid.network import Grid, Taps
 from pstray.grid.options import PstOptions
-from pstray.grid.pst_angles import angles_by_branch, declared_notes, site_options
+from pstray.grid.pst_angles import angles_by_branch, declared_notes
 from pstray.grid.series_classes import BRIDGE, series_classes
 
 Placement = tuple[int, ...]
@@ -91,8 +91,8 @@ def build_sites(grid: Grid, options: PstOptions) -> Sites:
     angles, series = angles_by_branch(grid, options), series_classes(grid)
     low, high, step = np.array([(each.low_deg, each.high_deg, each.step_deg) for each in angles]).reshape(-1, 3).T
     cost_factor = np.ones(grid.n_branches)
-    for number, site in site_options(grid, options).items():
-        cost_factor[grid.branch_indices([number])] = site.cost_factor
+    for number, site in options.sites.items():
+        cost_factor[grid.branch_indices([int(number)])] = site.cost_factor
     existing = distinct_branches(grid, options.existing, "pst.existing")
     if options.candidates == "all":
         listed = np.setdiff1d(np.arange(grid.n_branches), existing)

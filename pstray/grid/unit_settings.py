@@ -19,6 +19,7 @@ class UnitSettings:
     max_redispatch: RedispatchBound | None = None
     surcharge_up: float | None = None
     surcharge_down: float | None = None
+    pickup: float | None = None
     fuel: str | None = None
     co2: float | None = None
 

@@ -38,6 +38,7 @@ class Units:
     priced: bool = True  # False where costs are missing, and stand as 0
     lacking_cost: tuple[str, ...] = ()  # the names of those units, and of loads that may move and have no cost
     may_follow_weather: Bools | None = None  # (P,) wind and solar with no bound of their own on rising
+    pickup: Floats | None = None  # (P,) as the study gives it; nan where it does not
 
     def __post_init__(self) -> None:
         keep_on_one_line(self, "label")
@@ -58,6 +59,12 @@ class Units:
     @property
     def wind_and_solar(self) -> Bools:
         return self.renewable & (self.sign > 0)
+
+    @property
+    def pickup_weights(self) -> Floats:
+        """(P,) each unit's weight in making up lost power."""
+        usual = np.where((self.sign > 0) & ~self.renewable, self.max_mw, 0.0)
+        return usual if self.pickup is None else np.where(np.isnan(self.pickup), usual, self.pickup)
 
     @property
     def emissions(self) -> Floats:
@@ -232,6 +239,8 @@ def _with_settings(units: Units, settings: list[UnitSettings]) -> Units:
         return given if default is None else np.where(np.isnan(given), default, given)
 
     renewable, generates = column("renewable", units.renewable.astype(np.float64)) != 0, units.sign > 0
+    for load in np.flatnonzero(~generates & (column("pickup") > 0)):
+        raise InputError(f"units.{units.name[load]}.pickup: only generators make up lost power. Remove it.")
     # The weather takes wind and solar to zero, whatever their Pmin.
     least = np.where(renewable & generates, 0.0, units.min_mw)
     lower, upper = units.lower.copy(), units.upper.copy()
@@ -252,6 +261,7 @@ def _with_settings(units: Units, settings: list[UnitSettings]) -> Units:
         upper=upper,
         surcharge=np.column_stack([column("surcharge_up"), column("surcharge_down")]),
         co2=column("co2", units.co2),
+        pickup=column("pickup"),
         may_follow_weather=renewable & generates & [not one.fixed and not one.max_redispatch for one in settings],
     )
 

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from pstray.grid.options import BranchNumbers
 from pstray.section import Section
 
 
@@ -19,7 +20,7 @@ class SolveOptions(Section):
     """μ, the cost of one PST for each hour."""
     epsilon: float = Field(default=0.06, ge=0, le=1)
     """ε: a greedy search stops when no branch's u in the relaxation is above this."""
-    placement: list[int] = Field(default_factory=list)
+    placement: BranchNumbers = Field(default_factory=list)
     """For `fixed`: the branches with a new PST."""
     width: int = Field(default=4, ge=1)
     """For `parallel-greedy`: how many classes each round tries."""

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from pstray.ceilings import MAX_FACTOR, MAX_REACTANCE_PERCENT, MAX_RIVAL_SIZES
+from pstray.grid.options import BranchNumbers
 from pstray.section import Section
 
 Kind = Literal["open", "reactor", "uprate", "pst"]
@@ -16,8 +17,8 @@ _Angle = Annotated[float, Field(gt=0, le=180)]
 class RivalsOptions(Section):
     kinds: list[Kind] = Field(default=list(KINDS), min_length=1)
     """What a PST is held against: openings, series reactors, upratings, and the point's own PSTs as real devices."""
-    candidates: list[int] | Literal["all"] = "all"
-    """The numbers of the branches that may be opened, get a reactor or be uprated, or "all"."""
+    candidates: BranchNumbers | Literal["all"] = "all"
+    """The branches that may be opened, get a reactor or be uprated, or "all"."""
     top: int = Field(default=3, ge=1, le=1000)
     """How many of each kind get a whole year."""
     reactance_percent: list[_Percent] = Field(default=[6, 12, 24], min_length=1, max_length=MAX_RIVAL_SIZES)

@@ -19,8 +19,8 @@ from pstray.scenarios.tables.table import FORMAT, Table
 
 _KEY = "grid.unit_table"
 _BOUNDS = ("min_redispatch", "max_redispatch")
-_SURCHARGES = ("surcharge_up", "surcharge_down")
-_NUMBERS = ("cost", "co2", *_SURCHARGES, *(f"{bound}.{part}" for bound in _BOUNDS for part in ("constant", "slope")))
+_NOT_NEGATIVE = ("surcharge_up", "surcharge_down", "pickup")
+_NUMBERS = ("cost", "co2", *_NOT_NEGATIVE, *(f"{bound}.{part}" for bound in _BOUNDS for part in ("constant", "slope")))
 _FLAGS = ("renewable", "fixed")
 _COLUMNS = ("name", "fuel", *_NUMBERS, *_FLAGS)
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0", "wahr", "ja", "sand", "vrai"), True) | dict.fromkeys(
@@ -55,8 +55,7 @@ def _noting_other_columns(table: Table, used: set[int], options: TableOptions) -
                 f"{table.path}: '{table.names[column]}' is no column of a unit table. "
                 f"{suggestion(table.keys[column], _COLUMNS)} List any others in {FORMAT}.ignore_columns."
             )
-    names = listing(table.names[column] for column in others)
-    return table.noting(f"these columns are not used: {names}.") if others else table
+    return table.noting_unused(used)
 
 
 def _cells(table: Table, columns: dict[str, int], options: TableOptions) -> tuple[dict[str, list[Any]], list[str]]:
@@ -67,8 +66,8 @@ def _cells(table: Table, columns: dict[str, int], options: TableOptions) -> tupl
     for (key, column), numbers in zip(numeric.items(), values.T, strict=True):
         if _OTHER_MEASURE.search(table.names[column]):
             raise InputError(f"{table.path}, column '{table.names[column]}': give costs and tonnes for each MWh.")
-        for index in np.flatnonzero((numbers < 0) & (key in _SURCHARGES))[:1]:
-            raise InputError(f"{table.place(index, column)}: the surcharge is negative. Give 0 or more.")
+        for index in np.flatnonzero((numbers < 0) & (key in _NOT_NEGATIVE))[:1]:
+            raise InputError(f"{table.place(index, column)}: the {key.partition('_')[0]} is negative. Give 0 or more.")
         if unread := listing(table.rows[np.isnan(numbers) & np.array(table.texts(column)).astype(bool)]):
             notes.append(f"{table.path.name}: row {unread} has no number for {key}, so the default holds.")
         cells[key] = [None if np.isnan(number) else number for number in numbers.tolist()]

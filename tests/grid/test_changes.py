@@ -44,7 +44,7 @@ def test_an_open_branch_drops_out_of_the_studys_lists_and_a_lost_outage_is_a_war
         ),
         ({"grid.branches.2.reactance_percent": 6}, "gives that branch none"),
         ({"grid.branches.9.open": True}, "grid.branches.9: .* no branch 9"),
-        ({"grid.branches.north.open": True}, "name a branch by its number"),
+        ({"grid.branches.north.open": True}, "no branch called 'north'"),
         ({"grid.branches.1.open": True, "grid.branches.01.open": False}, "one branch twice"),
         ({"grid.branches.1.opened": True}, "Did you mean 'grid.branches.1.open'"),
         ({"grid.branches.1.open": True, "solve.method": "fixed", "solve.placement": [1]}, "opens that branch"),

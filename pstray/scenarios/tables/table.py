@@ -11,7 +11,7 @@ import numpy as np
 
 from pstray.arrays import Floats, Ints
 from pstray.ceilings import MAX_SCENARIOS
-from pstray.errors import InputError, suggestion
+from pstray.errors import InputError, listing, suggestion
 
 # Leads a cell that a workbook stores as a number, so that no decimal mark applies to it.
 STORED_NUMBER = "\x01"
@@ -88,6 +88,10 @@ class Table:
 
     def noting(self, note: str) -> "Table":
         return replace(self, notes=(*self.notes, f"{self.path.name}: {note}"))
+
+    def noting_unused(self, used: set[int]) -> "Table":
+        others = listing(name for column, name in enumerate(self.names) if name and column not in used)
+        return self.noting(f"these columns are not used: {others}.") if others else self
 
 
 def name_key(name: str) -> str:

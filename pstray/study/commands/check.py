@@ -20,6 +20,7 @@ from pstray.study.running.plan import Planner, Point, Supplied, jobs
 from pstray.study.running.publishing import distinct_lines, lines_table
 from pstray.study.running.sizing import hourly_bytes, long_in_ac, policy_bytes, suggestions
 from pstray.study.settings.loading import Study
+from pstray.study.settings.numbering import numbered
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,10 @@ def check_study(study: Study, store: Store | None, supplied: Supplied) -> Check:
 
 def _check_problem(points: list[Point], supplied: Supplied, last: LastRead) -> Check:
     case = read_case(points[0].settings, supplied, last)
-    for point in points:
-        require_solvable(case, point.settings)
-    largest = max((point.settings for point in points), key=lambda settings: policy_bytes(case, settings))
+    questions = [numbered(point.settings, case.grid) for point in points]
+    for settings in questions:
+        require_solvable(case, settings)
+    largest = max(questions, key=lambda settings: policy_bytes(case, settings))
     if largest.uncertainty.set == "polytope":
         case = on_study_set(case, largest).case
     in_ac = [note for point in points if point.settings.ac for note in ac_notes(case, point.settings.ac)]

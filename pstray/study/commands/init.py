@@ -3,6 +3,7 @@
 import glob
 import json
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -117,7 +118,8 @@ def _other_grid_keys(options: GridOptions) -> dict[str, Any]:
 
 def _dotted(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in section.items():
-        yield from _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+        own = prefix + (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else json.dumps(key, ensure_ascii=False))
+        yield from _dotted(value, f"{own}.") if isinstance(value, dict) else [(own, value)]
 
 
 def _suited_to(grid: Grid, settings: Settings) -> dict[str, Any]:

@@ -16,7 +16,6 @@ from pstray.execution.budget import Budget
 from pstray.execution.scheduler import JobExecutor
 from pstray.execution.tasks import values
 from pstray.execution.workshop import Where, Workshop, supervised
-from pstray.grid.changes import opened_numbers
 from pstray.grid.sites import distinct_branches, refuse_existing
 from pstray.placement.affine.evaluator import evaluator_for
 from pstray.placement.affine.tasks import WriteMps
@@ -36,6 +35,7 @@ from pstray.study.running.rivalry import Rivalry, rival_candidates
 from pstray.study.running.sizing import hourly_bytes, is_slow_by_the_hour, is_slow_in_ac, policy_bytes, require_fit
 from pstray.study.running.verdicts import with_verdicts
 from pstray.study.settings.loading import Study
+from pstray.study.settings.numbering import numbered
 from pstray.study.settings.point import Settings
 from pstray.uncertainty.features import Features
 from pstray.verification.verdict import scenario_slices
@@ -78,8 +78,6 @@ def require_solvable(case: Case, settings: Settings) -> None:
     if settings.ac:
         ac_model_of(case.grid)
     if solve.method == "fixed":
-        for number in set(solve.placement) & set(opened_numbers(settings.grid.branches)):
-            raise InputError(f"solve.placement: grid.branches.{number} opens that branch. Place the PST on another.")
         placement = distinct_branches(case.grid, solve.placement, "solve.placement")
         refuse_existing(case.grid, placement, case.sites.existing, "solve.placement")
     if solve.method == "milp":
@@ -139,8 +137,8 @@ class Runner:
         for points in reversed(by_problem):
             case = self._case(points[0])
             for point in unlike(points):
-                require_solvable(case, point.settings)
-                require_fit(policy_bytes(case, point.settings), self.workshop.task_bytes, case, point.settings)
+                require_solvable(case, settings := numbered(point.settings, case.grid))
+                require_fit(policy_bytes(case, settings), self.workshop.task_bytes, case, settings)
             hourly = any(point.settings.policy.kind == "hourly" or point.settings.rivals for point in points)
             in_ac = any(point.settings.ac and is_slow_in_ac(case, point.settings.ac) for point in points)
             if is_slow_to_verify(case) or (hourly and is_slow_by_the_hour(case)) or in_ac:
@@ -167,7 +165,8 @@ class Runner:
 
     def _solve_job(self, job: list[Point], finished: set[str]) -> None:
         """The search always gets every μ of its job, so that a resumed run takes the same path."""
-        shared, settings = self.problem(job[0]), job[0].settings
+        shared = self.problem(job[0])
+        settings = numbered(job[0].settings, shared.inputs.case.grid)
         case, waiting = shared.inputs.case, {point.run_id: point for point in job if point.run_id not in finished}
         with self._lock:
             if shared.key not in self._stored:

@@ -12,13 +12,8 @@ from pstray.ac.hours import AcHours
 from pstray.arrays import Bools
 from pstray.errors import InputError, listing, suggestion
 from pstray.execution.tasks import Task
-from pstray.grid.changes import (
-    changed_grid,
-    lost_outage_notes,
-    opened_numbers,
-    pst_options_without,
-    security_options_without,
-)
+from pstray.grid.changes import changed_grid, lost_outage_notes
+from pstray.grid.choosing import chosen_branches
 from pstray.grid.network import Grid
 from pstray.grid.readers import read_grid
 from pstray.grid.readers.pypsa.steering import ready_to_steer
@@ -42,12 +37,14 @@ from pstray.rivals.estimates import Estimates
 from pstray.robust.evaluation import Evaluation, WarmStart
 from pstray.robust.milp.solve import MilpOutcome
 from pstray.scenarios.build import build_scenarios
+from pstray.scenarios.contingency_file import read_contingency_file
 from pstray.scenarios.options import ScenarioOptions, TableOptions
 from pstray.scenarios.profiles.scenarios import Profiles
 from pstray.scenarios.profiles.sources import read_profiles
 from pstray.scenarios.snapshots.reading import read_snapshots
 from pstray.scenarios.tables.files import read_numbers
 from pstray.study.running.plan import Supplied
+from pstray.study.settings.numbering import numbered_pst
 from pstray.study.settings.point import Settings
 from pstray.uncertainty.construction import box, given_polytope, pca_box
 from pstray.uncertainty.features import Features
@@ -106,7 +103,8 @@ def read_case(settings: Settings, supplied: Supplied, last: LastRead | None = No
         grid = last.ready_to_steer(grid, supplied.scenarios is not None or bool(settings.scenarios.file))
     snapshots = None
     if pattern := settings.scenarios.snapshots:
-        steered = tuple(settings.pst.existing), settings.redispatch.hvdc == "steered"
+        existing = chosen_branches(grid, settings.pst.existing, "pst.existing")
+        steered = tuple(existing), settings.redispatch.hvdc == "steered"
         snapshots = last.snapshots(
             grid, as_in_file, pattern, settings.scenarios.hours, *steered, settings.scenarios.other_topology
         )
@@ -156,14 +154,14 @@ def _if_solved(grid: Grid) -> Grid | None:
 
 
 def _network(in_file: Grid, units: Units, settings: Settings) -> tuple[Grid, Sites, Security]:
-    grid, opened = changed_grid(in_file, settings.grid.branches), opened_numbers(settings.grid.branches)
-    outages = security_options_without(settings.security, opened)
-    security = build_security(grid, units, outages, settings.grid.honour_angle_limits)
-    if opened:
+    grid, options = changed_grid(in_file, settings.grid.branches), settings.security
+    path, table_format = Path(options.contingency_file), settings.scenarios.format
+    entries, notes = read_contingency_file(path, grid.roster, table_format) if options.contingency_file else ([], [])
+    security = build_security(grid, units, options, settings.grid.honour_angle_limits, entries)
+    if grid.n_branches < in_file.n_branches:
         skipped = security.skipped_outages[security.skipped_outages < grid.n_branches]
-        lost = lost_outage_notes(in_file, grid.branches.number[skipped])
-        security = replace(security, notes=(*lost, *security.notes))
-    return grid, build_sites(grid, pst_options_without(settings.pst, opened)), security
+        notes += lost_outage_notes(in_file, grid.branches.number[skipped])
+    return grid, build_sites(grid, numbered_pst(settings, grid)), replace(security, notes=(*notes, *security.notes))
 
 
 def _require_weight(case: Case, key: str) -> None:

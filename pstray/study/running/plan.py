@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pstray.ceilings import MAX_GRID_FILE_BYTES, MAX_TABLE_FILE_BYTES, require_file
+from pstray.ceilings import MAX_CONTINGENCY_FILE_BYTES, MAX_GRID_FILE_BYTES, MAX_TABLE_FILE_BYTES, require_file
 from pstray.errors import InputError
 from pstray.execution.codec import digest
 from pstray.grid.network import Grid
@@ -70,6 +70,8 @@ class Planner:
             hashes |= self._files([*settings.scenarios.files(), *unit_tables], MAX_TABLE_FILE_BYTES)
         if settings.uncertainty.set == "polytope":
             hashes |= self._files([Path(settings.uncertainty.file)], MAX_TABLE_FILE_BYTES)
+        if settings.security.contingency_file:
+            hashes |= self._files([Path(settings.security.contingency_file)], MAX_CONTINGENCY_FILE_BYTES)
         return hashes
 
     def _supplied(self, name: str, value: Grid | Scenarios) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 
 from pstray.arrays import Floats, Ints
 from pstray.execution.budget import Budget
-from pstray.grid.changes import opened_numbers
 from pstray.grid.sites import Placement, distinct_branches
 from pstray.problem.case import Case, mean_of
 from pstray.problem.problem import Problem
@@ -18,15 +17,15 @@ from pstray.rivals.search import CostedRemedy, Field, RivalSearch, costed, years
 from pstray.storage.store import Record
 from pstray.study.running.benefits import finite, yearly_saving
 from pstray.study.running.proof import Proof
+from pstray.study.settings.numbering import numbered
 from pstray.study.settings.point import Settings
 
 
 def rival_candidates(case: Case, settings: Settings) -> Ints:
-    if settings.rivals is None or settings.rivals.candidates == "all":
+    rivals = numbered(settings, case.grid).rivals
+    if rivals is None or rivals.candidates == "all":
         return np.arange(case.grid.n_branches)
-    opened = opened_numbers(settings.grid.branches)
-    closed = [number for number in settings.rivals.candidates if number not in opened]
-    return distinct_branches(case.grid, closed, "rivals.candidates")
+    return distinct_branches(case.grid, rivals.candidates, "rivals.candidates")
 
 
 @dataclass

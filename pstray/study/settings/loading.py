@@ -2,8 +2,9 @@
 
 import codecs
 import json
+import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from os import PathLike
@@ -17,7 +18,7 @@ from pstray.errors import InputError, suggestion
 from pstray.scenarios.options import SYNTHETIC
 from pstray.study.settings.point import Settings
 from pstray.study.settings.sweep import flat_sweep, swept_values
-from pstray.study.settings.validation import schema_keys, validated
+from pstray.study.settings.validation import key_parts, schema_keys, validated
 
 PATH_KEYS = (
     "grid.file",
@@ -28,6 +29,7 @@ PATH_KEYS = (
     "scenarios.area_profiles",
     "scenarios.unit_profiles",
     "uncertainty.file",
+    "security.contingency_file",
 )
 
 
@@ -84,8 +86,12 @@ def load_study(source: str | PathLike[str] | Mapping[str, Any] | None, overrides
     bases = str(base), str(Path.cwd())
     if source is None or isinstance(source, Mapping):
         return Study(name, label, raw, values, bases=bases)
-    assignments = (("--set", f"{key}={toml_text(value)}") for key, value in _plain(overrides).items())
+    assignments = (("--set", f"{_quoted(key)}={toml_text(value)}") for key, value in _plain(overrides).items())
     return Study(name, label, raw, values, (label, *(word for pair in assignments for word in pair)), bases)
+
+
+def _quoted(key: str) -> str:
+    return f'"{key}"' if "=" in key else key
 
 
 def toml_text(value: Any) -> str:
@@ -99,10 +105,10 @@ def toml_text(value: Any) -> str:
 
 def parse_override(text: str) -> tuple[str, Any]:
     """`key=value`, where the value is TOML, plain text, or nothing to unset the key."""
-    key, equals, written = (part.strip() for part in text.partition("="))
-    if not equals or not key:
+    match = re.fullmatch(r'((?:"[^"]*"|[^="])+)=(.*)', text.strip(), re.DOTALL)
+    if match is None:
         raise InputError(f"--set {text}: write key=value, as in --set solve.mu=0.1.")
-    key = key.replace('"', "")
+    key, written = match[1].strip().replace('"', ""), match[2].strip()
     try:
         value = tomllib.loads(f"value = {written}")["value"]
     except ValueError:
@@ -113,17 +119,21 @@ def parse_override(text: str) -> tuple[str, Any]:
 
 
 def value_at(raw: Any, key: str) -> Any:
-    for part in key.split("."):
+    for part in key_parts(key):
         raw = raw.get(part) if isinstance(raw, Mapping) else None
     return raw
 
 
 def with_value(raw: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
     """A copy with one dotted key set, or removed for None."""
-    first, _, rest = key.partition(".")
+    return _with_part(raw, key_parts(key), value)
+
+
+def _with_part(raw: Mapping[str, Any], parts: Sequence[str], value: Any) -> dict[str, Any]:
+    first, *rest = parts
     if rest:
         inner = raw.get(first)
-        value = with_value(inner if isinstance(inner, Mapping) else {}, rest, value)
+        value = _with_part(inner if isinstance(inner, Mapping) else {}, rest, value)
     return {name: entry for name, entry in {**raw, first: value}.items() if entry is not None}
 
 

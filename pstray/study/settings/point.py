@@ -44,6 +44,10 @@ class Settings(Section):
             raise InputError(
                 'solve.method = "milp" needs one set of features. Set policy.features to a number or "all".'
             )
+        # A filter can be counted only once the grid is read.
+        return self.within_max_count() if isinstance(self.solve.placement, list) else self
+
+    def within_max_count(self) -> Self:
         most = self.pst.max_count
         if self.solve.method == "fixed" and most is not None and len(self.solve.placement) > most:
             raise InputError(f"solve.placement has more PSTs than pst.max_count = {most}. Change one of them.")

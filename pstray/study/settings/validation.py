@@ -1,13 +1,16 @@
 """From a study's raw values to settings, with errors that name the key and the fix."""
 
+import re
 import reprlib
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from pstray.ceilings import MAX_MAGNITUDE, MAX_WHOLE_NUMBER, MIN_MAGNITUDE
 from pstray.errors import InputError, suggestion
+from pstray.grid.options import BranchFilter, GeneratorFilter
 from pstray.study.settings.point import Settings
 
 ANY_NAME = "NAME"
@@ -16,7 +19,7 @@ _ANY_SIZE = ("scenarios.seed", "solve.time_limit_s", "policy.budget_s")
 
 
 def schema_keys(model: type[BaseModel] = Settings, prefix: str = "") -> dict[str, Any]:
-    """Every dotted key with its pydantic field. `NAME` stands for a unit's name or a branch number."""
+    """Every dotted key with its pydantic field. `NAME` stands for the user's own name or number."""
     keys = {}
     for name, field in model.model_fields.items():
         inner: list[Any] = [kind for kind in (field.annotation, *get_args(field.annotation)) if _is_section(kind)]
@@ -26,6 +29,17 @@ def schema_keys(model: type[BaseModel] = Settings, prefix: str = "") -> dict[str
             named = f"{ANY_NAME}." if get_origin(field.annotation) is dict else ""
             keys |= schema_keys(inner[0], f"{prefix}{name}.{named}")
     return keys
+
+
+@cache
+def key_parts(key: str) -> tuple[str, ...]:
+    """A dotted key, split. The user's own name within it may have dots."""
+    for known in schema_keys():
+        section, named, rest = known.partition(f".{ANY_NAME}.")
+        name = key.removeprefix(f"{section}.").removesuffix(f".{rest}")
+        if named and key == f"{section}.{name}.{rest}":
+            return *section.split("."), name, *rest.split(".")
+    return tuple(key.split("."))
 
 
 def _is_section(kind: Any) -> bool:
@@ -75,20 +89,31 @@ def _wanted(fault: Any) -> str:
     if fault["type"] in ("less_than_equal", "greater_than_equal"):
         side, bound = ("less", bounds["le"]) if "le" in bounds else ("greater", bounds["ge"])
         return f"be {side} than or equal to {bound:,.10g}"
+    if fault["type"] == "missing":
+        return f"have the key {fault['loc'][-1]}"
+    if fault["type"] == "dict_type" and re.search("Filter|typed-dict", str(fault["loc"][-1])):
+        return "be a filter"
     text: str = fault["msg"].removeprefix("Input should ")
     return "be a table, as in [section]" if "dictionary" in text else text
 
 
 def _explained(faults: list[Any], raw: Mapping[str, Any]) -> str:
-    fault = faults[0]
+    # A key of several types gives one fault for each. Where it holds a filter, the fault lies within that.
+    first = _key_of(faults[0]["loc"], raw)
+    fault = next((other for other in faults if _key_of(other["loc"], raw).startswith(f"{first}.")), faults[0])
     key = _key_of(fault["loc"], raw)
+    if fault["type"] == "extra_forbidden" and key != first:
+        known = (GeneratorFilter if first.endswith("generator_trips") else BranchFilter).__annotations__
+        return f"unknown key '{key}'. {suggestion(fault['loc'][-1], known)}"
     if fault["type"] == "extra_forbidden":
         return f"unknown key '{key}'. {_nearest(key, fault['input'])}"
     if fault["type"] == "value_error":
         message = str(fault["ctx"]["error"])
         return message if message.startswith(key) else f"{key}: {message}"
-    # A key of several types gives one fault for each.
-    wanted = dict.fromkeys(_wanted(other) for other in faults if _key_of(other["loc"], raw) == key)
+    same = [other for other in faults if _key_of(other["loc"], raw) == key]
+    # Where a list has a wrong item, that is the fault, and not that the list is no filter.
+    same = [other for other in same if any(isinstance(part, int) for part in other["loc"])] or same
+    fault, wanted = same[0], dict.fromkeys(map(_wanted, same))
     return _refusal(key, fault["input"], ", or ".join(wanted).replace(", or be ", ", or "))
 
 
@@ -96,10 +121,9 @@ def _key_of(location: tuple[str | int, ...], raw: Any) -> str:
     """The part of a fault's location that the user wrote; the rest names types."""
     parts = []
     for part in location:
-        if not isinstance(raw, Mapping) or part not in raw:
-            break
-        parts.append(str(part))
-        raw = raw[part]
+        if isinstance(raw, Mapping) and part in raw:
+            parts.append(str(part))
+            raw = raw[part]
     return ".".join(parts)
 
 

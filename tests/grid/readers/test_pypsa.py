@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from pstray.errors import InputError
+from pstray.grid.choosing import chosen_branches
 from pstray.grid.readers import grid_files
 from tests.grid.readers.helpers import assert_same_grid, dc_flows, noted, read
 from tests.pypsa_networks import QUIET, built_once, connections, pd, pypsa, through_netcdf  # noqa: F401
@@ -213,3 +214,15 @@ def test_a_damaged_netcdf_file(tmp_path):
     (tmp_path / "grid.nc").write_text("no netCDF")
     with pytest.raises(InputError, match=r"grid\.nc: PyPSA cannot read it"):
         read(tmp_path / "grid.nc")
+
+
+def test_filters_know_voltages_and_kinds(tmp_path):
+    network = pypsa.Network()
+    network.add("Bus", ["a", "b", "c"], v_nom=[380, 380, 220])
+    network.add("Line", "high", bus0="a", bus1="b", x=10, s_nom=100)
+    network.add("Transformer", "down", bus0="b", bus1="c", x=0.1, s_nom=100)
+    network.add("Generator", "plant", bus="a", p_nom=100)
+    network.add("Load", "town", bus="c", p_set=50)
+    network.export_to_netcdf(tmp_path / "grid.nc")
+    grid, choices = read(tmp_path / "grid.nc"), ({"min_kv": 380}, {"kind": "transformers"}, ["down"])
+    assert [chosen_branches(grid, choice, "key") for choice in choices] == [[1], [2], [2]]

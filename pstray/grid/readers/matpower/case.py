@@ -16,6 +16,7 @@ from pstray.grid.readers.matpower.ac import with_ac_model
 from pstray.grid.readers.matpower.costs import curve_notes, mean_slopes
 from pstray.grid.readers.matpower.labels import COORDINATE_FIELDS, Labels
 from pstray.grid.readers.matpower.tables import Table, table_of
+from pstray.grid.roster import Roster, listed
 from pstray.notes import warning
 
 REFERENCE = 3
@@ -54,15 +55,20 @@ def grid_from_matpower(case: Mapping[str, Any], options: GridOptions, name: str 
     labels = Labels(case)
     buses, finder = _buses(bus, labels)
     branches, tap, branch_notes = _branches(branch, base_mva, finder, labels)
+    branches = replace(branches, is_transformer=_are_transformers(branch, branches, bus.raw("baseKV")))
     gencost = table_of(case if options.costs == "file" else {}, "gencost", name)
     generators = _generators(gen, gencost, finder, labels)
     generator_load, generator_notes = _held_generators(gen, finder)
     links, dcline_load, dcline_notes = _dclines(dcline, finder)
     buses = replace(buses, fixed_load_mw=buses.fixed_load_mw + generator_load + dcline_load)
     notes = (*branch_notes, *generator_notes, *dcline_notes, *labels.notes, *_unread_fields(case))
-    grid = assemble(
-        Grid(name, base_mva, buses, branches, generators, notes, links=links), options, tap, switched_off=~finder.alive
+    elements = (
+        *listed("branch", labels.names("branch", len(branch)), branch.whole("fbus"), branch.whole("tbus")),
+        *listed("generator", labels.names("gen", len(gen)), gen.whole("bus")),
+        *listed("link", [""] * len(dcline)),
     )
+    draft = Grid(name, base_mva, buses, branches, generators, notes, links=links, roster=Roster(elements, True))
+    grid = assemble(draft, options, tap, switched_off=~finder.alive)
     passed_over = (*curve_notes(gencost, grid.generators), *pmin_notes(grid, options), *_reference_notes(bus, grid))
     return with_steady_mvar(with_ac_model(replace(grid, notes=(*grid.notes, *passed_over)), bus, gen, branch, dcline))
 
@@ -128,6 +134,7 @@ def _buses(bus: Table, labels: Labels) -> tuple[Buses, _BusFinder]:
         demand_mw=bus.finite("Pd", alive),
         fixed_load_mw=bus.finite("Gs", alive),
         coordinates=labels.coordinates(bus.raw("bus_i")),
+        kv=bus.raw("baseKV"),
     )
     return buses, _BusFinder(number, alive)
 
@@ -159,6 +166,13 @@ def _branches(branch: Table, base_mva: float, finder: _BusFinder, labels: Labels
         angle_limit_deg=_angle_limits(branch.values[live, _ANGLE_COLUMNS]),
     )
     return branches, tap, notes
+
+
+def _are_transformers(branch: Table, branches: Branches, kv: Floats) -> Bools | None:
+    """A line has a ratio of 0. In a file that writes 1 for lines too, only the voltages can tell."""
+    ratio, steps = branch.raw("ratio")[branches.number - 1], abs(kv[branches.from_bus] - kv[branches.to_bus]) > 0
+    of_lines = 0 if (ratio == 0).any() else 1
+    return None if of_lines and not (kv > 1).all() else (ratio != of_lines) | (branches.shift_deg != 0) | steps
 
 
 def _angle_limits(given: Floats) -> Floats | None:

@@ -1,5 +1,6 @@
 """The branches of a pandapower network: lines, transformers, impedances, and switches with an impedance."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -14,10 +15,12 @@ from pstray.grid.readers.frames import Frame, flags, numbers
 from pstray.grid.readers.pandapower.model import Equivalents
 from pstray.grid.readers.pandapower.phase_shifters import phase_shifters
 from pstray.grid.readers.pandapower.topology import Topology, element_names
+from pstray.grid.roster import Element, listed
 from pstray.notes import warning
 
 # The impedance of a switch of 1 ohm: pandapower gives it an R/X of 2.
 SWITCH_OHM = complex(2 / np.sqrt(5), 1 / np.sqrt(5))
+_SIDES = ("hv", "mv", "lv")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +52,7 @@ def conducts(table: Frame) -> Bools:
 
 def pandapower_branches(topology: Topology, model: Equivalents) -> tuple[Branches, Floats, tuple[Taps, ...], list[str]]:
     """The branches in service, their tap ratios, the taps of their PSTs, and notes."""
-    switches, switch_reactance = _switches(topology)
-    windings = (_winding(topology, side) for side in ("hv", "mv", "lv"))
-    blocks = [_lines(topology), _transformers(topology), *windings, _impedances(topology), switches]
+    blocks, switch_reactance = _blocks(topology), _switches(topology)[1]
     names = [name for block in blocks for name in block.name]
     rating = np.concatenate([block.rating_mw for block in blocks])
     in_service = np.concatenate([block.live for block in blocks])
@@ -67,6 +68,7 @@ def pandapower_branches(topology: Topology, model: Equivalents) -> tuple[Branche
         shift_deg=np.concatenate([model.shift_deg, np.zeros(len(switch_reactance))])[live],
         rating_mw=np.column_stack([rating[live]] * 3),
         pst_range_deg=np.vstack([shifters.range_deg, np.zeros((len(switch_reactance), 2))])[live],
+        is_transformer=np.concatenate([_are_transformers(topology, block) for block in blocks])[live],
     )
     fully_rated = live & np.isfinite(rating) & np.concatenate([block.zero_share for block in blocks])
     remarks = {
@@ -76,6 +78,29 @@ def pandapower_branches(topology: Topology, model: Equivalents) -> tuple[Branche
     }
     notes = [f"{remark}: {listing(compress(names, which))}." for remark, which in remarks.items() if which.any()]
     return branches, tap, shifters.taps, [*notes, *shifters.notes]
+
+
+def _blocks(topology: Topology) -> list[_Block]:
+    windings = (_winding(topology, side) for side in _SIDES)
+    return [_lines(topology), _transformers(topology), *windings, _impedances(topology), _switches(topology)[0]]
+
+
+def _are_transformers(topology: Topology, block: _Block) -> Bools:
+    """An impedance between two voltages stands for one."""
+    if "hv_bus" in block.table:
+        return np.ones(len(block.table), dtype=bool)
+    kv = numbers(topology.net.bus, "vn_kv")[topology.first_rows]
+    return np.asarray((kv[block.start] != kv[block.end]) & (block.table is topology.net.impedance))
+
+
+def branch_elements(topology: Topology) -> Iterator[Element]:
+    net, blocks, buses = topology.net, _blocks(topology), topology.bus_numbers
+    start, end = np.hstack([(block.start, block.end) for block in blocks])
+    yield from listed("branch", (name for block in blocks for name in block.name), buses[start], buses[end])
+    terminals = np.column_stack([buses[topology.ends("trafo3w", f"{side}_bus")[0]] for side in _SIDES])
+    windings = len(net.line) + len(net.trafo) + 1 + np.arange(terminals.size).reshape(3, -1).T
+    for name, own, ends in zip(element_names(net, "trafo3w"), windings.tolist(), terminals.tolist(), strict=True):
+        yield Element("branch", tuple(own), (name,), tuple(ends))
 
 
 def open_switches(topology: Topology, element_type: str) -> Frame:

@@ -16,14 +16,15 @@ from pstray.grid.readers.assembly import COMMON_BASE_MVA, assemble, require_bus_
 from pstray.grid.readers.frames import flags, numbers, texts
 from pstray.grid.readers.libraries import reading_with, require_extra
 from pstray.grid.readers.pandapower.ac import with_ac_model
-from pstray.grid.readers.pandapower.branches import pandapower_branches
-from pstray.grid.readers.pandapower.generators import pandapower_supply
+from pstray.grid.readers.pandapower.branches import branch_elements, pandapower_branches
+from pstray.grid.readers.pandapower.generators import KINDS, pandapower_supply
 from pstray.grid.readers.pandapower.json_file import load_net
 from pstray.grid.readers.pandapower.links import pandapower_links
 from pstray.grid.readers.pandapower.model import BRANCH_KINDS, HELD_KINDS, electrical_model
-from pstray.grid.readers.pandapower.topology import BUS_COLUMNS, Topology
+from pstray.grid.readers.pandapower.topology import BUS_COLUMNS, Topology, element_names
 from pstray.grid.readers.pandapower.unmodelled import unmodelled_notes
 from pstray.grid.readers.pandapower.workbook import load_workbook
+from pstray.grid.roster import Roster, listed
 
 _REFUSED_KINDS = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
 
@@ -53,6 +54,12 @@ def _require_supported(net: Any, source: str) -> None:
             )
 
 
+def _roster(topology: Topology) -> Roster:
+    net, buses = topology.net, topology.bus_numbers[np.concatenate([topology.ends(kind)[0] for kind in KINDS])]
+    generators = listed("generator", (name for kind in KINDS for name in element_names(net, kind)), buses)
+    return Roster((*branch_elements(topology), *generators, *listed("link", element_names(net, "dcline"))), True)
+
+
 def _grid(topology: Topology, options: GridOptions, notes: list[str]) -> Grid:
     net = topology.net
     for kind in (*BRANCH_KINDS, *HELD_KINDS):
@@ -79,7 +86,9 @@ def _grid(topology: Topology, options: GridOptions, notes: list[str]) -> Grid:
         *supply.notes,
         *unmodelled_notes(net, options),
     ]
-    draft = Grid(topology.source, COMMON_BASE_MVA, buses, branches, supply.generators, tuple(notes))
+    draft = Grid(
+        topology.source, COMMON_BASE_MVA, buses, branches, supply.generators, tuple(notes), roster=_roster(topology)
+    )
     draft = replace(draft, links=links, loads=loads, held_generators=supply.held_generators, taps=taps)
     grid = _balanced(assemble(draft, options, tap), supply.slack_numbers)
     grid = replace(grid, notes=(*grid.notes, *held_notes(grid.held_generators)))

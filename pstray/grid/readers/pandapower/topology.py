@@ -50,6 +50,11 @@ class Topology:
         live = flags(self.net[kind], "in_service", True) & flags(self.net.bus, "in_service", True)[rows]
         return self.bus_of_row[rows], live
 
+    @property
+    def bus_numbers(self) -> Ints:
+        index = self.net.bus.index.to_numpy(dtype=np.int64)
+        return np.concatenate([index[self.first_rows], index.max() + 1 + np.arange(len(self.star_points))])
+
     def total(self, buses: Ints, power_mw: Floats) -> Floats:
         """(N,) the sum at each bus."""
         return np.bincount(buses, power_mw, self.n_buses).astype(np.float64)
@@ -58,17 +63,18 @@ class Topology:
         table = self.net.bus
         # A star point lies where its high-voltage side does.
         rows = np.concatenate([self.first_rows, self.rows("trafo3w", "hv_bus")])
-        index = table.index.to_numpy(dtype=np.int64)
         names, zones = texts(table, "name"), texts(table, "zone")
         star_names = (f"{name} (star point)" for name in element_names(self.net, "trafo3w"))
         coordinates = _coordinates(table)
         return Buses(
-            number=np.concatenate([index[self.first_rows], index.max() + 1 + np.arange(len(self.star_points))]),
+            number=self.bus_numbers,
             name=(*(names[row] for row in self.first_rows), *star_names),
             area=tuple(zones[row] for row in rows),
             demand_mw=demand_mw,
             fixed_load_mw=fixed_load_mw,
             coordinates=None if coordinates is None else coordinates[rows],
+            kv=numbers(table, "vn_kv")[rows],
+            is_star_point=np.arange(self.n_buses) >= len(self.first_rows),
         )
 
     def notes(self) -> list[str]:

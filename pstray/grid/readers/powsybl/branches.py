@@ -69,6 +69,12 @@ def added_bus_names(model: Imported) -> tuple[str, ...]:
     return (*stars, *(f"{name} boundary" for name in names_of(open_boundaries(model))))
 
 
+def bus_kilovolts(model: Imported) -> Floats:
+    """Of the file's buses, and of those that are added."""
+    stars = numbers(model.table("3_windings_transformers"), "rated_u0")
+    return np.concatenate([numbers(model.bus_levels, "nominal_v"), stars, model.kilovolts(open_boundaries(model))])
+
+
 def branch_rows(model: Imported, options: GridOptions, source: str) -> BranchRows:
     limits = Ratings.of(model, options.limit_set, source)
     windings = [_windings(model, limits, side, options.min_reactance) for side in "123"]
@@ -89,6 +95,7 @@ def powsybl_branches(model: Imported, rows: BranchRows) -> tuple[Branches, tuple
         (f"{row + 1} ({names[row]})" for row in added),
     )
     pst_range, taps = _ranges_and_taps(model, rows)
+    transformers = [key for count in "23" for key in model.table(f"{count}_windings_transformers").index]
     branches = Branches(
         number=np.flatnonzero(live) + 1,
         name=tuple(compress(names, live)),
@@ -98,6 +105,7 @@ def powsybl_branches(model: Imported, rows: BranchRows) -> tuple[Branches, tuple
         shift_deg=rows.shift_deg[live] + 0.0,
         rating_mw=rows.rating_mw[live],
         pst_range_deg=pst_range[live],
+        is_transformer=np.isin(rows.key, transformers)[live],
     )
     return branches, taps
 

@@ -14,7 +14,13 @@ from pstray.grid.readers.assembly import COMMON_BASE_MVA, assemble, pmin_notes, 
 from pstray.grid.readers.frames import numbers
 from pstray.grid.readers.libraries import reading_with, require_extra
 from pstray.grid.readers.powsybl.ac.model import with_ac_model
-from pstray.grid.readers.powsybl.branches import BranchRows, added_bus_names, branch_rows, powsybl_branches
+from pstray.grid.readers.powsybl.branches import (
+    BranchRows,
+    added_bus_names,
+    branch_rows,
+    bus_kilovolts,
+    powsybl_branches,
+)
 from pstray.grid.readers.powsybl.cgmes.model import cgmes_model
 from pstray.grid.readers.powsybl.files import contents
 from pstray.grid.readers.powsybl.injections import (
@@ -27,6 +33,7 @@ from pstray.grid.readers.powsybl.injections import (
 from pstray.grid.readers.powsybl.links import assumed_range_notes, powsybl_links
 from pstray.grid.readers.powsybl.model import Imported, names_of
 from pstray.grid.readers.powsybl.psse.model import psse_model
+from pstray.grid.readers.powsybl.roster import powsybl_roster
 from pstray.grid.readers.powsybl.ucte import ucte_model
 from pstray.grid.readers.powsybl.xiidm import xiidm_model
 from pstray.grid.readers.text import code_page_notes
@@ -40,7 +47,7 @@ def read_powsybl(path: Path, options: GridOptions) -> Grid:
         model = _model(files, path.name, options)
         _require_supported(model, path.name)
         rows = branch_rows(model, options, path.name)
-        draft = _draft(model, rows, path.name)
+        draft = replace(_draft(model, rows, path.name), roster=powsybl_roster(model, rows))
     # An operator's file often has small islands, and pypowsybl too solves the largest.
     grid = _placed(assemble(draft, options, take_largest=True))
     notes = [*assumed_range_notes(model, grid.links, options), *_limit_notes(grid, model), *pmin_notes(grid, options)]
@@ -92,6 +99,8 @@ def _draft(model: Imported, rows: BranchRows, source: str) -> Grid:
             [held_load(model) + generator_load + link_load, blank[len(at_boundary) :], at_boundary]
         ),
         coordinates=np.vstack([model.bus_coordinates(), np.full((len(added), 2), np.nan)]),
+        kv=bus_kilovolts(model),
+        is_star_point=np.repeat([False, True, False], [model.n_buses, len(added) - len(at_boundary), len(at_boundary)]),
     )
     model.supplement.note("These voltage angle limits are not used", model.table("voltage_angle_limits").index)
     notes = tuple(model.supplement.notes)

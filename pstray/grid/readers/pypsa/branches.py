@@ -34,6 +34,7 @@ def pypsa_branches(lines: Component, transformers: Component) -> tuple[Branches,
         rating_mw=np.column_stack([np.concatenate([_ratings(kind) for kind in kinds])[live]] * 3),
         angle_limit_deg=np.column_stack([-angle, angle]) if np.isfinite(angle).any() else None,
         pst_range_deg=reach if reach.any() else None,
+        is_transformer=np.flatnonzero(live) >= len(lines.static),
     )
     return branches, np.concatenate([np.ones(len(lines.static)), numbers(transformers.static, "tap_ratio")])[live]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pstray.arrays import Bools, Floats
+from pstray.arrays import Bools, Floats, Ints
 from pstray.ceilings import MAX_SCENARIOS
 from pstray.errors import InputError
 from pstray.grid.network import Buses, Grid, GridSeries
@@ -29,6 +29,7 @@ from pstray.grid.readers.pypsa.steering import single_demand
 from pstray.grid.readers.pypsa.tables import Component, varies
 from pstray.grid.readers.pypsa.unsolved import blaming_unsized_parts, require_enough_plants, unsolved_notes
 from pstray.grid.readers.pypsa.wiring import wiring_of
+from pstray.grid.roster import Roster, listed
 
 
 def read_pypsa(path: Path, options: GridOptions) -> Grid:
@@ -92,7 +93,7 @@ def _grid(table: Component, options: GridOptions) -> Grid:
         table.notes.append(f"The grid's own demand and dispatch are those of the peak load, at {series.time[peak]}.")
     buses = _buses(table.static, single_demand(demand, peak), np.where(moving, 0.0, held[0]))
     draft = Grid(table.source, COMMON_BASE_MVA, buses, branches, supply.generators, (), series, hvdc.links)
-    draft = replace(draft, loads=named_loads(table.other("loads"), peak))
+    draft = replace(draft, loads=named_loads(table.other("loads"), peak), roster=_roster(table, buses.number))
     # `assemble` would take heat for load, and fuel for generation, so what is lost is judged below.
     with blaming_unsized_parts(table):
         grid = assemble(draft, options, tap, switched_off=np.ones(len(moving), dtype=bool))
@@ -102,6 +103,14 @@ def _grid(table: Component, options: GridOptions) -> Grid:
     require_enough_plants(table, (loads + held)[:, kept].sum(axis=1), supply.available_mw[:, usable].sum(axis=1))
     grid = _with_link_demand(replace(grid, notes=(*unsolved_notes(table), *table.notes, *grid.notes)), hvdc, moving)
     return with_ac_model(grid, table, kept, Demand(demand, moving))
+
+
+def _roster(table: Component, buses: Ints) -> Roster:
+    *kinds, generators, links = map(table.other, ("lines", "transformers", "generators", "links"))
+    ends = (buses[np.concatenate([kind.buses(end) for kind in kinds])] for end in ("bus0", "bus1"))
+    branches = listed("branch", (str(name) for kind in kinds for name in kind.static.index), *ends)
+    plants = listed("generator", map(str, generators.static.index), buses[generators.buses()])
+    return Roster((*branches, *plants, *listed("link", map(str, links.static.index))), True)
 
 
 def _ample_mw(demand_mw: Floats) -> float:
@@ -140,4 +149,5 @@ def _buses(static: Frame, demand_mw: Floats, fixed_load_mw: Floats) -> Buses:
         demand_mw=demand_mw,
         fixed_load_mw=fixed_load_mw,
         coordinates=coordinates if coordinates.any() and np.isfinite(coordinates).all() else None,
+        kv=numbers(static, "v_nom"),
     )

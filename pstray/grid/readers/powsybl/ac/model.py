@@ -13,7 +13,7 @@ from pstray.grid.network import Buses, Grid
 from pstray.grid.readers.assembly import COMMON_BASE_MVA
 from pstray.grid.readers.frames import flags, numbers
 from pstray.grid.readers.powsybl.ac.reactive_power import ReactivePower
-from pstray.grid.readers.powsybl.branches import BranchRows, open_boundaries
+from pstray.grid.readers.powsybl.branches import BranchRows, bus_kilovolts
 from pstray.grid.readers.powsybl.model import NO_BUS, Imported, names_of
 from pstray.notes import warning
 
@@ -39,8 +39,7 @@ def _solved(model: Imported, base_kv: Floats) -> Complexes:
 
 
 def _buses(source: str, all_buses: Buses, studied: Bools, model: Imported, rows: BranchRows) -> AcBuses:
-    stars = numbers(model.table("3_windings_transformers"), "rated_u0")
-    base_kv = np.concatenate([numbers(model.bus_levels, "nominal_v"), stars, model.kilovolts(open_boundaries(model))])
+    base_kv = bus_kilovolts(model)
     reactive = ReactivePower(model, source, base_kv, studied)
     mvar_per_mw, idle_loads_mvar = reactive_loads(all_buses.demand_mw, reactive.of_loads())
     held_pu, mvar_range, fed_mvar = reactive.of_sources()

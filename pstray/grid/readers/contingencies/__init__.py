@@ -1,0 +1,1 @@
+"""Contingency lists in the formats of other programs."""
