@@ -51,7 +51,8 @@ class Roster:
         if found := self.called(name, kinds, ours_too=ours_too):
             return only(found, f"{place}: '{name[:80]}'")
         known = [own for each in self.elements if each.kind in kinds for own in each.names if own]
-        fix = suggestion(name[:80], known) if known else f"Its file names none. Write as in {_PREFIXES[kinds[0]]}_1."
+        other_way = f"Write as in {_PREFIXES[kinds[0]]}_1." if ours_too else "Check that the list is for this grid."
+        fix = suggestion(name[:80], known) if known else f"Its file names none. {other_way}"
         raise InputError(f"{place}: the grid has no {' or '.join(kinds)} called '{name[:80]}'. {fix}")
 
     def at(self, kind: Kind, buses: tuple[int, ...]) -> list[Element]:

@@ -8,7 +8,7 @@ from pstray.grid.contingency_list import Entry
 from pstray.grid.readers.contingencies.con import read_con
 from pstray.grid.readers.contingencies.powsybl_json import read_powsybl_json
 from pstray.grid.readers.text import decoded
-from pstray.grid.roster import Element, Roster, only
+from pstray.grid.roster import Element, Roster, folded, only
 from pstray.scenarios.options import TableOptions
 from pstray.scenarios.tables.files import read_table
 
@@ -38,7 +38,10 @@ def _read_rows(path: Path, roster: Roster, options: TableOptions) -> tuple[list[
         if bool(name) != bool(element):
             raise InputError(f"{place}: the {'element' if name else 'name'} is empty. Fill it in.")
         if name:
-            entries.setdefault(name, Entry(name, place, [])).lost.append(_element(roster, element, place))
+            entries.setdefault(folded(name), Entry(name, place, [])).lost.append(_element(roster, element, place))
+    for row, cells in table.footer:
+        if any(map(roster.called, cells)):
+            raise InputError(f"{path}, row {row}: this looks like a footer, yet names an element. Correct its name.")
     table = table.noting_unused(set(columns))
     return list(entries.values()), list(table.notes)
 

@@ -76,7 +76,8 @@ def test_a_sweep_takes_names_and_filters():
     choices = [[1], ["North 2"], {"min_kv": 380, "except": [1]}]
     keys = {"solve.method": "fixed", "sweep.solve.placement": choices, "policy.kind": "hourly"}
     runs = studied(named_case(), HOUR, keys).runs
-    assert [(run["psts"], json.loads(run["solve.placement"])) for run in runs] == [*zip([[1], [2], [2]], choices)]
+    assert [run["psts"] for run in runs] == [[1], [2], [2]]
+    assert [json.loads(run["solve.placement"]) for run in runs] == choices
 
 
 @pytest.mark.parametrize("name", ["T 1.2", "a=b"])

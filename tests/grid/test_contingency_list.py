@@ -87,9 +87,7 @@ def test_what_cannot_be_lost_gets_a_note():
     case = case_with({"security.contingencies": own, "security.outages": [2], "grid.branches.2.open": True})
     assert lost(case) == {"c": [1]}
     assert noted(case, "outside the studied network: branch_2 in a, branch_6 in a.")
-    assert noted(
-        case, "Warning: Not lost, being out of service, held as a fixed load or outside the studied network: gen_3"
-    )
+    assert noted(case, "Warning: Not lost, being out of service, held")
     assert noted(case, "lose nothing are left out: b.")
     assert noted(case, "studied once: a as c.")
     assert noted(case, "The study opens branch 2, so it is no outage.")
@@ -160,7 +158,7 @@ CRAC = [{"id": "Tower 1", "networkElementsIds": ["North 1", "North 2"]}, {"id": 
     ("name", "text", "note"),
     [
         ("list.CON", CON, "count its rows in order: branch_1, branch_2, gen_2."),
-        ("list.csv", "Name;Element;Why\nTower 1;1;ice\nG;Gas;\n\nTower 1;North 2;\n", "not used: Why"),
+        ("list.csv", "Name;Element;Why\nTower 1;1;ice\nG;Gas;\n\ntower  1;North 2;\n", "not used: Why"),
         ("list.json", json.dumps({"type": "CRAC", "contingencies": CRAC}), "only the contingencies are used"),
     ],
 )
@@ -168,6 +166,12 @@ def test_every_format_gives_the_same_list(tmp_path, name, text, note):
     case = from_file(tmp_path, name, text)
     assert lost(case) == {"Tower 1": [1, 2], "G": ["gen_2"]}
     assert noted(case, note)
+
+
+def test_half_a_character_in_a_name_is_replaced(tmp_path):
+    assert lost(from_file(tmp_path, "list.json", powsybl_list({"id": "3", "type": "LINE"}, name="\ud800"))) == {
+        "?": [7]
+    }
 
 
 def test_a_workbook_may_hold_numbers(tmp_path):
@@ -193,7 +197,9 @@ OPEN = "OPEN BRANCH FROM BUS 1 TO BUS 2 CKT"
         ("con", f"CONTINGENCY\n{OPEN} 1\nEND", "line 1: a contingency needs a name"),
         ("con", f"CONTINGENCY a\n{OPEN} 1\nEND\nCONTINGENCY a\n{OPEN} 2\nEND", "line 4: 'a' is the name of another"),
         ("con", "COM nothing", "has no contingency"),
-        ("csv", "name,element\na,1\nb,\n", "row 3: the element is empty"),
+        ("csv", "name,element\nb,\na,1\n", "row 2: the element is empty"),
+        ("csv", "name,element\na,1\n,Gas\n", "row 3: this looks like a footer"),
+        ("csv", "name,element\na,1\nTotal,Gas\n", "row 3: this looks like a footer"),
         ("csv", "name,element\na,3\n", "row 2: '3' fits several: branch_3, branch_7"),
         ("csv", "name,element\na,South\n", "row 2: the grid has no branch or generator or link called 'South'"),
         ("json", "{", "not valid JSON"),

@@ -98,7 +98,7 @@ def test_a_fault_names_the_file_the_key_and_the_fix(tmp_path, text, message):
         ({"solve.method": "fixed", "solve.placement": [1, 1]}, "listed twice"),
         ({"solve.method": "fixed", "solve.placement": [0]}, "solve.placement"),
         ({"security.outages": [4]}, "security.outages"),
-        ({"pst.sites.first.cost_factor": 2}, "branch number"),
+        ({"pst.sites.first.cost_factor": 2}, "no branch called 'first'"),
         ({"pst.tap_step_deg": 45}, "leaves no tap"),
         ({"units.gaz.cost": 1}, "Did you mean 'gas'"),
         ({"units.load_1.min_redispatch.slope": -0.1}, "needs a cost"),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
@@ -44,12 +45,14 @@ def assemble(
         names = (_with_rates if key_column else _with_units)(names, body[0][1])
         last_heading = body.pop(0)[0]
         notes.append(f"row {last_heading} is read as the columns' units.")
-    data = _without_footer(chain(body, filled), len(names), notes)
+    footer: list[Row] = []
+    data = _without_footer(chain(body, filled), len(names), footer)
     double_spaced = len(body) > 1 and all(below[0] - above[0] == 2 for above, below in pairwise(body))
     if len(names) == 1 and not double_spaced:
         data = _with_empty_rows(data, last_heading)
     columns, numbers = _pack_columns(path, data, len(names), delimiter)
-    table = Table(path, tuple(names), columns, np.array(numbers, dtype=np.int64), delimiter)
+    table = Table(path, tuple(names), columns, np.array(numbers, dtype=np.int64), delimiter, footer=tuple(footer))
+    notes += [f"the text below the data, from row {number}, is skipped." for number, _ in footer[:1]]
     for note in notes:
         table = table.noting(note)
     return _without_totals(table)
@@ -149,9 +152,8 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
     ]
 
 
-def _without_footer(rows: Iterator[Row], width: int, notes: list[str]) -> Iterator[Row]:
-    """Hold back lone remarks, and let them go only if data follow."""
-    held: list[Row] = []
+def _without_footer(rows: Iterator[Row], width: int, held: list[Row]) -> Iterator[Row]:
+    """Hold back lone remarks, and let them go only if data follow. The footer is left in `held`."""
     for row in rows:
         if width > 1 and _is_remark(row[1]):
             held.append(row)
@@ -160,8 +162,6 @@ def _without_footer(rows: Iterator[Row], width: int, notes: list[str]) -> Iterat
             yield from held
             held.clear()
         yield row
-    if held:
-        notes.append(f"the text below the data, from row {held[0][0]}, is skipped.")
 
 
 def _with_empty_rows(rows: Iterator[Row], previous: int) -> Iterator[Row]:
@@ -211,6 +211,7 @@ def _without_totals(table: Table) -> Table:
     for column, packed in enumerate(table.columns):
         last = str(packed).rpartition("\n")[2]
         if len(table) > 1 and _TOTAL.fullmatch(name_key(last)) and table.texts(column).count(last) == 1:
-            kept = table.select(np.arange(len(table) - 1))
+            totals = int(table.rows[-1]), [table.texts(each)[-1] for each in range(len(table.columns))]
+            kept = replace(table.select(np.arange(len(table) - 1)), footer=(totals, *table.footer))
             return kept.noting(f"row {table.rows[-1]} ('{last}') is skipped as a row of totals.")
     return table

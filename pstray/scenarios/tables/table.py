@@ -32,6 +32,7 @@ class Table:
     delimiter: str = ""
     guessed_encoding: bool = False
     notes: tuple[str, ...] = ()
+    footer: tuple[tuple[int, list[str]], ...] = ()  # the rows that are skipped below the data, with their cells
 
     def __len__(self) -> int:
         return len(self.rows)

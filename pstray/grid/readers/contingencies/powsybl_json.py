@@ -22,7 +22,8 @@ def read_powsybl_json(text: str, source: str, roster: Roster) -> tuple[list[Entr
         raise InputError(f"{source}: a list of type '{form[:40]}' is not understood. Export the type 'default'.")
     entries, notes = [], []
     for number, each in enumerate(_part(content, "contingencies", list, source), start=1):
-        name = _part(each, "id", str, f"{source}, contingency {number}")
+        # JSON can spell half a character, which no table can store.
+        name = _part(each, "id", str, f"{source}, contingency {number}").encode(errors="replace").decode()
         place = f"{source}, contingency {number} ({name[:80]})"
         parts = enumerate(_part(each, "networkElementsIds" if form == "CRAC" else "elements", list, place), start=1)
         entries.append(Entry(name, place, [_lost(part, f"{place}, element {at}", roster) for at, part in parts]))

@@ -43,7 +43,8 @@ def test_version_34_gives_the_grid_of_33_and_35(raw):
         for version in (33, 34, 35)
     ]
     for grid in grids:
-        assert_same_grid(replace(grid, branches=replace(grid.branches, name=grids[0].branches.name)), grids[0])
+        renamed = replace(grid, branches=replace(grid.branches, name=grids[0].branches.name), roster=grids[0].roster)
+        assert_same_grid(renamed, grids[0])
     assert (grids[1].generators.min_mw[0], grids[1].generators.max_mw[0]) == (20, 400)
     assert (grids[1].branches.rating_mw[3].tolist(), grids[1].branches.pst_range_deg[3]) == (
         [240, 250, 260],
