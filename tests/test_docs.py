@@ -49,7 +49,7 @@ def test_the_study_page_lists_every_key_with_its_default():
 
 def test_the_study_page_states_the_limits():
     stated = [f"{size // 2**20} MB" for size in (ceilings.MAX_STUDY_FILE_BYTES, ceilings.MAX_GRID_FILE_BYTES)]
-    stated += [f"{ceilings.MAX_TABLE_FILE_BYTES // 2**30} GB"]
+    stated += [f"{ceilings.MAX_TABLE_FILE_BYTES // 2**30} GB", f"{ceilings.MAX_CONTINGENCY_FILE_BYTES // 2**20} MB"]
     stated += [f"{count:,}" for count in (ceilings.MAX_BUSES, ceilings.MAX_SCENARIOS, ceilings.MAX_SWEEP_POINTS)]
     assert re.findall(r"\| ([\d,]+(?: [MG]B)?) \|$", page("study-file.md"), re.M) == stated
 
