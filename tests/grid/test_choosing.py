@@ -72,8 +72,9 @@ def test_a_branch_that_is_changed_by_name_can_be_opened_by_number_as_the_advice_
     assert (found.branches, found.series_classes) == (5, 1)
 
 
-def test_a_sweep_takes_names_and_filters():
-    choices = [[1], ["North 2"], {"min_kv": 380, "except": [1]}]
+@pytest.mark.parametrize("last", [[2], {"min_kv": 380, "except": [1]}])
+def test_a_sweep_takes_names_and_filters(last):
+    choices = [[1], ["North 2"], last]
     keys = {"solve.method": "fixed", "sweep.solve.placement": choices, "policy.kind": "hourly"}
     runs = studied(named_case(), HOUR, keys).runs
     assert [run["psts"] for run in runs] == [[1], [2], [2]]

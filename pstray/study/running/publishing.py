@@ -137,7 +137,7 @@ def _swept_column(all_settings: list[Any], key: str) -> pa.Array:
     """Values of mixed types, such as 10 and "all", become text, and so do seeds beyond 64 bits."""
     values = [value_at(settings.model_dump(include={key.split(".")[0]}), key) for settings in all_settings]
     if len({type(value) for value in values}) == 1 and not isinstance(values[0], dict) and any(v != [] for v in values):
-        with suppress(OverflowError):
+        with suppress(OverflowError, pa.ArrowInvalid, pa.ArrowTypeError):
             return pa.array(values)
     return pa.array([value if isinstance(value, str) else json.dumps(value) for value in values], pa.string())
 
