@@ -34,7 +34,7 @@ class Remainder:
     def _without_lost_plants(self, buses: AcBuses) -> AcBuses:
         """A bus's range of Mvar shrinks with its plants' Pmax. With the last of them, it gives up its voltage."""
         units, count, lost = self._wiring.case.units, len(buses.number), list(self._contingency.units)
-        sizes = np.maximum(units.max_mw, 1e-9) * (units.sign > 0)
+        sizes = np.where(units.sign > 0, np.clip(units.max_mw, 1e-9, 1e9), 0)
         before, gone = np.bincount(units.bus, sizes, count), np.bincount(units.bus[lost], sizes[lost], count)
         left = 1 - np.divide(gone, before, out=np.zeros(count), where=gone > 0)
         mvar_range = np.where(left[:, None] > 0, buses.mvar_range, 0) * left[:, None]

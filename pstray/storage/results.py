@@ -38,7 +38,7 @@ _CORRECTED = {
     ),
     4: (
         "rivals are ranked by the worst hour, PSTs make curative moves, the study has a section [ac], or the grid is "
-        "from PSS/E, UCTE or CGMES"
+        "from PSS/E, UCTE or CGMES or has three-winding transformers"
     ),
 }
 

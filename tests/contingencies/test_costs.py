@@ -81,7 +81,9 @@ def test_a_remedy_reuses_the_factors_and_finds_the_same_limits():
             found.append(dict(zip(limits.codes.tolist(), limits.apply(flows)[:, 1].tolist(), strict=True)))
         assert found[0] == pytest.approx(found[1]) and len(found[1]) > 100
         anew = sum(len(table.outages) for table in changed.outage_factors[len(problem.outage_factors) :])
-        assert anew < 150 and (remedy.kind != "uprate" or changed.outage_factors is problem.outage_factors)
+        assert anew < len(problem.case.security.outages) * 0.8 and (
+            remedy.kind != "uprate" or changed.outage_factors is problem.outage_factors
+        )
 
 
 DOUBLES, TRIPS, ISLANDS = {"double_circuits": True}, {"generator_trips": "all"}, {"splitting": "drop"}

@@ -19,7 +19,9 @@ EVERY_KIND = {"outages": "all", "double_circuits": True, "generator_trips": "all
 
 @pytest.mark.parametrize("seed", [1, 3])
 def test_the_flow_in_what_is_left_is_pypowers(seed):
-    study = ac_study(seed, hours=1, case=ac_case(seed, buses=8, loops=3))
+    source = ac_case(seed, buses=8, loops=3)
+    source["gen"][4, 2] = 0  # it holds no voltage, so its Mvar would stay when it is lost
+    study = ac_study(seed, hours=1, case=source)
     case, raw, state = study.inputs(KEYS | {"security": EVERY_KIND}).case, study.case, study.scenarios.set_points
     wiring, live = Wiring.of(case, [f"pst_{len(raw['branch'])}"]), raw["gen"][:, 7] > 0
     flow, angle = AcFlow(case.grid, ac_model_of(case.grid), wiring.psts.targets), np.array([[2.0]])
@@ -37,7 +39,7 @@ def test_the_flow_in_what_is_left_is_pypowers(seed):
         runs = np.isin(gen[:, 0], bus[buses, 0]) & ~np.isin(np.arange(4), contingency.units)
         gen[:, 1], branch[-1, 9] = state[0, :4] * runs, branch[-1, 9] + 2
         gen[:, 1] += (bus[buses, 2:5:2].sum() - gen[:, 1].sum()) * gen[:, 8] * runs / (gen[:, 8] @ runs)
-        gen[:, 1] *= 1 + ours.losses_mw[0] / gen[:, 1].sum()
+        gen[:, 1] += ours.losses_mw[0] * gen[:, 1].clip(0) / gen[:, 1].clip(0).sum()
         holds = np.isin(bus[:, 0], gen[runs, 0]) & (bus[:, 1] > 1)
         bus[:, 1] = 1 + holds + (holds & (np.cumsum(holds) == 1))
         theirs = pypower_flow(raw | {"bus": bus[buses], "gen": gen[runs], "branch": branch[lines]})
@@ -55,7 +57,7 @@ def test_orders_are_mended_for_a_contingency_that_only_ac_overloads(monkeypatch,
     rating = 198 if "branches" in lost else 198 / 3
     case = case_of([0, 196], [(1, 500, 20), (2, 99, 50), (2, 60, 1)], [(1, 2, 0.05, rating)] * 3)
     case["bus"][0][1], case["bus"][1][3] = 3, 50
-    case["dcline"] = [[1, 2, 1, far_mw, far_mw, 0, 0, 1, 1, 0, 100, 0, 0, 0, 0, 0, 0]] * bool(far_mw)
+    case["dcline"] = [[1, 2, 1, far_mw, far_mw, 0, 0, 0, 0, 0, 100, 0, 0, 0, 0, 0, 0]] * bool(far_mw)
     near_mw = 60 * ("generators" in lost)
     keys = KEYS | {"security.contingencies.tower": lost, "ac": {}}
     units = {"units.gen_2.pickup": 0, "units.gen_3.fixed": True} if near_mw else {"units.gen_3.fixed": True}

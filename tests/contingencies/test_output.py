@@ -43,7 +43,7 @@ def test_a_contingency_that_no_orders_secure_is_named(keys):
 
 def test_an_overload_that_is_paid_for_after_an_outage_shows_in_the_intact_grid_too():
     results, text = _shown(MEAN | TOWER | {"security.overload_price": 1}, ratings=(80, 200, 200, 50))
-    assert (results.runs[0]["overloads_mw"], results.runs[0]["intact_overloads_mw"]) == pytest.approx(([220], [20]))
+    assert results.runs[0]["overloads_mw"] + results.runs[0]["intact_overloads_mw"] == pytest.approx([220, 20])
     assert "With nothing out, the orders overload branch 1 by up to 20 MW." in text
 
 

@@ -132,7 +132,7 @@ def test_a_device_earns_what_a_plain_lp_says(most, sign):
     """One limit holds before any move, and two after each of three outages."""
     draw, outages = np.random.default_rng(0), np.array([0, 1, 1, 2, 2, 3, 3])
     instants = np.where(outages > 0, AFTER_MOVES, BEFORE_MOVES)
-    limits = Limits.of([Limit(4 + row, 1, outages[row], 0.5, instants[row]) for row in range(7)])
+    limits = Limits.of([Limit(4 + row, 1, outages[row], instants[row], (outages[row],), (0.5,)) for row in range(7)])
     prices, effects = draw.uniform(0, 3, (12, 7)) * (draw.random((12, 7)) < 0.6), sign * draw.normal(size=(7, 3))
     low, high = np.array([-2.0, -1.0, 0.5]), np.array([3.0, 4.0, 2.5])
     gains = curative_gains(limits, prices, effects, low, high, np.array(most))

@@ -5,15 +5,18 @@ from scipy import sparse
 
 import pstray
 from pstray.errors import InputError
-from pstray.grid.options import PstOptions, SecurityOptions
+from pstray.grid.options import GridOptions, PstOptions, SecurityOptions
 from pstray.grid.security import build_security
 from pstray.grid.sensitivities import Sensitivities
 from pstray.grid.series_classes import BRIDGE, series_classes
 from pstray.grid.sites import build_sites
+from pstray.grid.units import build_units
+from pstray.problem.lost_power import lost_power
 from pstray.study.settings.loading import bundled_studies
 from tests.grid.readers.helpers import small_case
 from tests.oracle import dc_matrices
-from tests.random_grids import random_case
+from tests.plain_cases import case_of, studied
+from tests.random_grids import example, random_case
 
 
 @pytest.fixture(scope="module")
@@ -46,9 +49,19 @@ def test_factors_equal_the_pseudo_inverse_model(seed):
     ours, our_shifts = network.of_flow_sums(sparse.eye_array(grid.n_branches, format="csr"))
     assert ours == pytest.approx(by_bus[rows] - by_bus[rows, :1], abs=1e-9)
     assert our_shifts == pytest.approx(by_degree[np.ix_(rows, rows)], abs=1e-9)
-    for lost in build_security(grid, SecurityOptions(outages="all")).outages:
-        after = by_degree[rows] + network.outage_factors(np.array([lost])) * by_degree[rows[lost]]
-        assert after == pytest.approx(dc_matrices(case, rows[lost] + 1)[1][rows], abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_outage_factors_equal_the_pseudo_inverse_model_without_the_branch(seed):
+    study = example(seed, buses=8, loops=3)
+    case = study.inputs({"uncertainty.set": "hull", "security.outages": "all"}).case
+    rows, by_degree = case.grid.branches.number - 1, dc_matrices(study.case)[1]
+    (table,) = lost_power(case, Sensitivities(case.grid), case.security.outages)
+    factors = table.columns(np.arange(len(table.outages)))
+    for column, lost in enumerate(table.outages):
+        after = by_degree[rows] + factors[:, column] * by_degree[rows[lost]]
+        after[lost] = 0
+        assert after == pytest.approx(dc_matrices(study.case, rows[lost] + 1)[1][rows], abs=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -70,7 +83,8 @@ def test_ieee39_has_sixteen_classes_and_skips_its_bridges(ieee39):
     sites = build_sites(ieee39, PstOptions())
     assert len(sites.classes) == 16
     assert ieee39.branches.number[sites.equivalents(1)].tolist() == [1, 16, 17]
-    security = build_security(ieee39, SecurityOptions(outages=[1, 5]))
+    units = build_units(ieee39, GridOptions(), {}, costs_needed=False)
+    security = build_security(ieee39, units, SecurityOptions(outages=[1, 5]))
     assert (security.outages.tolist(), security.skipped_outages.tolist()) == ([0], [4])
     assert "skipped: branch 5" in security.notes[0]
 
@@ -109,9 +123,9 @@ def test_a_network_whose_flows_rounding_would_spoil_is_refused(reactances, messa
 
 
 def test_reactances_that_cancel_after_an_outage_are_refused():
-    network = Sensitivities(with_reactances(0.25, 0.25, 0.25, -0.75, 0.1))
-    with pytest.raises(InputError, match="after the loss of branch 2"):
-        network.outage_factors(np.array([1]))
+    lines = [(1, 2, 0.25, 99), (2, 3, 0.25, 99), (3, 1, -0.5, 99), (1, 3, 0.1, 99)]
+    with pytest.raises(InputError, match="after the loss of branch 4"):
+        studied(case_of([0, 0, 50], [(1, 99, 20), (3, 99, 50)], lines), [[50, 0, 50]], {"security.outages": [4]})
 
 
 def test_a_short_busbar_keeps_kirchhoffs_law():

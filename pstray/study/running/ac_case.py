@@ -50,7 +50,10 @@ def ac_notes(case: Case, options: AcOptions) -> list[str]:
         )
         notes += [_SCREEN_IS_BLIND] * options.reactive_limits
     if case.meters.of_unit:
-        notes.append("In AC, a bus holds its voltage until the last of its generators is lost.")
+        notes.append(
+            "In AC, a bus holds its voltage until the last of its generators is lost. One that holds no voltage keeps "
+            "its Mvar when it is lost."
+        )
     if case.meters.of_link:
         notes.append("In AC, a link that is lost stops its MW, and its converters keep their Mvar.")
     return notes
