@@ -28,7 +28,7 @@ test-thorough: $(VENV)/has-test
 # pandapower and PyPSA need different versions of pandas, so pandapower's tests get an environment of their own.
 test-pandapower:
 	$(MAKE) VENV=.venv-pandapower .venv-pandapower/has-test,pandapower
-	$(TEST_SETTINGS) .venv-pandapower/bin/python -m pytest tests/grid/readers tests/test_docs.py -k pandapower
+	$(TEST_SETTINGS) .venv-pandapower/bin/python -m pytest tests/grid tests/test_docs.py -k pandapower
 
 # With the newest versions that pyproject.toml allows, as a user's pip would choose them.
 test-latest:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks.measuring import require_data
 
-PARTS = ("year", "rivals", "curative", "ac", "speed", "parallel", "large_grids")
+PARTS = ("year", "contingencies", "rivals", "curative", "ac", "speed", "parallel", "large_grids")
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 
 

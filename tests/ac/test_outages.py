@@ -52,7 +52,7 @@ def test_the_mvar_that_an_outage_moves_are_mended_too(screened):
     how_many = "Of 5 outages, an average hour was run with 2, and 3 were only screened."
     how_many = how_many if screened else "Each was run with all 5 outages."
     assert f"keep every rating in the 1 hour that was run. {how_many}" in text
-    assert ("every outage is screened" in " ".join(results.runs[0]["notes"])) == screened
+    assert ("every outage of one branch is screened" in " ".join(results.runs[0]["notes"])) == screened
     assert how_many in " ".join(summaries.of_ac_verification(pstray.verify(results, ac=True, workers=1)))
 
 
