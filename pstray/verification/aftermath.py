@@ -9,7 +9,7 @@ from pstray.arrays import Floats, Ints
 from pstray.problem.case import Case
 from pstray.verification.power_flow import PowerFlow
 
-_MOST_KEPT_ENTRIES = 8_000_000
+_MOST_KEPT_ENTRIES = 20_000_000  # 160 MB, which hold every outage of a grid with 4,500 branches
 
 
 class Aftermath(NamedTuple):

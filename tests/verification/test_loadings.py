@@ -11,7 +11,7 @@ from tests.random_grids import example
 @pytest.mark.parametrize("kept", [0, 10**6])
 @pytest.mark.parametrize("seed", range(4))
 def test_passing_over_lines_changes_no_figure(monkeypatch, seed, kept):
-    monkeypatch.setattr(aftermath, "MOST_KEPT_ENTRIES", kept)
+    monkeypatch.setattr(aftermath, "_MOST_KEPT_ENTRIES", kept)
     study = example(seed, buses=14, loops=9)
     case = study.inputs({"uncertainty.set": "hull", "security.outages": "all", "security.outage_rating": "B"}).case
     at_buses, live = Oracle(study.case).c @ case.scenarios.T, case.grid.branches.number - 1
