@@ -1,5 +1,6 @@
 """No hour is verified that some outage overloads. The outages' own flows are held against PYPOWER's."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -54,6 +55,14 @@ def test_the_mvar_that_an_outage_moves_are_mended_too(screened):
     assert f"keep every rating in the 1 hour that was run. {how_many}" in text
     assert ("every outage of one branch is screened" in " ".join(results.runs[0]["notes"])) == screened
     assert how_many in " ".join(summaries.of_ac_verification(pstray.verify(results, ac=True, workers=1)))
+
+
+@pytest.mark.parametrize(
+    ("objective", "costs"), [("mean", r"0 a year in the DC model, and to 3\.\d+ million"), ("worst", r"and 3\d\d")]
+)
+def test_the_first_sentence_gives_the_cost_that_only_ac_finds(objective, costs):
+    results = studied(*_two_transformers(200, 97), KEYS | {"objective.cost": objective})
+    assert re.search(f"{costs}.* by the hours that were costed in AC", next(iter(summaries.of_results(results))))
 
 
 def test_an_outage_with_no_solution_is_found_though_no_line_is_near_its_rating(screened):

@@ -48,6 +48,16 @@ def safe_orders(row: Row) -> str:
     return f"safe orders for {row['ac_hours_secured']:,} of the {run} in AC, which would have none there"
 
 
+def cost_left(year: Year | None) -> str:
+    """It follows the DC model's cost, which is 0 wherever only AC finds an overload."""
+    if year is None or year.ac is None or (mean := year.run["ac_mean_cost"]) is None:
+        return ""
+    hours = year.ac.built
+    worst = hours.cost[SameHours.of(year.case, [hours]).chosen].max()
+    cost = f"to {year.terms.yearly(mean)}" if year.terms.by_mean else year.terms.rate(float(worst))
+    return f" in the DC model, and {cost} by the hours that were costed in AC"
+
+
 def saving(year: Year) -> str | None:
     benefits = year.benefits
     if year.ac is None or not year.run["psts"]:

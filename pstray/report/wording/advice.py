@@ -56,9 +56,9 @@ def psts_on(run: Row) -> str:
 def _cost_left(run: Row, year: Year | None) -> str:
     terms: Terms = run["terms"]
     if not terms.by_mean or year is None:
-        return _worst_case(run)
+        return _worst_case(run) + ac.cost_left(year)
     what = "redispatch and priced overloads come" if year.benefits["overload_cost_with"] else "redispatch comes"
-    return f"{what} to {terms.yearly(run['mean_cost'])} a year"
+    return f"{what} to {terms.yearly(run['mean_cost'])} a year{ac.cost_left(year)}"
 
 
 def _worst_case(run: Row) -> str:
